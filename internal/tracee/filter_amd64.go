@@ -1,0 +1,59 @@
+package tracee
+
+import (
+	"encoding/binary"
+
+	"golang.org/x/net/bpf"
+	"golang.org/x/sys/unix"
+
+	"tandem/internal/mem"
+)
+
+// Offsets in struct seccomp_data.
+const (
+	dataNumber = 0
+	dataArch   = 4
+	dataPC     = 8
+	dataArg0   = 16
+	dataArg1   = 24
+)
+
+// Futex commands, and the flag that keeps one inside its process.
+const (
+	FutexWait       = 0
+	FutexWake       = 1
+	FutexWaitBitset = 9
+	FutexWakeBitset = 10
+	FutexPrivate    = 128
+)
+
+// Filter returns a seccomp program that hands every call to the tracer, but for the agent's:
+// futex waits and wakes and a read of the monotonic clock, from the one SYSCALL instruction
+// that ends at gate.
+func Filter(gate mem.Addr) ([]byte, error) {
+	trace := bpf.RetConstant{Val: unix.SECCOMP_RET_TRACE}
+	allow := bpf.RetConstant{Val: unix.SECCOMP_RET_ALLOW}
+	load := func(offset uint32) bpf.Instruction { return bpf.LoadAbsolute{Off: offset, Size: 4} }
+	var program []bpf.Instruction
+	add := func(more ...bpf.Instruction) { program = append(program, more...) }
+	require := func(offset, value uint32) { add(load(offset), bpf.JumpIf{Val: value, SkipTrue: 1}, trace) }
+
+	require(dataPC, uint32(gate))
+	require(dataPC+4, uint32(gate>>32))
+	require(dataArch, unix.AUDIT_ARCH_X86_64)
+	add(load(dataNumber), bpf.JumpIf{Val: unix.SYS_CLOCK_GETTIME, SkipFalse: 4})
+	require(dataArg0, unix.CLOCK_MONOTONIC)
+	add(allow)
+	require(dataNumber, unix.SYS_FUTEX)
+	add(load(dataArg1))
+	for _, command := range []uint32{FutexWait, FutexWake, FutexWaitBitset, FutexWakeBitset} {
+		add(bpf.JumpIf{Val: command, SkipFalse: 1}, allow, bpf.JumpIf{Val: command | FutexPrivate, SkipFalse: 1}, allow)
+	}
+	add(trace)
+
+	raw, err := bpf.Assemble(program)
+	if err != nil {
+		return nil, err
+	}
+	return binary.Append(nil, binary.LittleEndian, raw)
+}

@@ -1,0 +1,103 @@
+package tracee
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"strings"
+	"syscall"
+
+	"golang.org/x/sys/unix"
+)
+
+const traceOptions = unix.PTRACE_O_EXITKILL | unix.PTRACE_O_TRACESYSGOOD | unix.PTRACE_O_TRACESECCOMP |
+	unix.PTRACE_O_TRACECLONE | unix.PTRACE_O_TRACEFORK | unix.PTRACE_O_TRACEVFORK | unix.PTRACE_O_TRACEEXEC
+
+// Command describes a process to start.
+type Command struct {
+	Path      string
+	Args, Env []string
+	// Files become descriptors 0, 1 and so on. The monitor's other descriptors are passed on
+	// unless they are close-on-exec.
+	Files []uintptr
+	// OwnGroup keeps the process out of reach of signals sent to the caller's job.
+	OwnGroup bool
+}
+
+// Launch starts a traced process, and leaves it stopped before its first instruction. The
+// process has a parent-death signal of SIGKILL, which the caller may clear. If exec fails, the
+// error is its bare unix.Errno.
+func Launch(c Command) (TID, error) {
+	pid, err := syscall.ForkExec(c.Path, c.Args, &syscall.ProcAttr{Env: c.Env, Files: c.Files,
+		Sys: &syscall.SysProcAttr{Ptrace: true, Pdeathsig: unix.SIGKILL, Setpgid: c.OwnGroup}})
+	if errors.Is(err, unix.EPERM) {
+		return 0, fmt.Errorf("cannot trace %s: %s", c.Path, whyUntraceable())
+	}
+	if err != nil {
+		return 0, err
+	}
+	t := TID(pid)
+	if err := t.seize(); err != nil {
+		t.SignalProcess(unix.SIGKILL)
+		return 0, fmt.Errorf("cannot trace %s: %w", c.Path, err)
+	}
+	return t, nil
+}
+
+// seize trades the PTRACE_TRACEME that Go offers for PTRACE_SEIZE, which job control needs.
+// The process sits in a job-control stop in between, so it never runs untraced.
+func (t TID) seize() error {
+	if err := t.expect(Signaled, unix.SIGTRAP); err != nil {
+		return err
+	}
+	if err := t.Resume(detached, unix.SIGSTOP); err != nil {
+		return err
+	}
+	if err := t.command(unix.PTRACE_SEIZE, traceOptions); err != nil {
+		return err
+	}
+	if err := t.expect(JobStopped, unix.SIGSTOP); err != nil {
+		return err
+	}
+	if err := t.SetMask(0); err != nil {
+		return err
+	}
+	t.SignalProcess(unix.SIGCONT)
+	if err := t.Resume(Run, 0); err != nil {
+		return err
+	}
+	return t.expect(Signaled, unix.SIGCONT)
+}
+
+// expect runs a process that has yet to start up to one stop. Only a signal sent to the whole
+// job in this instant can come first, and the monitor gets its own copy of that to pass on.
+func (t TID) expect(cause Cause, sig unix.Signal) error {
+	for {
+		event, err := waitFor(t)
+		switch {
+		case err == unix.EINTR:
+			continue
+		case err != nil:
+			return err
+		case event.Cause == Ended:
+			return ErrGone
+		case event.Cause == cause && event.Signal == sig:
+			return nil
+		}
+		var pass unix.Signal
+		if event.Cause == Signaled && event.Signal == unix.SIGSTOP {
+			pass = unix.SIGSTOP
+		}
+		if err := t.Resume(Run, pass); err != nil {
+			return err
+		}
+	}
+}
+
+func whyUntraceable() string {
+	raw, _ := os.ReadFile("/proc/sys/kernel/yama/ptrace_scope") // Absent without Yama.
+	if scope := strings.TrimSpace(string(raw)); scope == "2" || scope == "3" {
+		return "kernel.yama.ptrace_scope is " + scope + ", and tandem needs 0 or 1"
+	}
+	return "ptrace is denied; tandem cannot run under a debugger, another tandem, or a sandbox that forbids ptrace"
+}

@@ -1,0 +1,153 @@
+package tracee
+
+import (
+	"bytes"
+	"fmt"
+	"os"
+	"strconv"
+	"strings"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"tandem/internal/mem"
+)
+
+// FD is a descriptor of a traced process.
+type FD int32
+
+// Path returns the name of a file in the thread's /proc folder.
+func (t TID) Path(name string) string { return "/proc/" + strconv.Itoa(int(t)) + "/" + name }
+
+// FDPath returns the /proc link to one of the thread's descriptors.
+func (t TID) FDPath(fd FD) string { return t.Path("fd/" + strconv.Itoa(int(fd))) }
+
+// Mapping is one line of /proc/PID/maps.
+type Mapping struct {
+	mem.Range
+	Perms  string // such as r-xp
+	Offset uint64
+	Inode  uint64
+	Name   string
+}
+
+// Executable reports whether the mapping holds code.
+func (m Mapping) Executable() bool { return m.Perms[2] == 'x' }
+
+// ParseMapping reads one line of /proc/PID/maps.
+func ParseMapping(line string) (Mapping, bool) {
+	fields := strings.SplitN(strings.TrimSuffix(line, "\n"), " ", 6)
+	if len(fields) < 5 || len(fields[1]) != 4 {
+		return Mapping{}, false
+	}
+	from, to, _ := strings.Cut(fields[0], "-")
+	ok := true
+	number := func(text string, base int) uint64 {
+		n, err := strconv.ParseUint(text, base, 64)
+		ok = ok && err == nil
+		return n
+	}
+	m := Mapping{Range: mem.Range{Start: mem.Addr(number(from, 16)), End: mem.Addr(number(to, 16))},
+		Perms: fields[1], Offset: number(fields[2], 16), Inode: number(fields[4], 10)}
+	if len(fields) == 6 {
+		m.Name = strings.TrimLeft(fields[5], " ")
+	}
+	return m, ok
+}
+
+// Mappings lists the thread's address space.
+func (t TID) Mappings() ([]Mapping, error) {
+	text, err := os.ReadFile(t.Path("maps"))
+	if err != nil {
+		return nil, err
+	}
+	var all []Mapping
+	for line := range strings.Lines(string(text)) {
+		if m, ok := ParseMapping(line); ok {
+			all = append(all, m)
+		}
+	}
+	return all, nil
+}
+
+// OpenCode opens the thread's memory for writes that ignore page permissions, as a debugger's do.
+func (t TID) OpenCode() (*os.File, error) { return openQuietly(t.Path("mem"), unix.O_RDWR) }
+
+// OpenFile opens a file for reading without the side effects that a terminal or FIFO would have.
+func OpenFile(path string) (*os.File, error) {
+	return openQuietly(path, unix.O_RDONLY|unix.O_NOCTTY|unix.O_NONBLOCK)
+}
+
+func openQuietly(path string, flags int) (*os.File, error) {
+	fd, err := unix.Open(path, flags|unix.O_CLOEXEC, 0)
+	if err != nil {
+		return nil, &os.PathError{Op: "open", Path: path, Err: err}
+	}
+	return os.NewFile(uintptr(fd), path), nil
+}
+
+// Borrow returns a duplicate of one of a process's descriptors.
+func (t TID) Borrow(fd FD) (*os.File, error) {
+	handle, err := unix.PidfdOpen(int(t), 0)
+	if err != nil {
+		return nil, fmt.Errorf("pidfd_open: %w", err)
+	}
+	defer unix.Close(handle)
+	copied, err := unix.PidfdGetfd(handle, int(fd), 0)
+	if err != nil {
+		return nil, fmt.Errorf("pidfd_getfd: %w", err)
+	}
+	return os.NewFile(uintptr(copied), t.FDPath(fd)), nil
+}
+
+// field returns the value of a "name:\tvalue" line of a /proc file.
+func (t TID) field(file, name string, base int) (uint64, bool) {
+	text, _ := os.ReadFile(t.Path(file)) // A thread that has ended has no fields.
+	for line := range bytes.Lines(text) {
+		if value, ok := bytes.CutPrefix(line, []byte(name+":")); ok {
+			n, err := strconv.ParseUint(string(bytes.TrimSpace(value)), base, 64)
+			return n, err == nil
+		}
+	}
+	return 0, false
+}
+
+// Position returns the file offset of a descriptor.
+func (t TID) Position(fd FD) (uint64, bool) {
+	return t.field("fdinfo/"+strconv.Itoa(int(fd)), "pos", 10)
+}
+
+// Pending returns the signals that wait for a whole process.
+func (t TID) Pending() SignalSet {
+	set, _ := t.field("status", "ShdPnd", 16)
+	return SignalSet(set)
+}
+
+// Dying reports whether the thread has been killed, though its end may not be reported yet.
+func (t TID) Dying() bool {
+	if t.Pending().Has(unix.SIGKILL) {
+		return true
+	}
+	_, hasMemory := t.field("status", "CoreDumping", 10)
+	return !hasMemory
+}
+
+// Process returns the process that the thread belongs to.
+func (t TID) Process() (TID, bool) {
+	id, ok := t.field("status", "Tgid", 10)
+	return TID(id), ok
+}
+
+// CPUTime returns how long the thread has run, or zero if it has ended.
+func (t TID) CPUTime() time.Duration {
+	const tick = 10 * time.Millisecond
+	text, _ := os.ReadFile(t.Path("task/" + strconv.Itoa(int(t)) + "/stat"))
+	// The thread's name comes first, and may hold spaces and brackets.
+	fields := bytes.Fields(text[bytes.LastIndexByte(text, ')')+1:])
+	if len(fields) < 13 {
+		return 0
+	}
+	user, _ := strconv.Atoi(string(fields[11]))
+	system, _ := strconv.Atoi(string(fields[12]))
+	return time.Duration(user+system) * tick
+}

@@ -1,0 +1,63 @@
+package tracee
+
+import (
+	"fmt"
+	"math"
+	"os"
+	"unsafe"
+
+	"golang.org/x/sys/unix"
+)
+
+// Channel passes descriptors from the monitor to processes that cannot open files themselves.
+type Channel struct {
+	near int
+	// Far is the end that those processes inherit.
+	Far int
+}
+
+// NewChannel makes a channel.
+func NewChannel() (Channel, error) {
+	ends, err := unix.Socketpair(unix.AF_UNIX, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC|unix.SOCK_NONBLOCK, 0)
+	if err != nil {
+		return Channel{}, fmt.Errorf("cannot make a socket pair: %w", err)
+	}
+	return Channel{near: ends[0], Far: ends[1]}, nil
+}
+
+// Offer leaves file as the only thing to receive at the far end.
+func (c Channel) Offer(file *os.File) error {
+	// A process that was killed may have left its descriptor behind.
+	var discard [1]byte
+	for {
+		if _, err := unix.Read(c.Far, discard[:]); err != nil {
+			break
+		}
+	}
+	if err := unix.Sendmsg(c.near, discard[:], unix.UnixRights(int(file.Fd())), nil, 0); err != nil {
+		return fmt.Errorf("cannot pass a descriptor to a follower: %w", err)
+	}
+	return nil
+}
+
+// NewMemory returns a file of zeroes that lives in memory.
+func NewMemory(name string, size uint64) (*os.File, error) {
+	fd, err := unix.MemfdCreate(name, unix.MFD_CLOEXEC)
+	if err != nil {
+		return nil, fmt.Errorf("memfd_create: %w", err)
+	}
+	file := os.NewFile(uintptr(fd), name)
+	if err := file.Truncate(int64(size)); err != nil {
+		file.Close()
+		return nil, err
+	}
+	return file, nil
+}
+
+// OpenShared opens a traced process's memfd for reading and writing.
+func (t TID) OpenShared(fd FD) (*os.File, error) { return openQuietly(t.FDPath(fd), unix.O_RDWR) }
+
+// WakeAll wakes whatever waits on a futex in shared memory.
+func WakeAll(word *uint32) {
+	_, _, _ = unix.RawSyscall(unix.SYS_FUTEX, uintptr(unsafe.Pointer(word)), FutexWake, math.MaxInt32)
+}

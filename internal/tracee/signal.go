@@ -1,0 +1,91 @@
+package tracee
+
+import (
+	"golang.org/x/sys/unix"
+
+	"tandem/internal/mem"
+)
+
+// MaxSignal is the highest signal number.
+const MaxSignal unix.Signal = 64
+
+// SignalSet is the kernel's sigset_t.
+type SignalSet uint64
+
+// AllSignals blocks all that can be blocked.
+const AllSignals = ^SignalSet(0)
+
+// Has reports whether sig is in the set.
+func (s SignalSet) Has(sig unix.Signal) bool { return s>>(sig-1)&1 != 0 }
+
+// With returns the set with sig added.
+func (s SignalSet) With(sig unix.Signal) SignalSet { return s | 1<<(sig-1) }
+
+// Action is the kernel's struct sigaction.
+type Action struct {
+	Handler  mem.Addr
+	Flags    ActionFlags
+	Restorer mem.Addr
+	Mask     SignalSet
+}
+
+// The handlers that are not code.
+const (
+	HandlerDefault mem.Addr = 0
+	HandlerIgnore  mem.Addr = 1
+)
+
+// ActionFlags are the SA_ flags.
+type ActionFlags uint64
+
+// The flags that tandem looks at.
+const (
+	flagSiginfo      ActionFlags = 0x4
+	flagRestorer     ActionFlags = 0x04000000
+	flagOnStack      ActionFlags = 0x08000000
+	FlagRestart      ActionFlags = 0x10000000
+	FlagResetHandler ActionFlags = 0x80000000
+)
+
+// Origin is a siginfo's si_code.
+type Origin int32
+
+// The origins that tandem tells apart. Positive ones come from the kernel.
+const (
+	FromKill   Origin = 0
+	FromTkill  Origin = -6
+	FromKernel Origin = 0x80
+)
+
+// Siginfo is the kernel's siginfo_t.
+type Siginfo struct {
+	Signo int32
+	Errno int32
+	Code  Origin
+	_     int32
+	// Subject is a fault's address, or the sender's pid and uid.
+	Subject uint64
+	// Value is the sigval of a queued signal or a timer.
+	Value uint64
+	Rest  [12]uint64
+}
+
+// Signal is the signal's number.
+func (i Siginfo) Signal() unix.Signal { return unix.Signal(i.Signo) }
+
+// Sender is the process that sent the signal, or zero if the kernel did.
+func (i Siginfo) Sender() TID {
+	if i.Code > 0 {
+		return 0
+	}
+	return TID(i.Subject)
+}
+
+// IsFault reports whether the thread's own instruction raised the signal.
+func (i Siginfo) IsFault() bool {
+	switch i.Signal() {
+	case unix.SIGSEGV, unix.SIGBUS, unix.SIGILL, unix.SIGFPE, unix.SIGTRAP:
+		return i.Code > 0
+	}
+	return false
+}

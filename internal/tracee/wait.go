@@ -1,0 +1,118 @@
+package tracee
+
+import (
+	"errors"
+	"fmt"
+	"sync/atomic"
+	"time"
+
+	"golang.org/x/sys/unix"
+)
+
+// Cause is why a thread stopped.
+type Cause uint8
+
+// The causes.
+const (
+	Woken       Cause = iota // no thread stopped: Wake was called
+	Ended                    // the thread exited or was killed
+	AtCall                   // seccomp trapped a call, which has not run
+	AfterCall                // a call that was resumed with RunCall has returned
+	Signaled                 // the thread is about to take a signal
+	Spawned                  // a clone made a thread or process
+	Execed                   // an exec replaced the program
+	JobStopped               // the process has been stopped by a signal
+	Interrupted              // a new thread's first stop, an Interrupt, or the end of a job-control stop
+)
+
+// Event is one stop, or the end, of a traced thread.
+type Event struct {
+	TID    TID
+	Cause  Cause
+	Signal unix.Signal     // for Signaled and JobStopped
+	Status unix.WaitStatus // for Ended
+}
+
+// ErrNoneLeft means that the monitor has no child and no tracee.
+var ErrNoneLeft = errors.New("no process is left")
+
+// Waiter waits for events on the tracing thread, and can be woken from other goroutines.
+type Waiter struct {
+	thread int
+	woken  atomic.Bool
+}
+
+// NewWaiter must be called on the tracing thread.
+func NewWaiter() *Waiter {
+	// The Go runtime takes a stray SIGURG calmly. Without SA_RESTART, one also ends wait4.
+	action := sigaction(unix.SIGURG, nil)
+	action.Flags &^= FlagRestart
+	sigaction(unix.SIGURG, &action)
+	// Each stop raises SIGCHLD, which costs nothing only while it has no handler.
+	sigaction(unix.SIGCHLD, &Action{})
+	return &Waiter{thread: unix.Gettid()}
+}
+
+// Wait returns the next event.
+func (w *Waiter) Wait() (Event, error) {
+	for !w.woken.Swap(false) {
+		event, err := waitFor(-1)
+		if err != unix.EINTR {
+			return event, err
+		}
+	}
+	return Event{Cause: Woken}, nil
+}
+
+// Wake makes Wait return a Woken event. It returns once that has happened, or stop is closed.
+func (w *Waiter) Wake(stop <-chan struct{}) {
+	w.woken.Store(true)
+	// A signal that lands just before wait4 starts is lost, so repeat it.
+	for w.woken.Load() {
+		_ = unix.Tgkill(unix.Getpid(), w.thread, unix.SIGURG) // Our own thread is always there.
+		select {
+		case <-stop:
+			return
+		case <-time.After(time.Millisecond):
+		}
+	}
+}
+
+func waitFor(tid TID) (Event, error) {
+	var status unix.WaitStatus
+	got, err := unix.Wait4(int(tid), &status, unix.WALL|unix.WNOTHREAD, nil)
+	switch err {
+	case nil:
+		return decode(TID(got), status), nil
+	case unix.EINTR:
+		return Event{}, err
+	case unix.ECHILD:
+		return Event{}, ErrNoneLeft
+	}
+	return Event{}, fmt.Errorf("waiting for the replicas: %w", err)
+}
+
+func decode(tid TID, status unix.WaitStatus) Event {
+	if !status.Stopped() {
+		return Event{TID: tid, Cause: Ended, Status: status}
+	}
+	event := Event{TID: tid, Cause: Signaled, Signal: status.StopSignal()}
+	switch status >> 16 {
+	case unix.PTRACE_EVENT_SECCOMP:
+		event.Cause = AtCall
+	case unix.PTRACE_EVENT_CLONE, unix.PTRACE_EVENT_FORK, unix.PTRACE_EVENT_VFORK:
+		event.Cause = Spawned
+	case unix.PTRACE_EVENT_EXEC:
+		event.Cause = Execed
+	case unix.PTRACE_EVENT_STOP:
+		event.Cause = JobStopped
+		if event.Signal == unix.SIGTRAP {
+			event.Cause = Interrupted
+		}
+	default:
+		if event.Signal == unix.SIGTRAP|0x80 {
+			event.Cause = AfterCall
+		}
+	}
+	return event
+}

@@ -1,0 +1,107 @@
+package image
+
+import (
+	"debug/elf"
+	"encoding/hex"
+	"slices"
+)
+
+const (
+	sectionHeaderSize = 64
+	maxNotes          = 1 << 16
+	noteGNUBuildID    = 3
+	noteGoBuildID     = 4
+)
+
+// sectionTable is where the file header says that the section headers are.
+type sectionTable struct {
+	offset       uint64
+	count, names uint16
+}
+
+// Section is one section header. Nothing at run time depends on these, so they may be absent.
+type Section struct {
+	Name         string
+	Type         elf.SectionType
+	Flags        elf.SectionFlag
+	Addr         Vaddr
+	Offset, Size uint64
+	link         uint32
+}
+
+// Section returns the first section with that name.
+func (f *File) Section(name string) (Section, bool) {
+	all := f.sections()
+	if i := slices.IndexFunc(all, func(s Section) bool { return s.Name == name }); i >= 0 {
+		return all[i], true
+	}
+	return Section{}, false
+}
+
+// SectionData reads the contents of s as they are in the file, or nil if it has none.
+func (f *File) SectionData(s Section) []byte {
+	if s.Type == elf.SHT_NOBITS {
+		return nil
+	}
+	return f.read(s.Offset, s.Size)
+}
+
+func (f *File) sections() []Section { return f.cached.sections.get(f.readSections) }
+
+func (f *File) readSections() []Section {
+	table := f.read(f.sectionTable.offset, uint64(f.sectionTable.count)*sectionHeaderSize)
+	all := make([]Section, len(table)/sectionHeaderSize)
+	for i := range all {
+		raw := table[i*sectionHeaderSize:]
+		all[i] = Section{
+			Type:   elf.SectionType(le.Uint32(raw[4:])),
+			Flags:  elf.SectionFlag(le.Uint64(raw[8:])),
+			Addr:   Vaddr(le.Uint64(raw[16:])),
+			Offset: le.Uint64(raw[24:]),
+			Size:   le.Uint64(raw[32:]),
+			link:   le.Uint32(raw[40:]),
+		}
+	}
+	if int(f.sectionTable.names) < len(all) {
+		names := stringTable(f.SectionData(all[f.sectionTable.names]))
+		for i := range all {
+			all[i].Name = names.at(le.Uint32(table[i*sectionHeaderSize:]))
+		}
+	}
+	return all
+}
+
+// BuildID returns the GNU build id in hexadecimal, or "".
+func (f *File) BuildID() string { return hex.EncodeToString(f.note("GNU", noteGNUBuildID)) }
+
+// IsGo reports whether the file holds the Go runtime.
+func (f *File) IsGo() bool {
+	if f.note("Go", noteGoBuildID) != nil {
+		return true
+	}
+	_, ok := f.Section(".go.buildinfo")
+	return ok
+}
+
+// note returns the contents of the first note with that owner and type, or nil.
+func (f *File) note(owner string, kind uint32) []byte {
+	for _, s := range f.notes {
+		align := uint64(4)
+		if s.Align == 8 {
+			align = 8
+		}
+		pad := func(n uint64) uint64 { return (n + align - 1) &^ (align - 1) }
+		for raw := f.read(s.Offset, min(s.FileSize, maxNotes)); len(raw) >= 12; {
+			start := pad(12 + uint64(le.Uint32(raw)))
+			end := start + uint64(le.Uint32(raw[4:]))
+			if end > uint64(len(raw)) {
+				break
+			}
+			if le.Uint32(raw[8:]) == kind && stringTable(raw[12:start]).at(0) == owner {
+				return raw[start:end]
+			}
+			raw = raw[min(pad(end), uint64(len(raw))):]
+		}
+	}
+	return nil
+}

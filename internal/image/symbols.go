@@ -1,0 +1,128 @@
+package image
+
+import (
+	"cmp"
+	"debug/elf"
+	"slices"
+)
+
+const (
+	tagSize        = 16
+	relocationSize = 24
+	maxTags        = 4096
+)
+
+// Symbol is a name that the file defines.
+type Symbol struct {
+	Name       string
+	Addr       Vaddr
+	Size       uint64
+	IsFunction bool
+}
+
+// Symbols returns the code and data symbols of both symbol tables, sorted by address.
+func (f *File) Symbols() []Symbol { return f.cached.symbols.get(f.readSymbols) }
+
+func (f *File) readSymbols() []Symbol {
+	table := f.Bytes(f.tagAddr(elf.DT_SYMTAB), f.dynamicSymbolCount()*elf.Sym64Size)
+	all := appendSymbols(nil, table, f.dynamicNames())
+	sections := f.sections()
+	i := slices.IndexFunc(sections, func(s Section) bool { return s.Type == elf.SHT_SYMTAB })
+	if i >= 0 && uint64(sections[i].link) < uint64(len(sections)) {
+		all = appendSymbols(all, f.SectionData(sections[i]), stringTable(f.SectionData(sections[sections[i].link])))
+	}
+	slices.SortFunc(all, func(a, b Symbol) int {
+		if a.Addr != b.Addr {
+			return cmp.Compare(a.Addr, b.Addr)
+		}
+		return cmp.Compare(a.Name, b.Name)
+	})
+	return slices.Compact(all)
+}
+
+func appendSymbols(all []Symbol, table []byte, names stringTable) []Symbol {
+	for ; len(table) >= elf.Sym64Size; table = table[elf.Sym64Size:] {
+		kind, section := elf.ST_TYPE(table[4]), elf.SectionIndex(le.Uint16(table[6:]))
+		isFunction := kind == elf.STT_FUNC || kind == elf.STT_GNU_IFUNC
+		hasAddress := isFunction || kind == elf.STT_OBJECT || kind == elf.STT_NOTYPE
+		if hasAddress && section != elf.SHN_UNDEF && section != elf.SHN_ABS {
+			all = append(all, Symbol{names.at(le.Uint32(table)), Vaddr(le.Uint64(table[8:])), le.Uint64(table[16:]), isFunction})
+		}
+	}
+	return all
+}
+
+// dynamicSymbolCount works from the hash tables, which alone say where the symbols end once the
+// section headers are gone.
+func (f *File) dynamicSymbolCount() uint64 {
+	if hash := f.Bytes(f.tagAddr(elf.DT_HASH), 8); len(hash) == 8 {
+		return uint64(le.Uint32(hash[4:]))
+	}
+	c := f.cursorAt(f.tagAddr(elf.DT_GNU_HASH))
+	buckets, first, bloomWords := c.fixed(4), c.fixed(4), c.fixed(4)
+	c.take(4 + 8*bloomWords)
+	var last uint64
+	for ; buckets > 0 && !c.failed; buckets-- {
+		last = max(last, c.fixed(4))
+	}
+	if last < first {
+		return first
+	}
+	c.take(4 * (last - first))
+	for c.fixed(4)&1 == 0 && !c.failed {
+		last++
+	}
+	return last + 1
+}
+
+// Imports maps each GOT slot that the loader binds by name to that name. This includes the
+// slots of the file's own functions that another module may override.
+func (f *File) Imports() map[Vaddr]string {
+	imports := make(map[Vaddr]string)
+	symbols, names := f.from(f.tagAddr(elf.DT_SYMTAB)), f.dynamicNames()
+	for _, table := range [][]byte{f.tagged(elf.DT_RELA, elf.DT_RELASZ), f.tagged(elf.DT_JMPREL, elf.DT_PLTRELSZ)} {
+		for ; len(table) >= relocationSize; table = table[relocationSize:] {
+			symbol := uint64(le.Uint32(table[12:])) * elf.Sym64Size
+			if bindsSlot(le.Uint32(table[8:])) && symbol+elf.Sym64Size <= uint64(len(symbols)) {
+				imports[Vaddr(le.Uint64(table))] = names.at(le.Uint32(symbols[symbol:]))
+			}
+		}
+	}
+	return imports
+}
+
+// Soname returns the name that a shared library gives itself, or "".
+func (f *File) Soname() string {
+	offset, ok := f.tags()[elf.DT_SONAME]
+	if !ok {
+		return ""
+	}
+	return stringTable(f.peek(f.tagAddr(elf.DT_STRTAB)+Vaddr(offset), maxName)).at(0)
+}
+
+func (f *File) dynamicNames() stringTable { return stringTable(f.tagged(elf.DT_STRTAB, elf.DT_STRSZ)) }
+
+// tagged returns the table whose address and size are in those dynamic tags.
+func (f *File) tagged(addr, size elf.DynTag) []byte { return f.Bytes(f.tagAddr(addr), f.tags()[size]) }
+
+// tagAddr returns the address in a dynamic tag, or one outside the file if the tag is absent.
+func (f *File) tagAddr(tag elf.DynTag) Vaddr {
+	if value, ok := f.tags()[tag]; ok {
+		return Vaddr(value)
+	}
+	return nowhere
+}
+
+// nowhere is in no segment.
+const nowhere Vaddr = 1 << 63
+
+func (f *File) tags() map[elf.DynTag]uint64 {
+	return f.cached.tags.get(func() map[elf.DynTag]uint64 {
+		tags := make(map[elf.DynTag]uint64)
+		raw := f.peek(f.dynamic.Vaddr, min(f.dynamic.FileSize, maxTags*tagSize))
+		for ; len(raw) >= tagSize && le.Uint64(raw) != uint64(elf.DT_NULL); raw = raw[tagSize:] {
+			tags[elf.DynTag(le.Uint64(raw))] = le.Uint64(raw[8:])
+		}
+		return tags
+	})
+}

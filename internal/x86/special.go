@@ -1,0 +1,68 @@
+package x86
+
+// IsNop reports whether this is one of the NOPs that assemblers pad with.
+func (i *Inst) IsNop() bool {
+	return i.Is(Map0F, 0x1f) || i.Is(OneByte, 0x90) && i.REX&RexB == 0 && i.Repeat != Rep
+}
+
+// IsEndbr reports whether this is ENDBR64, which marks the target of an indirect branch.
+func (i *Inst) IsEndbr() bool { return i.Is(Map0F, 0x1e) && i.Repeat == Rep && i.ModRM == 0xfa }
+
+// IsPause reports whether this is PAUSE, the hint in a spin loop.
+func (i *Inst) IsPause() bool { return i.Is(OneByte, 0x90) && i.REX&RexB == 0 && i.Repeat == Rep }
+
+// IsFence reports whether this is MFENCE.
+func (i *Inst) IsFence() bool {
+	return i.Is(Map0F, 0xae) && i.ModRM&0xf8 == 0xf0 && i.Repeat == NoRepeat && !i.OpSize
+}
+
+// IsAtomic reports whether this is a locked access to memory. XCHG needs no prefix.
+func (i *Inst) IsAtomic() bool {
+	return (i.Lock || i.Is(OneByte, 0x86) || i.Is(OneByte, 0x87)) && i.HasMem()
+}
+
+// Input is a value that an instruction takes from the processor, not from the program.
+type Input uint8
+
+// The inputs.
+const (
+	NoInput Input = iota
+	RDTSC
+	RDTSCP
+	CPUID
+	RDRAND
+	RDSEED
+	RDPID
+)
+
+// Input says which of the processor's own values the instruction reads, if any.
+func (i *Inst) Input() Input {
+	if i.Map != Map0F || i.Encoding != Legacy {
+		return NoInput
+	}
+	switch {
+	case i.Opcode == 0x31:
+		return RDTSC
+	case i.Opcode == 0x01 && i.ModRM == 0xf9:
+		return RDTSCP
+	case i.Opcode == 0xa2:
+		return CPUID
+	case i.Opcode != 0xc7 || i.ModRM < 0xf0 || i.Repeat == RepNE:
+		return NoInput
+	case i.Ext() == 7 && i.Repeat == Rep:
+		return RDPID
+	case i.Ext() == 7:
+		return RDSEED
+	case i.Repeat == NoRepeat:
+		return RDRAND
+	}
+	return NoInput
+}
+
+// IsTrappedInput reports whether this is an input that differs between replicas and that
+// the kernel cannot be asked to trap. The monitor plants a breakpoint on each, so it must
+// stay where it is.
+func (i *Inst) IsTrappedInput() bool {
+	in := i.Input()
+	return in != NoInput && in != RDTSC && in != RDTSCP
+}

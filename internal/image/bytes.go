@@ -31,8 +31,15 @@ func (f *File) Bytes(at Vaddr, n uint64) []byte {
 func (f *File) from(at Vaddr) []byte { return f.Bytes(at, maxContents) }
 
 func (f *File) segmentAt(at Vaddr) (int, bool) {
+	if f.segments[f.recent].holds(at) {
+		return f.recent, true
+	}
 	i := sort.Search(len(f.segments), func(i int) bool { return f.segments[i].Vaddr > at }) - 1
-	return i, i >= 0 && f.segments[i].holds(at)
+	if i < 0 || !f.segments[i].holds(at) {
+		return 0, false
+	}
+	f.recent = i
+	return i, true
 }
 
 // isCode reports whether [start, end) is a non-empty part of one executable segment.

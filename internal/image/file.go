@@ -63,6 +63,7 @@ type File struct {
 	sectionTable             sectionTable
 
 	cached contents
+	recent int // the segment that held the last address looked up
 }
 
 // contents is all that a File reads on demand, and Release drops.

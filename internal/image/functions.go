@@ -48,7 +48,8 @@ func (f *File) findFunctions() []Function {
 	for _, fr := range f.frames() {
 		framed = append(framed, fr.Function)
 	}
-	return fillIn(disjoint(framed), f.namedFunctions())
+	known := fillIn(fillIn(disjoint(framed), f.namedFunctions()), f.goFunctions())
+	return fillIn(known, f.followCalls(known))
 }
 
 func (f *File) namedFunctions() []Function {

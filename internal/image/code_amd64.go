@@ -1,0 +1,126 @@
+package image
+
+import (
+	"iter"
+
+	"tandem/internal/x86"
+)
+
+// Instruction is a decoded instruction and its place.
+type Instruction struct {
+	x86.Inst
+	Addr Vaddr
+}
+
+// End is the address of the next instruction.
+func (in *Instruction) End() Vaddr { return in.Addr + Vaddr(in.Len) }
+
+// Target returns where a direct branch or call goes.
+func (in *Instruction) Target() (Vaddr, bool) {
+	rel, ok := in.Rel()
+	return in.End() + Vaddr(rel), ok
+}
+
+// Reference returns the address that a RIP-relative operand names.
+func (in *Instruction) Reference() (Vaddr, bool) {
+	operand, ok := in.Mem()
+	return in.End() + Vaddr(operand.Disp), ok && operand.RIPRelative
+}
+
+// IsFiller reports whether this is a NOP or an INT3, which toolchains put between functions.
+func (in *Instruction) IsFiller() bool { return in.IsNop() || in.Is(x86.OneByte, 0xcc) }
+
+// Leaves reports whether this is an unconditional jump or a return.
+func (in *Instruction) Leaves() bool {
+	flow := in.Flow()
+	return flow == x86.Jump || flow == x86.IndirectJump || flow == x86.Return
+}
+
+// Instructions decodes fn in order, and stops early at the first bytes that are no instruction.
+// Each value is overwritten by the next.
+func (f *File) Instructions(fn Function) iter.Seq[*Instruction] {
+	return func(yield func(*Instruction) bool) {
+		in := Instruction{Addr: fn.Start}
+		for code := f.Bytes(fn.Start, fn.Size()); in.Decode(code) == nil && yield(&in); {
+			code, in.Addr = code[in.Len:], in.End()
+		}
+	}
+}
+
+// SkipsLock reports whether in is a conditional branch over nothing but the next instruction's
+// LOCK prefix. glibc does that to save time while a process has one thread.
+func (f *File) SkipsLock(in *Instruction) bool {
+	const lockPrefix = "\xf0"
+	return in.Imm == 1 && in.Flow() == x86.Conditional && string(f.Bytes(in.End(), 1)) == lockPrefix
+}
+
+// implausible reports whether no compiler would emit in, so that it is probably data.
+func implausible(in *Instruction) bool {
+	if in.Encoding != x86.Legacy || in.Map != x86.OneByte {
+		return false
+	}
+	switch in.Opcode {
+	case 0x00: // two zero bytes
+		return in.ModRM == 0
+	case 0x6c, 0x6d, 0x6e, 0x6f, 0xe4, 0xe5, 0xe6, 0xe7, 0xec, 0xed, 0xee, 0xef, // port I/O
+		0xc2, 0xc8, 0xca, 0xcb, 0xcf, // RET n, ENTER, far returns
+		0x8c, 0x8e, 0xd7, 0xe0, 0xe1, 0xf1, 0xfa, 0xfb: // segment moves, XLAT, LOOPcc, INT1, CLI, STI
+		return true
+	}
+	return false
+}
+
+// computedRegs is the set of registers whose latest value, in address order, came from arithmetic.
+// A jump through one goes to an address that is stored nowhere.
+type computedRegs uint32
+
+func (c computedRegs) has(r x86.Reg) bool { return c>>r&1 != 0 }
+
+func (c *computedRegs) set(r x86.Reg, computed bool) {
+	*c &^= 1 << r
+	if computed {
+		*c |= 1 << r
+	}
+}
+
+func (c *computedRegs) update(in *Instruction) {
+	if in.Encoding != x86.Legacy || in.Map != x86.OneByte {
+		return
+	}
+	rm, direct := in.RM()
+	switch op := in.Opcode; {
+	case op == 0x03 || op == 0x2b || op == 0x63: // ADD, SUB or MOVSXD into the register
+		c.set(in.Reg(), true)
+	case op == 0x05 || op == 0x2d: // ADD or SUB into RAX
+		c.set(x86.RAX, true)
+	case direct && (op == 0x01 || op == 0x29 || (op == 0x81 || op == 0x83) && (in.Ext() == 0 || in.Ext() == 5)):
+		c.set(rm, true)
+	case op == opLEA:
+		_, fixed := in.Reference()
+		c.set(in.Reg(), !fixed)
+	case op == 0x89 && direct: // MOV
+		c.set(rm, c.has(in.Reg()))
+	case op == 0x8b && direct:
+		c.set(in.Reg(), c.has(rm))
+	case op == 0x8b: // a load: only a whole word is a stored pointer
+		c.set(in.Reg(), in.OperandSize() != wordSize)
+	case op&^7 == 0x58: // POP
+		c.set(in.OpcodeReg(), false)
+	case in.Flow() == x86.Call || in.Flow() == x86.IndirectCall:
+		c.set(x86.RAX, false)
+	}
+}
+
+// feeds reports whether an indirect jump's target may be other than an aligned, stored pointer.
+func (c computedRegs) feeds(jump *Instruction) bool {
+	if r, direct := jump.RM(); direct {
+		return c.has(r)
+	}
+	operand, _ := jump.Mem()
+	return operand.Index != x86.NoReg && operand.Disp%wordSize != 0
+}
+
+const (
+	opLEA    = 0x8d
+	wordSize = 8
+)

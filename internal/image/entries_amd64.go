@@ -1,0 +1,201 @@
+package image
+
+import (
+	"slices"
+
+	"tandem/internal/x86"
+)
+
+// Entries returns, sorted, every address at which control can arrive other than by falling
+// through, in the functions that hold the given addresses and in the padding after them. It may
+// return too many: where the targets of an indirect jump cannot be bounded, every instruction of
+// the function counts.
+//
+// A branch that SkipsLock is taken to fall through, which computes the same. Whoever changes the
+// locked instruction must make it do so.
+func (f *File) Entries(near []Vaddr) []Vaddr {
+	if len(near) == 0 {
+		return nil
+	}
+	s := f.newSurvey()
+	s.readCode()
+	s.readPointers()
+	s.readLandingPads()
+	s.readJumpTables()
+
+	wanted := make([]bool, len(s.functions))
+	for _, at := range near {
+		if i, ok := holding(s.functions, at); ok {
+			wanted[i] = true
+		}
+	}
+	var entries []Vaddr
+	for i, fn := range s.functions {
+		if !wanted[i] {
+			continue
+		}
+		end := f.Padded(fn).End
+		if i+1 < len(s.functions) {
+			end = min(end, s.functions[i+1].Start)
+		}
+		for at := fn.Start; at < end; at++ {
+			if s.entries.has(at) || s.notes[i].unbounded && s.starts.has(at) {
+				entries = append(entries, at)
+			}
+		}
+		// What looks like padding may be the start of the next function.
+		if end < f.Padded(fn).End {
+			entries = append(entries, end)
+		}
+	}
+	return slices.Compact(entries)
+}
+
+// Padded extends fn over the filler that aligns the next function.
+func (f *File) Padded(fn Function) Function {
+	const alignment = 16
+	for in := range f.Instructions(Function{fn.End, (fn.End + alignment - 1) &^ (alignment - 1)}) {
+		if !in.IsFiller() {
+			break
+		}
+		fn.End = in.End()
+	}
+	return fn
+}
+
+// survey gathers the entries of a whole file, since any part of it may lead anywhere.
+type survey struct {
+	f         *File
+	functions []Function
+	notes     []notes // by function
+	starts    addrSet // instruction boundaries
+	entries   addrSet
+	work      *budget
+}
+
+// notes is what one function's code says about its indirect jumps.
+type notes struct {
+	taken     []Vaddr // addresses that it puts in registers or memory
+	parts     []int   // other functions that may be parts of this one
+	indirect  bool    // it has an indirect jump
+	computed  bool    // and one whose target comes from arithmetic
+	unbounded bool    // any instruction may be an entry
+}
+
+func (f *File) newSurvey() *survey {
+	functions := f.Functions()
+	return &survey{f, functions, make([]notes, len(functions)), f.newAddrSet(), f.newAddrSet(), f.newBudget()}
+}
+
+func (s *survey) readCode() {
+	for i, fn := range s.functions {
+		var regs computedRegs
+		// Code that nothing falls into is reached somehow, even if we cannot see how.
+		orphan := true
+		decoded := fn.Start
+		s.entries.add(fn.Start)
+		for in := range s.f.Instructions(fn) {
+			s.starts.add(in.Addr)
+			if orphan && !in.IsNop() {
+				s.entries.add(in.Addr)
+				orphan = false
+			}
+			orphan = orphan || !in.Flow().FallsThrough()
+			s.readFlow(i, in, regs)
+			s.readAddresses(i, in)
+			regs.update(in)
+			decoded = in.End()
+		}
+		s.notes[i].unbounded = decoded != fn.End
+	}
+}
+
+func (s *survey) readFlow(i int, in *Instruction, regs computedRegs) {
+	n, flow := &s.notes[i], in.Flow()
+	switch flow {
+	case x86.Next:
+		return
+	case x86.Call, x86.IndirectCall, x86.Syscall:
+		s.entries.add(in.End())
+	case x86.IndirectJump:
+		n.indirect = true
+		n.computed = n.computed || regs.feeds(in)
+	}
+	target, direct := in.Target()
+	if !direct || s.f.SkipsLock(in) {
+		return
+	}
+	s.entries.add(target)
+	if flow != x86.Call && !s.functions[i].Contains(target) {
+		if other, ok := holding(s.functions, target); ok && (flow != x86.Jump || target != s.functions[other].Start) {
+			n.parts = append(n.parts, other)
+		}
+	}
+}
+
+func (s *survey) readAddresses(i int, in *Instruction) {
+	take := func(at Vaddr) {
+		if _, ok := s.f.segmentAt(at); ok {
+			s.notes[i].taken = append(s.notes[i].taken, at)
+		}
+	}
+	if in.Is(x86.OneByte, opLEA) {
+		if at, ok := in.Reference(); ok {
+			take(at)
+		} else if s.f.fixed {
+			take(Vaddr(in.Disp))
+		}
+	} else if s.f.fixed && in.ImmAt.Size >= 4 && in.Flow() == x86.Next {
+		take(Vaddr(in.Imm))
+	}
+}
+
+// readPointers finds the code addresses that the file holds as data. Looking at every aligned
+// word covers absolute jump tables, and the addends of every form of relocation.
+func (s *survey) readPointers() {
+	for i, segment := range s.f.segments {
+		data := s.f.segmentBytes(i)
+		for at := uint64(-segment.Vaddr % wordSize); at+wordSize <= uint64(len(data)); at += wordSize {
+			if word := Vaddr(le.Uint64(data[at:])); word != 0 && word < addressLimit {
+				s.admit(word)
+			}
+		}
+	}
+	for _, symbol := range s.f.Symbols() {
+		s.admit(symbol.Addr)
+	}
+	for _, n := range s.notes {
+		for _, at := range n.taken {
+			s.admit(at)
+		}
+	}
+}
+
+// admit counts a number as an entry, unless it cannot be the address of an instruction.
+func (s *survey) admit(at Vaddr) bool {
+	if !s.f.isCode(at, at+1) {
+		return false
+	}
+	if !s.starts.has(at) {
+		if i, ok := holding(s.functions, at); ok && !s.notes[i].unbounded {
+			return false
+		}
+	}
+	s.entries.add(at)
+	return true
+}
+
+func (s *survey) readLandingPads() {
+	for _, fr := range s.f.frames() {
+		if fr.lsda == 0 {
+			continue
+		}
+		pads, complete := s.f.landingPads(fr, s.work)
+		for _, pad := range pads {
+			s.entries.add(pad)
+		}
+		if i, ok := holding(s.functions, fr.Start); ok && !complete {
+			s.notes[i].unbounded = true
+		}
+	}
+}

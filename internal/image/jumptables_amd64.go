@@ -1,0 +1,89 @@
+package image
+
+import "slices"
+
+// offsetSize is the width of an entry in the relative jump tables that compilers write.
+const offsetSize = 4
+
+// readJumpTables admits the targets of relative jump tables, and marks as unbounded each function
+// with an indirect jump that no table explains.
+func (s *survey) readJumpTables() {
+	var unbounded []int
+	for i := range s.notes {
+		n := &s.notes[i]
+		slices.Sort(n.taken)
+		n.taken = slices.Compact(n.taken)
+		if !s.boundJumps(i) || !s.work.spend(0) {
+			unbounded = append(append(unbounded, i), n.parts...)
+		}
+	}
+	for _, i := range unbounded {
+		s.notes[i].unbounded = true
+	}
+}
+
+// boundJumps reads the tables that a function refers to, and reports whether they explain its jumps.
+func (s *survey) boundJumps(i int) bool {
+	n := &s.notes[i]
+	var labels []Vaddr
+	var hasSwitch bool
+	for _, at := range n.taken {
+		// A switch's table holds offsets from itself.
+		if s.readTable(at, at, offsetSize) > 0 && !s.starts.has(at) {
+			hasSwitch = true
+		}
+		if s.isLabel(i, at) {
+			labels = append(labels, at)
+		}
+	}
+	if !n.indirect || len(labels) == 0 {
+		return hasSwitch || !n.computed
+	}
+	// A computed goto may add an offset to a label's address: &&base + table[i]. The two are
+	// often loaded far from the jump, so every pairing is tried.
+	var hasGoto bool
+	for _, base := range labels {
+		for _, table := range n.taken {
+			if !s.work.spend(1) {
+				return false
+			}
+			if s.starts.has(table) {
+				continue
+			}
+			// One plausible offset, or a few narrow ones, happen by chance, and so prove nothing.
+			hasGoto = s.readTable(table, base, offsetSize) > 1 || hasGoto
+			for _, size := range []uint64{1, 2, wordSize} {
+				s.readTable(table, base, size)
+			}
+		}
+	}
+	return hasGoto
+}
+
+// isLabel reports whether at is an instruction within function i or a part of it, other than its first.
+func (s *survey) isLabel(i int, at Vaddr) bool {
+	if !s.starts.has(at) || at == s.functions[i].Start {
+		return false
+	}
+	other, _ := holding(s.functions, at)
+	return other == i || slices.Contains(s.notes[i].parts, other)
+}
+
+// readTable admits base plus each signed offset in a table, and returns how often the offset
+// changed. Nothing gives a table's length, so it reads on until an entry is impossible.
+func (s *survey) readTable(table, base Vaddr, size uint64) int {
+	var changes int
+	var previous int64
+	unused := 64 - 8*size
+	for c := s.f.cursorAt(table); s.work.spend(1); {
+		offset := int64(c.fixed(size)<<unused) >> unused
+		if c.failed || !s.admit(base+Vaddr(offset)) {
+			break
+		}
+		if offset != previous {
+			changes++
+		}
+		previous = offset
+	}
+	return changes
+}

@@ -12,7 +12,7 @@ import (
 	"testing"
 )
 
-var commonFlags = []string{"-O2", "-g", "-Wall", "-Wextra", "-Werror", "-pthread", "-D_GNU_SOURCE="}
+var commonFlags = []string{"-O2", "-g", "-Wall", "-Wextra", "-Werror", "-pthread", "-D_GNU_SOURCE"}
 
 // Compile builds a C (.c) or C++ (.cc) file and returns the absolute path of the result.
 // The flags follow the source, so they may name libraries. Results are kept in

@@ -42,8 +42,8 @@ func (f *File) segmentAt(at Vaddr) (int, bool) {
 	return i, true
 }
 
-// isCode reports whether [start, end) is a non-empty part of one executable segment.
-func (f *File) isCode(start, end Vaddr) bool {
+// IsCode reports whether [start, end) is a non-empty part of one executable segment.
+func (f *File) IsCode(start, end Vaddr) bool {
 	i, ok := f.segmentAt(start)
 	return ok && start < end && f.segments[i].Executable() && f.segments[i].holds(end-1)
 }

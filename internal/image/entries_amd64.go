@@ -173,7 +173,7 @@ func (s *survey) readPointers() {
 
 // admit counts a number as an entry, unless it cannot be the address of an instruction.
 func (s *survey) admit(at Vaddr) bool {
-	if !s.f.isCode(at, at+1) {
+	if !s.f.IsCode(at, at+1) {
 		return false
 	}
 	if !s.starts.has(at) {

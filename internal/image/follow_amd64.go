@@ -87,7 +87,7 @@ func (f *File) gapsBetween(known []Function) []Function {
 func (f *File) codeRanges() []Function {
 	var ranges []Function
 	for _, s := range f.sections() {
-		if end := s.Addr + Vaddr(s.Size); s.Flags&elf.SHF_EXECINSTR != 0 && f.isCode(s.Addr, end) {
+		if end := s.Addr + Vaddr(s.Size); s.Flags&elf.SHF_EXECINSTR != 0 && f.IsCode(s.Addr, end) {
 			ranges = append(ranges, Function{s.Addr, end})
 		}
 	}
@@ -149,7 +149,7 @@ func (w *follower) readRun(room Function) (run, bool) {
 			return r, r.Size() > 0
 		}
 		target, direct := in.Target()
-		if !w.work.spend(1) || implausible(in) || w.collides(in) || direct && !w.f.isCode(target, target+1) && target != 0 {
+		if !w.work.spend(1) || implausible(in) || w.collides(in) || direct && !w.f.IsCode(target, target+1) && target != 0 {
 			return r, false
 		}
 		r.End = in.End()

@@ -23,7 +23,7 @@ func (f *File) Functions() []Function { return f.cached.functions.get(f.findFunc
 // FunctionAt returns the function that holds an address. It is fast where the unwind index
 // knows the address; any other address in a code segment costs a call of Functions.
 func (f *File) FunctionAt(at Vaddr) (Function, bool) {
-	if !f.isCode(at, at+1) {
+	if !f.IsCode(at, at+1) {
 		return Function{}, false
 	}
 	if fr, ok := f.indexedFrame(at); ok {
@@ -55,7 +55,7 @@ func (f *File) findFunctions() []Function {
 func (f *File) namedFunctions() []Function {
 	var named []Function
 	for _, s := range f.Symbols() {
-		if end := s.Addr + Vaddr(s.Size); s.IsFunction && f.isCode(s.Addr, end) {
+		if end := s.Addr + Vaddr(s.Size); s.IsFunction && f.IsCode(s.Addr, end) {
 			named = append(named, Function{s.Addr, end})
 		}
 	}

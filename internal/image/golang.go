@@ -29,7 +29,7 @@ func (f *File) goFunctions() []Function {
 	for start := base + Vaddr(table.fixed(4)); count > 0 && !table.failed; count-- {
 		table.take(4)
 		end := base + Vaddr(table.fixed(4))
-		if !table.failed && f.isCode(start, end) {
+		if !table.failed && f.IsCode(start, end) {
 			all = append(all, Function{start, end})
 		}
 		start = end

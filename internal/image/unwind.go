@@ -111,7 +111,7 @@ func (f *File) frameAt(record Vaddr) (frame, bool) {
 	if format.signal && bytes.HasPrefix(f.from(fr.Start+1), []byte(sigreturnCode)) {
 		fr.Start++
 	}
-	return fr, ok && !c.failed && f.isCode(fr.Start, fr.End)
+	return fr, ok && !c.failed && f.IsCode(fr.Start, fr.End)
 }
 
 func (f *File) formatAt(record Vaddr) (frameFormat, bool) {

@@ -2,7 +2,7 @@ package image
 
 import "slices"
 
-// offsetSize is the width of an entry in the relative jump tables that compilers write.
+// offsetSize is the width of an entry in a relative jump table, but for the large code model.
 const offsetSize = 4
 
 // readJumpTables admits the targets of relative jump tables, and marks as unbounded each function
@@ -29,8 +29,8 @@ func (s *survey) boundJumps(i int) bool {
 	var hasSwitch bool
 	for _, at := range n.taken {
 		// A switch's table holds offsets from itself.
-		if s.readTable(at, at, offsetSize) > 0 && !s.starts.has(at) {
-			hasSwitch = true
+		if !s.starts.has(at) {
+			hasSwitch = s.readTables(at, at, offsetSize, wordSize) || hasSwitch
 		}
 		if s.isLabel(i, at) {
 			labels = append(labels, at)
@@ -47,13 +47,8 @@ func (s *survey) boundJumps(i int) bool {
 			if !s.work.spend(1) {
 				return false
 			}
-			if s.starts.has(table) {
-				continue
-			}
-			// One plausible offset, or a few narrow ones, happen by chance, and so prove nothing.
-			hasGoto = s.readTable(table, base, offsetSize) > 1 || hasGoto
-			for _, size := range []uint64{1, 2, wordSize} {
-				s.readTable(table, base, size)
+			if !s.starts.has(table) {
+				hasGoto = s.readTables(table, base, 1, 2, offsetSize, wordSize) || hasGoto
 			}
 		}
 	}
@@ -67,6 +62,18 @@ func (s *survey) isLabel(i int, at Vaddr) bool {
 	}
 	other, _ := holding(s.functions, at)
 	return other == i || slices.Contains(s.notes[i].parts, other)
+}
+
+// readTables reads a table with entries of each size, and reports whether it is convincing. One
+// plausible offset, or a few narrow ones, happen by chance.
+func (s *survey) readTables(table, base Vaddr, sizes ...uint64) bool {
+	var convincing bool
+	for _, size := range sizes {
+		if s.readTable(table, base, size) > 1 && size >= offsetSize {
+			convincing = true
+		}
+	}
+	return convincing
 }
 
 // readTable admits base plus each signed offset in a table, and returns how often the offset

@@ -1,0 +1,72 @@
+package test
+
+import (
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"tandem/test/harness"
+)
+
+// forEachThreaded runs a subtest for each program whose output depends on the schedule.
+func forEachThreaded(t *testing.T, test func(*testing.T, harness.Command)) {
+	harness.ForEachSource(t, "testdata/threads/*.c*", func(t *testing.T, source string) {
+		var flags []string
+		if strings.HasPrefix(filepath.Base(source), "omp_") {
+			flags = []string{"-fopenmp"}
+		}
+		test(t, harness.Cmd(harness.Compile(t, source, flags...)))
+	})
+}
+
+// requireFinished requires that a program got to its end with all its own checks passed.
+func requireFinished(t *testing.T, r harness.Result) harness.Result {
+	t.Helper()
+	return r.Succeeded().Silent().Require(strings.HasSuffix(r.Stdout, "\nok\n"), "it did not finish")
+}
+
+func replay(t *testing.T, command harness.Command, soakRuns int) {
+	t.Helper()
+	harness.Repeat(t, soakRuns, func(t *testing.T) { requireReplayed(t, requireFinished(t, command.Run(t))) })
+}
+
+func TestThreadsNatively(t *testing.T) {
+	forEachThreaded(t, func(t *testing.T, command harness.Command) { requireFinished(t, command.Native(t)) })
+}
+
+func TestThreadsWithTwoReplicas(t *testing.T) {
+	forEachThreaded(t, func(t *testing.T, command harness.Command) { replay(t, command, 100) })
+}
+
+func TestThreadsWithFourReplicas(t *testing.T) {
+	forEachThreaded(t, func(t *testing.T, command harness.Command) { replay(t, command.With("-n", "4"), 20) })
+}
+
+// This is the control: a program that passed without an agent would prove nothing above.
+func TestThreadsDivergeWithoutAgent(t *testing.T) {
+	forEachThreaded(t, func(t *testing.T, command harness.Command) {
+		harness.Repeat(t, 20, func(t *testing.T) { command.With("--agent", "none").Run(t).Diverged() })
+	})
+}
+
+func TestThreadsWithOtherSettings(t *testing.T) {
+	command := harness.Cmd(harness.Compile(t, "testdata/threads/malloc.c"))
+	for _, flag := range []string{"--diversity=code", "--diversity=none", "--replicas=3", "--replicas=8"} {
+		t.Run(flag[2:], func(t *testing.T) { replay(t, command.With(flag), 20) })
+	}
+}
+
+func TestStaticPIE(t *testing.T) {
+	for _, name := range []string{"cond.c", "malloc.c", "join_detach.c", "exceptions.cc"} {
+		t.Run(name, func(t *testing.T) {
+			replay(t, harness.Cmd(harness.Compile(t, "testdata/threads/"+name, "-static-pie")), 20)
+		})
+	}
+}
+
+func TestLazyBindingWithMissingSymbol(t *testing.T) {
+	library := harness.Compile(t, "testdata/programs/lazy_library.c", "-shared", "-fPIC", "-Wl,-z,lazy")
+	command := harness.Cmd(harness.Compile(t, "testdata/programs/lazy.c", library, "-Wl,-z,lazy,--allow-shlib-undefined"))
+	requireFinished(t, command.Native(t))
+	replay(t, command, 100)
+}

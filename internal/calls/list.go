@@ -1,0 +1,68 @@
+package calls
+
+import (
+	_ "embed"
+	"fmt"
+	"io"
+	"strings"
+	"text/tabwriter"
+)
+
+//go:embed introduction.md
+var introduction string
+
+var headings = []string{"Call", "Command", "Handling", "Class", "Note"}
+
+// listing returns the cells of each line of the table.
+func listing() [][]string {
+	var lines [][]string
+	previous := ""
+	for _, r := range Rows() {
+		command, class, note := r.Command, r.Class.String(), r.Reason
+		if r.Name == previous && command == "" {
+			command = "(any other)"
+		}
+		switch r.Who {
+		case Absent:
+			class, note = "", errnoName(r.Errno)+": "+r.Reason
+		case Refused:
+			class = ""
+		}
+		lines = append(lines, []string{r.Name, command, r.Who.String(), class, note})
+		previous = r.Name
+	}
+	return lines
+}
+
+// WriteTable prints how each call and command is treated, in columns.
+func WriteTable(w io.Writer) error {
+	var padded strings.Builder
+	columns := tabwriter.NewWriter(&padded, 0, 0, 2, ' ', 0)
+	fmt.Fprintln(columns, strings.ToUpper(strings.Join(headings, "\t")))
+	for _, cells := range listing() {
+		fmt.Fprintln(columns, strings.Join(cells, "\t"))
+	}
+	if err := columns.Flush(); err != nil {
+		return err
+	}
+	var trimmed strings.Builder
+	for line := range strings.Lines(padded.String()) {
+		fmt.Fprintln(&trimmed, strings.TrimSpace(line))
+	}
+	_, err := io.WriteString(w, trimmed.String())
+	return err
+}
+
+// WriteMarkdown prints the page docs/syscalls.md.
+func WriteMarkdown(w io.Writer) error {
+	var page strings.Builder
+	line := func(cells []string) { fmt.Fprintf(&page, "| %s |\n", strings.Join(cells, " | ")) }
+	page.WriteString(introduction)
+	line(headings)
+	page.WriteString(strings.Repeat("|---", len(headings)) + "|\n")
+	for _, cells := range listing() {
+		line(cells)
+	}
+	_, err := io.WriteString(w, page.String())
+	return err
+}

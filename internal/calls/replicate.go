@@ -1,0 +1,138 @@
+package calls
+
+import (
+	"bytes"
+	"encoding/binary"
+)
+
+// Replicate gives the followers what the kernel wrote for the leader in a call that ended
+// with res. It returns a difference if a follower's memory cannot take that.
+//
+// Every copy is bounded by the follower's own arguments, and no address comes from the leader.
+func (c *Checker) Replicate(r *Row, calls []Call, res Result, a Addresses) *Difference {
+	for replica := 1; replica < len(calls); replica++ {
+		p := replication{pair: c.pair(calls, replica, a), outcome: res.outcome(), left: uint64(max(res, 0))}
+		v := both[values]{r.decode(&calls[0]), r.decode(&calls[replica])}
+		for i := range r.args {
+			if d := p.blame(p.target(&r.args[i], &v, i), i); d != nil {
+				return d
+			}
+		}
+	}
+	return nil
+}
+
+type replication struct {
+	pair
+	outcome outcomes
+	left    uint64 // how much of the result has yet to be assigned to a buffer
+}
+
+// target copies what sibling i points to.
+func (p *replication) target(a *arg, v *both[values], i int) *Difference {
+	if a.kind != kindPointer || a.written&p.outcome == 0 || v.leader[i] == 0 || !a.when.holds(&v.leader) {
+		return nil
+	}
+	// Where the kernel updates a length, the follower's still gives the room and the leader's
+	// now gives the size of the value. Such lengths are copied after their buffers.
+	count := min(p.leader.count(a.count, &v.leader), p.follower.count(a.count, &v.follower))
+	if a.partial {
+		count = min(count, p.left)
+		p.left -= count
+	}
+	s := spanAt(v, i, a.bytes(count))
+	if a.shape != nil {
+		return p.structures(s, a.shape)
+	}
+	return p.raw(s)
+}
+
+func (p *replication) raw(s span) *Difference {
+	for offset := uint64(0); offset < s.length; offset += bulkSize {
+		// The leader's buffer may end early: a stream socket skips bytes under MSG_TRUNC, and
+		// counts them without storing them.
+		piece := p.bulk.leader[:min(bulkSize, s.length-offset)]
+		piece = piece[:p.leader.Read(s.leader.Add(offset), piece)]
+		if d := p.write(s, offset, piece); d != nil || len(piece) < bulkSize {
+			return d
+		}
+	}
+	return nil
+}
+
+func (p *replication) write(s span, offset uint64, piece []byte) *Difference {
+	if n := p.follower.Write(s.follower.Add(offset), piece); n < len(piece) {
+		return cannotTake(s, offset+uint64(n))
+	}
+	return nil
+}
+
+func cannotTake(s span, offset uint64) *Difference {
+	return &Difference{Data: true, What: "has a buffer that only the leader can write", Offset: offset &^ 7, Length: s.length}
+}
+
+// structures merges the leader's results into the follower's structures, whose other fields
+// and padding stay its own.
+func (p *replication) structures(s span, of *shape) *Difference {
+	for offset := uint64(0); offset < s.length; offset += of.batch() {
+		batch := p.readBatch(s, offset, of)
+		whole := uint64(len(batch.leader)) / of.size * of.size
+		if room := uint64(len(batch.follower)); room < whole {
+			return cannotTake(s, offset+room)
+		}
+		// Only what changed is written: the kernel tolerates some read-only structures, such
+		// as the timeout of select.
+		from, to := whole, uint64(0)
+		for at := uint64(0); at < whole; at += of.size {
+			raw, v := of.element(batch, at)
+			if d := p.targets(of, &v); d != nil {
+				return d
+			}
+			if p.merge(of, raw, &v.leader) {
+				from, to = min(from, at), at+of.size
+			}
+		}
+		if d := p.write(s, offset+from, batch.follower[from:max(from, to)]); d != nil || whole < of.batch() {
+			return d
+		}
+	}
+	return nil
+}
+
+// targets copies what the fields of one structure point to.
+func (p *replication) targets(of *shape, v *both[values]) *Difference {
+	for i := range of.fields {
+		if of.fields[i].kind == kindTally {
+			p.left = v.leader[i]
+		}
+	}
+	p.depth++
+	defer func() { p.depth-- }()
+	for i := range of.fields {
+		if d := p.target(&of.fields[i], v, i); d != nil {
+			return d
+		}
+	}
+	return nil
+}
+
+// merge updates the local copy of a follower's structure, and reports whether that changed it.
+func (p *replication) merge(of *shape, raw both[[]byte], leader *values) (changed bool) {
+	for i := range of.fields {
+		f := &of.fields[i]
+		if f.kind == kindPointer || f.written&p.outcome == 0 {
+			continue
+		}
+		value, field := of.field(raw.leader, i), of.field(raw.follower, i)
+		// Where a cookie's condition fails, its bytes hold some other, ordinary result.
+		switch holds := f.when.holds(leader); {
+		case f.kind == kindCookie && holds:
+			binary.LittleEndian.PutUint64(value, p.addresses.Recall(leader[i], p.replica))
+		case f.kind != kindCookie && !holds:
+			continue
+		}
+		changed = changed || !bytes.Equal(field, value)
+		copy(field, value)
+	}
+	return changed
+}

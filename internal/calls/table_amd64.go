@@ -1,0 +1,32 @@
+package calls
+
+var subjects = []rows{
+	descriptorRows, fileRows, attributeRows, waitRows, socketRows, memoryRows, threadRows,
+	processRows, identityRows, signalRows, timeRows, ipcRows, systemRows,
+}
+
+// Arguments that several subjects share.
+var (
+	intArg  = in(fixed(4))
+	intOut  = out(fixed(4))
+	longOut = out(fixed(8))
+	fdPair  = out(fixed(8))
+
+	// A timeval has the layout of a timespec.
+	timespec    = ref(structure(long, long))
+	timespecOut = out(fixed(16))
+	// timeLeft is a timeout that the kernel counts down.
+	timeLeft = ref(structure(long.on(always), long.on(always)))
+
+	sigset = ref(structure(longFlags))
+	rusage = out(fixed(144))
+
+	iovecIn  = structure(in(lenIn(1)), size)
+	iovecOut = structure(filled(lenIn(1)), size)
+)
+
+const maxIovecs = 1024
+
+// gather and scatter point to as many iovecs as a sibling says.
+func gather(count int) arg  { return array(iovecIn, lenIn(count).failsOver(maxIovecs)) }
+func scatter(count int) arg { return array(iovecOut, lenIn(count).failsOver(maxIovecs)) }

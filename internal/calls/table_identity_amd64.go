@@ -1,0 +1,75 @@
+package calls
+
+import (
+	"golang.org/x/sys/unix"
+
+	"tandem/internal/mem"
+)
+
+const maxGroups = 65536
+
+var identityRows = rows{
+	unix.SYS_GETUID:    leader(Local),
+	unix.SYS_GETEUID:   leader(Local),
+	unix.SYS_GETGID:    leader(Local),
+	unix.SYS_GETEGID:   leader(Local),
+	unix.SYS_GETRESUID: leader(Local, intOut, intOut, intOut),
+	unix.SYS_GETRESGID: leader(Local, intOut, intOut, intOut),
+	unix.SYS_GETGROUPS: leader(Local, size32, filled(intIn(0)).of(4)),
+	unix.SYS_SETUID:    effect(integer),
+	unix.SYS_SETGID:    effect(integer),
+	unix.SYS_SETFSUID:  effect(integer),
+	unix.SYS_SETFSGID:  effect(integer),
+	unix.SYS_SETREUID:  effect(integer, integer),
+	unix.SYS_SETREGID:  effect(integer, integer),
+	unix.SYS_SETRESUID: effect(integer, integer, integer),
+	unix.SYS_SETRESGID: effect(integer, integer, integer),
+	unix.SYS_SETGROUPS: effect(size32, in(intIn(0).failsOver(maxGroups)).of(4)),
+	unix.SYS_CAPGET:    capabilities(out),
+	unix.SYS_CAPSET:    capabilities(in),
+
+	unix.SYS_SECCOMP: by(unsigned).among([]command{
+		{"SECCOMP_SET_MODE_STRICT", unix.SECCOMP_SET_MODE_STRICT, by(flags).
+			otherwise(failing(unix.EINVAL, "libraries probe for seccomp with invalid flags")).
+			among([]command{{"NO_FLAGS", 0, ownFilter}})},
+		{"SECCOMP_SET_MODE_FILTER", unix.SECCOMP_SET_MODE_FILTER, filterOrProbe(flags)},
+		{"SECCOMP_GET_ACTION_AVAIL", unix.SECCOMP_GET_ACTION_AVAIL, effect(flags, intArg)},
+		{"SECCOMP_GET_NOTIF_SIZES", unix.SECCOMP_GET_NOTIF_SIZES, effect(flags, out(fixed(6)))},
+	}),
+	unix.SYS_LANDLOCK_CREATE_RULESET: effect(in(lenIn(1).failsOver(mem.PageSize)), size, flags),
+	unix.SYS_LANDLOCK_ADD_RULE: by(fd, integer).among([]command{
+		{"LANDLOCK_RULE_PATH_BENEATH", 1, effect(ref(structure(longFlags, fd)), flags)},
+		{"LANDLOCK_RULE_NET_PORT", 2, effect(ref(structure(longFlags, long)), flags)},
+	}),
+	unix.SYS_LANDLOCK_RESTRICT_SELF: effect(fd, flags),
+
+	unix.SYS_ADD_KEY:           noKeyrings,
+	unix.SYS_REQUEST_KEY:       noKeyrings,
+	unix.SYS_KEYCTL:            noKeyrings,
+	unix.SYS_LSM_GET_SELF_ATTR: useProc,
+	unix.SYS_LSM_SET_SELF_ATTR: useProc,
+	unix.SYS_LSM_LIST_MODULES:  useProc,
+}
+
+var (
+	noKeyrings = absent("as on a kernel without keyrings")
+	useProc    = absent("programs fall back to /proc")
+	ownFilter  = refused("the program's own seccomp filter would outrank the monitor's")
+)
+
+// filterOrProbe is the row of a call whose next arguments end in a pointer to a filter.
+func filterOrProbe(before ...arg) Row {
+	probe := failing(unix.EFAULT, "libraries probe for seccomp with a null filter")
+	return by(append(before, opaque)...).otherwise(ownFilter).among([]command{{"NO_FILTER", 0, probe}})
+}
+
+// capabilities is the row of capget or capset. The version in the header gives the size of
+// the sets; the kernel replaces one that it does not know with its own.
+func capabilities(sets func(extent) arg) Row {
+	const setSize = 12
+	return by(ref(structure(flags.on(always), integer))).field(0).otherwise(effect(opaque)).among([]command{
+		{"_LINUX_CAPABILITY_VERSION_1", unix.LINUX_CAPABILITY_VERSION_1, effect(sets(fixed(setSize)))},
+		{"_LINUX_CAPABILITY_VERSION_2", unix.LINUX_CAPABILITY_VERSION_2, effect(sets(fixed(2 * setSize)))},
+		{"_LINUX_CAPABILITY_VERSION_3", unix.LINUX_CAPABILITY_VERSION_3, effect(sets(fixed(2 * setSize)))},
+	})
+}

@@ -1,0 +1,93 @@
+package calls
+
+import (
+	"math"
+
+	"golang.org/x/sys/unix"
+)
+
+var memoryRows = rows{
+	unix.SYS_BRK: monitor(address),
+	unix.SYS_MMAP: monitor(address, size, flags.shown(asProtection), flags.shown(asMapFlags),
+		fd.only(ifNone(3, unix.MAP_ANONYMOUS)), long),
+	unix.SYS_MUNMAP:   monitor(address, size),
+	unix.SYS_MREMAP:   monitor(address, size, size, longFlags, address.only(ifAny(3, unix.MREMAP_FIXED))),
+	unix.SYS_MPROTECT: monitor(address, size, longFlags.shown(asProtection)),
+	unix.SYS_MSYNC:    monitor(address, size, flags),
+	unix.SYS_MINCORE:  effect(address, size, out(pagesIn(1))),
+	unix.SYS_MADVISE:  by(address, size, integer).among(memoryAdvice),
+
+	unix.SYS_MLOCK:      each(address, size),
+	unix.SYS_MLOCK2:     each(address, size, flags),
+	unix.SYS_MUNLOCK:    each(address, size),
+	unix.SYS_MLOCKALL:   each(flags),
+	unix.SYS_MUNLOCKALL: each(),
+	unix.SYS_MEMBARRIER: each(flags, flags, integer.only(ifSet(1))),
+
+	unix.SYS_REMAP_FILE_PAGES: refused("it rearranges a mapping behind the monitor's back"),
+	unix.SYS_USERFAULTFD:      absent("its descriptor would reach only the leader's memory"),
+	unix.SYS_MSEAL:            absent("the monitor must be able to patch and move mappings"),
+	unix.SYS_MEMFD_SECRET:     absent("the monitor could not read such memory to compare it"),
+	unix.SYS_MAP_SHADOW_STACK: absent(noShadowStack),
+	unix.SYS_PROCESS_MADVISE:  absent(onlyOneReplica),
+	unix.SYS_PROCESS_MRELEASE: absent(onlyOneReplica),
+
+	unix.SYS_PKEY_ALLOC:    noProtectionKeys,
+	unix.SYS_PKEY_FREE:     noProtectionKeys,
+	unix.SYS_PKEY_MPROTECT: noProtectionKeys,
+
+	unix.SYS_GET_MEMPOLICY:           noNUMA,
+	unix.SYS_SET_MEMPOLICY:           noNUMA,
+	unix.SYS_SET_MEMPOLICY_HOME_NODE: noNUMA,
+	unix.SYS_MBIND:                   noNUMA,
+	unix.SYS_MIGRATE_PAGES:           noNUMA,
+	unix.SYS_MOVE_PAGES:              noNUMA,
+}
+
+const (
+	noShadowStack  = "the monitor and the agent do not keep shadow stacks"
+	onlyOneReplica = "it would reach only one replica of the other process"
+)
+
+var (
+	noProtectionKeys = absent("the monitor cannot see which keys a thread has locked")
+	noNUMA           = absent("as on a kernel without NUMA, since replicas' pages lie on different nodes")
+)
+
+// Advice that x/sys/unix has no name for.
+const (
+	madvSoftOffline  = 101
+	madvGuardInstall = 102
+	madvGuardRemove  = 103
+)
+
+var memoryAdvice = []command{
+	{"MADV_NORMAL", unix.MADV_NORMAL, each()},
+	{"MADV_RANDOM", unix.MADV_RANDOM, each()},
+	{"MADV_SEQUENTIAL", unix.MADV_SEQUENTIAL, each()},
+	{"MADV_WILLNEED", unix.MADV_WILLNEED, each()},
+	{"MADV_DONTNEED", unix.MADV_DONTNEED, each()},
+	{"MADV_DONTNEED_LOCKED", unix.MADV_DONTNEED_LOCKED, each()},
+	{"MADV_FREE", unix.MADV_FREE, each()},
+	{"MADV_REMOVE", unix.MADV_REMOVE, each()},
+	{"MADV_DONTFORK", unix.MADV_DONTFORK, each()},
+	{"MADV_DOFORK", unix.MADV_DOFORK, each()},
+	{"MADV_WIPEONFORK", unix.MADV_WIPEONFORK, each()},
+	{"MADV_KEEPONFORK", unix.MADV_KEEPONFORK, each()},
+	{"MADV_MERGEABLE", unix.MADV_MERGEABLE, each()},
+	{"MADV_UNMERGEABLE", unix.MADV_UNMERGEABLE, each()},
+	{"MADV_HUGEPAGE", unix.MADV_HUGEPAGE, each()},
+	{"MADV_NOHUGEPAGE", unix.MADV_NOHUGEPAGE, each()},
+	{"MADV_DONTDUMP", unix.MADV_DONTDUMP, each()},
+	{"MADV_DODUMP", unix.MADV_DODUMP, each()},
+	{"MADV_COLD", unix.MADV_COLD, each()},
+	{"MADV_PAGEOUT", unix.MADV_PAGEOUT, each()},
+	{"MADV_POPULATE_READ", unix.MADV_POPULATE_READ, each()},
+	{"MADV_POPULATE_WRITE", unix.MADV_POPULATE_WRITE, each()},
+	{"MADV_GUARD_INSTALL", madvGuardInstall, each()},
+	{"MADV_GUARD_REMOVE", madvGuardRemove, each()},
+	{"MADV_COLLAPSE", unix.MADV_COLLAPSE, failing(unix.EINVAL, "it may succeed in one replica and fail in another")},
+	{"-1", math.MaxUint32, failing(unix.EINVAL, "libraries check that invalid advice is rejected")},
+	{"MADV_HWPOISON", unix.MADV_HWPOISON, administration},
+	{"MADV_SOFT_OFFLINE", madvSoftOffline, administration},
+}

@@ -1,0 +1,141 @@
+package calls
+
+import (
+	"math"
+
+	"golang.org/x/sys/unix"
+)
+
+const (
+	setsChildTID = unix.CLONE_CHILD_SETTID | unix.CLONE_CHILD_CLEARTID
+	// ownResources is what unshare can detach without entering a namespace.
+	ownResources = unix.CLONE_FILES | unix.CLONE_FS | unix.CLONE_SYSVSEM
+)
+
+var (
+	cloneArgs = structure(
+		longFlags,
+		address.only(ifAny(0, unix.CLONE_PIDFD)),
+		address.only(ifAny(0, setsChildTID)),
+		address.only(ifAny(0, unix.CLONE_PARENT_SETTID)),
+		long, // the exit signal
+		address, size,
+		address.only(ifAny(0, unix.CLONE_SETTLS)),
+		in(lenIn(9).failsOver(32)).of(4), size, // the ids to give it
+		long.only(ifAny(0, unix.CLONE_INTO_CGROUP)),
+	)
+
+	// childInfo is the part of a siginfo_t that waitid writes, which it does even when it fails.
+	childInfo = ref(structure(reply(12).on(always), pad(4), reply(12).on(always)))
+
+	rlimit    = ref(structure(long, long))
+	rlimitOut = out(fixed(16))
+
+	namespaces   = refused("the leader would leave the namespaces that it shares with the monitor")
+	otherProcess = refused("it reaches into another process, past the monitor")
+)
+
+var processRows = rows{
+	unix.SYS_FORK:  monitor(),
+	unix.SYS_VFORK: monitor(),
+	unix.SYS_CLONE: monitor(flags, address,
+		address.only(ifAny(0, unix.CLONE_PARENT_SETTID|unix.CLONE_PIDFD)),
+		address.only(ifAny(0, setsChildTID)),
+		address.only(ifAny(0, unix.CLONE_SETTLS))),
+	unix.SYS_CLONE3:     monitor(versioned(cloneArgs, lenIn(1)), size),
+	unix.SYS_EXECVE:     monitor(path, texts, texts),
+	unix.SYS_EXECVEAT:   monitor(dirfd, path, texts, texts, flags),
+	unix.SYS_EXIT:       monitor(integer),
+	unix.SYS_EXIT_GROUP: monitor(integer),
+	unix.SYS_WAIT4:      effect(integer, intOut.on(onPositive), flags, rusage.on(onPositive)),
+	unix.SYS_WAITID:     effect(integer, integer.only(unless(0, unix.P_ALL)), childInfo, flags, rusage),
+	unix.SYS_PIDFD_OPEN: effect(integer, flags),
+
+	unix.SYS_GETPID:  leader(Local),
+	unix.SYS_GETPPID: leader(Local),
+	unix.SYS_GETPGRP: leader(Local),
+	unix.SYS_GETPGID: effect(integer),
+	unix.SYS_SETPGID: effect(integer, integer),
+	unix.SYS_GETSID:  effect(integer),
+	unix.SYS_SETSID:  effect(),
+
+	unix.SYS_GETRLIMIT: leader(Local, unsigned, rlimitOut),
+	unix.SYS_SETRLIMIT: monitor(unsigned, rlimit),
+	unix.SYS_PRLIMIT64: monitor(integer, unsigned, rlimit, rlimitOut),
+	unix.SYS_GETRUSAGE: leader(Local, integer, rusage),
+	unix.SYS_TIMES:     leader(Local, out(fixed(32))),
+
+	unix.SYS_PRCTL: by(integer).among(prctlCommands),
+	unix.SYS_PERSONALITY: by(flags).
+		otherwise(refused("a personality changes how memory is laid out and protected")).
+		among([]command{{"QUERY", math.MaxUint32, leader(Local)}}),
+	unix.SYS_UNSHARE: by(longFlags).bits(^uint64(ownResources)).
+		otherwise(namespaces).
+		among([]command{{"NO_NAMESPACE", 0, effect()}}),
+	unix.SYS_SETNS: namespaces,
+
+	unix.SYS_PTRACE:            otherProcess,
+	unix.SYS_PROCESS_VM_READV:  otherProcess,
+	unix.SYS_PROCESS_VM_WRITEV: otherProcess,
+	unix.SYS_PIDFD_GETFD:       otherProcess,
+	unix.SYS_KCMP:              absent(onlyOneReplica),
+}
+
+// The kernel requires the spare arguments of many prctl commands to be 0, and so reads them.
+var (
+	prctlSetting = []arg{long, long, long, long}
+	newerKernel  = failing(unix.EINVAL, "as on an older kernel")
+)
+
+var prctlCommands = []command{
+	{"PR_GET_NAME", unix.PR_GET_NAME, effect(out(fixed(16)))},
+	{"PR_SET_NAME", unix.PR_SET_NAME, effect(text(fixed(15)))},
+	{"PR_GET_PDEATHSIG", unix.PR_GET_PDEATHSIG, effect(intOut)},
+	{"PR_SET_PDEATHSIG", unix.PR_SET_PDEATHSIG, effect(long)},
+	{"PR_GET_CHILD_SUBREAPER", unix.PR_GET_CHILD_SUBREAPER, effect(intOut)},
+	{"PR_SET_CHILD_SUBREAPER", unix.PR_SET_CHILD_SUBREAPER, effect(long)},
+	{"PR_GET_TIMERSLACK", unix.PR_GET_TIMERSLACK, effect()},
+	{"PR_SET_TIMERSLACK", unix.PR_SET_TIMERSLACK, effect(long)},
+	{"PR_GET_TIMING", unix.PR_GET_TIMING, effect()},
+	{"PR_MCE_KILL_GET", unix.PR_MCE_KILL_GET, effect(prctlSetting...)},
+	{"PR_MCE_KILL", unix.PR_MCE_KILL, effect(prctlSetting...)},
+	{"PR_GET_IO_FLUSHER", unix.PR_GET_IO_FLUSHER, effect(prctlSetting...)},
+	{"PR_SET_IO_FLUSHER", unix.PR_SET_IO_FLUSHER, effect(prctlSetting...)},
+
+	{"PR_GET_KEEPCAPS", unix.PR_GET_KEEPCAPS, effect()},
+	{"PR_SET_KEEPCAPS", unix.PR_SET_KEEPCAPS, effect(long)},
+	{"PR_GET_SECUREBITS", unix.PR_GET_SECUREBITS, effect()},
+	{"PR_SET_SECUREBITS", unix.PR_SET_SECUREBITS, effect(longFlags)},
+	{"PR_CAPBSET_READ", unix.PR_CAPBSET_READ, effect(long)},
+	{"PR_CAPBSET_DROP", unix.PR_CAPBSET_DROP, effect(long)},
+	{"PR_CAP_AMBIENT", unix.PR_CAP_AMBIENT, effect(prctlSetting...)},
+	{"PR_GET_NO_NEW_PRIVS", unix.PR_GET_NO_NEW_PRIVS, effect(prctlSetting...)},
+	{"PR_SET_NO_NEW_PRIVS", unix.PR_SET_NO_NEW_PRIVS, effect(prctlSetting...)},
+	{"PR_SET_PTRACER", unix.PR_SET_PTRACER, effect(long)},
+	{"PR_GET_SECCOMP", unix.PR_GET_SECCOMP, effect()},
+	{"PR_SET_SECCOMP", unix.PR_SET_SECCOMP, by(long).otherwise(ownFilter).among([]command{
+		{"SECCOMP_MODE_FILTER", unix.SECCOMP_MODE_FILTER, filterOrProbe()},
+	})},
+
+	{"PR_GET_THP_DISABLE", unix.PR_GET_THP_DISABLE, effect(prctlSetting...)},
+	{"PR_SET_THP_DISABLE", unix.PR_SET_THP_DISABLE, each(prctlSetting...)},
+	{"PR_GET_SPECULATION_CTRL", unix.PR_GET_SPECULATION_CTRL, effect(prctlSetting...)},
+	{"PR_SET_SPECULATION_CTRL", unix.PR_SET_SPECULATION_CTRL, each(prctlSetting...)},
+	{"PR_SET_VMA", unix.PR_SET_VMA, each(long, address, size, text(fixed(80)))},
+
+	{"PR_GET_DUMPABLE", unix.PR_GET_DUMPABLE, monitor()},
+	{"PR_SET_DUMPABLE", unix.PR_SET_DUMPABLE, monitor(long)},
+	{"PR_GET_TSC", unix.PR_GET_TSC, monitor(intOut)},
+	{"PR_GET_TID_ADDRESS", unix.PR_GET_TID_ADDRESS, monitor(opaque)},
+
+	{"PR_GET_AUXV", unix.PR_GET_AUXV, failing(unix.EINVAL, "the kernel's copy holds addresses from before the layout")},
+	{"PR_GET_MDWE", unix.PR_GET_MDWE, newerKernel},
+	{"PR_SET_MDWE", unix.PR_SET_MDWE, failing(unix.EINVAL, "the monitor must be able to add code")},
+	{"PR_GET_MEMORY_MERGE", unix.PR_GET_MEMORY_MERGE, newerKernel},
+	{"PR_SET_MEMORY_MERGE", unix.PR_SET_MEMORY_MERGE, newerKernel},
+	{"PR_SCHED_CORE", unix.PR_SCHED_CORE, newerKernel},
+	{"PR_FUTEX_HASH", unix.PR_FUTEX_HASH, newerKernel},
+	{"PR_SET_TSC", unix.PR_SET_TSC, refused("the monitor traps the time stamp counter to replicate it")},
+	{"PR_SET_MM", unix.PR_SET_MM, refused("the monitor chooses the layout")},
+	{"PR_SET_SYSCALL_USER_DISPATCH", unix.PR_SET_SYSCALL_USER_DISPATCH, refused("it would divert calls before the monitor sees them")},
+}

@@ -1,0 +1,100 @@
+package calls
+
+import (
+	"golang.org/x/sys/unix"
+
+	"tandem/internal/mem"
+)
+
+var threadRows = rows{
+	unix.SYS_GETTID:          leader(Local),
+	unix.SYS_SET_TID_ADDRESS: monitor(address),
+	unix.SYS_SET_ROBUST_LIST: monitor(address, size),
+	unix.SYS_GET_ROBUST_LIST: monitor(integer, opaque, opaque),
+	unix.SYS_ARCH_PRCTL:      by(flags).among(archCommands),
+	unix.SYS_MODIFY_LDT:      refused("a new segment could run 32-bit code or move gs"),
+	unix.SYS_RSEQ:            absent("the kernel would write a CPU number into each replica"),
+
+	unix.SYS_FUTEX:         by(opaque, flags).bits(flags.mask &^ futexRealtime).among(futexCommands()),
+	unix.SYS_FUTEX_WAITV:   noFutex2,
+	unix.SYS_FUTEX_WAIT:    noFutex2,
+	unix.SYS_FUTEX_WAKE:    noFutex2,
+	unix.SYS_FUTEX_REQUEUE: noFutex2,
+
+	unix.SYS_SCHED_YIELD:            leader(Local),
+	unix.SYS_GETCPU:                 leader(Local, intOut, intOut),
+	unix.SYS_SCHED_GETAFFINITY:      effect(integer, size32, filled(lenIn(1))),
+	unix.SYS_SCHED_SETAFFINITY:      effect(integer, size32, in(lenIn(1).cutTo(maxCPUs/8))),
+	unix.SYS_SCHED_GETPARAM:         effect(integer, intOut),
+	unix.SYS_SCHED_SETPARAM:         effect(integer, intArg),
+	unix.SYS_SCHED_GETSCHEDULER:     effect(integer),
+	unix.SYS_SCHED_SETSCHEDULER:     effect(integer, integer, intArg),
+	unix.SYS_SCHED_GETATTR:          effect(integer, out(lenIn(2)), size32, flags),
+	unix.SYS_SCHED_SETATTR:          effect(integer, schedAttr, flags),
+	unix.SYS_SCHED_GET_PRIORITY_MAX: leader(Local, integer),
+	unix.SYS_SCHED_GET_PRIORITY_MIN: leader(Local, integer),
+	unix.SYS_SCHED_RR_GET_INTERVAL:  effect(integer, timespecOut),
+	unix.SYS_GETPRIORITY:            effect(integer, integer),
+	unix.SYS_SETPRIORITY:            effect(integer, integer, integer),
+	unix.SYS_IOPRIO_GET:             effect(integer, integer),
+	unix.SYS_IOPRIO_SET:             effect(integer, integer, flags),
+}
+
+const maxCPUs = 8192
+
+// schedAttr starts with its own size, which the kernel corrects if it does not accept it.
+var schedAttr = array(structure(number(1, asHex).on(onError)), lenAt(1).zeroMeans(48).failsOver(mem.PageSize))
+
+var noFutex2 = absent("programs fall back to futex")
+
+const futexPrivate, futexRealtime = 128, 256
+
+// futexCommands lists each command twice. Only the private form of one that the leader
+// runs is local: the other may wake another process.
+func futexCommands() []command {
+	requeuesPI := absent("the kernel would lock a word in the leader only")
+	var commands []command
+	for _, c := range []command{
+		{"FUTEX_WAIT", 0, effect(unsigned, timespec)},
+		{"FUTEX_WAKE", 1, effect(integer)},
+		{"FUTEX_REQUEUE", 3, effect(integer, integer, opaque)},
+		{"FUTEX_CMP_REQUEUE", 4, effect(integer, integer, opaque, unsigned)},
+		{"FUTEX_WAKE_OP", 5, absent("the kernel would change a word in the leader only")},
+		{"FUTEX_LOCK_PI", 6, monitor(unused, timespec)},
+		{"FUTEX_UNLOCK_PI", 7, monitor()},
+		{"FUTEX_TRYLOCK_PI", 8, monitor()},
+		{"FUTEX_WAIT_BITSET", 9, effect(unsigned, timespec, unused, flags)},
+		{"FUTEX_WAKE_BITSET", 10, effect(integer, unused, unused, flags)},
+		{"FUTEX_WAIT_REQUEUE_PI", 11, requeuesPI},
+		{"FUTEX_CMP_REQUEUE_PI", 12, requeuesPI},
+		{"FUTEX_LOCK_PI2", 13, monitor(unused, timespec)},
+	} {
+		private := command{c.name + "_PRIVATE", c.value | futexPrivate, c.row}
+		if c.row.Who == Leader {
+			private.row.Class = Local
+		}
+		commands = append(commands, c, private)
+	}
+	return commands
+}
+
+var withoutShadowStack = failing(unix.EINVAL, noShadowStack)
+
+var archCommands = []command{
+	{"ARCH_SET_GS", 0x1001, refused("the agent keeps its state behind gs")},
+	{"ARCH_SET_FS", 0x1002, each(address)},
+	{"ARCH_GET_FS", 0x1003, each(opaque)},
+	{"ARCH_GET_GS", 0x1004, monitor(longOut)},
+	{"ARCH_GET_CPUID", 0x1011, leader(Local)},
+	{"ARCH_SET_CPUID", 0x1012, failing(unix.ENODEV, "as on a processor that cannot trap CPUID")},
+	{"ARCH_GET_XCOMP_SUPP", 0x1021, leader(Local, longOut)},
+	{"ARCH_GET_XCOMP_PERM", 0x1022, leader(Local, longOut)},
+	{"ARCH_REQ_XCOMP_PERM", 0x1023, each(long)},
+	{"ARCH_MAP_VDSO_64", 0x2003, refused("a vDSO would tell each replica its own time")},
+	{"ARCH_CET_STATUS", 0x3001, withoutShadowStack},
+	{"ARCH_SHSTK_ENABLE", 0x5001, withoutShadowStack},
+	{"ARCH_SHSTK_DISABLE", 0x5002, withoutShadowStack},
+	{"ARCH_SHSTK_LOCK", 0x5003, withoutShadowStack},
+	{"ARCH_SHSTK_UNLOCK", 0x5004, withoutShadowStack},
+	{"ARCH_SHSTK_STATUS", 0x5005, withoutShadowStack},
+}

@@ -1,0 +1,87 @@
+package sites
+
+import (
+	"slices"
+
+	"tandem/internal/image"
+)
+
+// A body is what the rules know about a function once its data flow is worked out.
+type body struct {
+	graph    graph
+	accesses []access
+	calls    []call
+	// futexes are the words that the function waits on or wakes.
+	futexes pointers
+	// callsFutex means that it does so through syscall(), as code outside a C library must.
+	callsFutex bool
+}
+
+// An access is an instruction that could be a sync op.
+type access struct {
+	addr image.Vaddr
+	// at is where it may point.
+	at            pointers
+	block         int
+	size          uint8
+	reads, writes bool
+	atomic        bool
+	// swaps means compare-and-swap.
+	swaps bool
+	// afterFence and beforeFence mark the stores on either side of a barrier.
+	afterFence, beforeFence bool
+	// lone marks a load whose value is tested and then dropped.
+	lone bool
+}
+
+type call struct {
+	callee
+	arguments [maxArguments]pointers
+	block     int
+}
+
+func vaddr(n int64) image.Vaddr { return image.Vaddr(n) }
+
+// words yields each word that the access may name.
+func (a *access) words(yield func(word) bool) {
+	for _, p := range a.at {
+		if !yield(word{p, a.size}) {
+			return
+		}
+	}
+}
+
+func (a *access) touches(w word) bool {
+	return slices.ContainsFunc(a.at, func(p pointer) bool { return w.overlaps(word{p, a.size}) })
+}
+
+// all yields each access of the body.
+func (b *body) all(yield func(*access) bool) {
+	for i := range b.accesses {
+		if !yield(&b.accesses[i]) {
+			return
+		}
+	}
+}
+
+// has reports whether any access passes the test.
+func (b *body) has(test func(*access) bool) bool {
+	for a := range b.all {
+		if test(a) {
+			return true
+		}
+	}
+	return false
+}
+
+func (b *body) writes(p pointer) bool {
+	return b.has(func(a *access) bool { return a.writes && slices.Contains(a.at, p) })
+}
+
+// computes reports whether an access is in a loop that only works through data.
+func (b *body) computes(a *access) bool { return b.graph[a.block].computes }
+
+// mayBeShared reports whether p may lead to a variable that is not local to a call or a thread.
+func (m *module) mayBeShared(p pointer) bool {
+	return p.root.isObject() || p.root == absolute && m.links.isVariable(vaddr(p.offset))
+}

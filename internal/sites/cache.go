@@ -1,0 +1,127 @@
+package sites
+
+import (
+	"crypto/sha256"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+	"sync"
+	"syscall"
+
+	"tandem/internal/image"
+)
+
+// FileID tells one version of a file from all others, as stat reports it. Times are in nanoseconds.
+type FileID struct {
+	Dev, Ino           uint64
+	Size, Mtime, Ctime int64
+}
+
+// Identify returns the FileID of a file that os.Stat or os.File.Stat described.
+func Identify(info os.FileInfo) FileID {
+	st := info.Sys().(*syscall.Stat_t)
+	return FileID{Dev: st.Dev, Ino: st.Ino, Size: st.Size, Mtime: st.Mtim.Nano(), Ctime: st.Ctim.Nano()}
+}
+
+// Cache keeps the results of Scan on disk, one entry for each file. It is only ever an
+// optimisation: an entry that is missing, stale or damaged is scanned again, and one that
+// cannot be written is not kept. It is safe for concurrent use, by processes too.
+type Cache struct{ dir string }
+
+// DefaultCacheDir is the user's cache folder for sites, or "" if the user has none.
+func DefaultCacheDir() string {
+	base, err := os.UserCacheDir()
+	if err != nil {
+		return ""
+	}
+	return filepath.Join(base, "tandem", "sites")
+}
+
+// OpenCache returns the cache in dir, which is made when first needed. With "" nothing is kept.
+func OpenCache(dir string) *Cache { return &Cache{dir: dir} }
+
+// Scan is like the function Scan, for the file f that id names.
+func (c *Cache) Scan(f *image.File, id FileID) (*List, error) {
+	if c.dir == "" || scannerVersion() == "" {
+		return Scan(f)
+	}
+	path := filepath.Join(c.dir, fmt.Sprintf("%x-%x", id.Dev, id.Ino))
+	key := entryKey(sha256.Sum256(fmt.Append(nil, scannerVersion(), id, f.BuildID())))
+	if list, ok := decodeEntry(readPrivate(path), key); ok && list.fits(f) {
+		return list, nil
+	}
+	list, err := Scan(f)
+	if err == nil {
+		c.write(path, encodeEntry(list, key))
+	}
+	return list, err
+}
+
+// scannerVersion names the running build, so that no change to the rules, or to the code
+// below them, can meet an older entry. It is "" if the build cannot be told.
+var scannerVersion = sync.OnceValue(func() string {
+	self, err := os.Open("/proc/self/exe")
+	if err != nil {
+		return ""
+	}
+	defer self.Close()
+	info, err := self.Stat()
+	if err != nil {
+		return ""
+	}
+	if f, err := image.Open(self, info.Size()); err == nil && f.BuildID() != "" {
+		return f.BuildID()
+	}
+	return fmt.Sprint(Identify(info))
+})
+
+// readPrivate returns the contents of a regular file that only this user can have written, or nil.
+func readPrivate(path string) []byte {
+	// Without O_NONBLOCK, a FIFO in the entry's place would hang the monitor.
+	file, err := os.OpenFile(path, os.O_RDONLY|syscall.O_NOFOLLOW|syscall.O_NONBLOCK, 0)
+	if err != nil {
+		return nil
+	}
+	defer file.Close()
+	info, err := file.Stat()
+	if err != nil || !info.Mode().IsRegular() || info.Mode()&0o022 != 0 || info.Size() > maxEntrySize ||
+		int(info.Sys().(*syscall.Stat_t).Uid) != os.Geteuid() {
+		return nil
+	}
+	data := make([]byte, info.Size())
+	if _, err := io.ReadFull(file, data); err != nil {
+		return nil
+	}
+	return data
+}
+
+// write replaces an entry in one step, so that a concurrent reader sees all of it or none.
+func (c *Cache) write(path string, data []byte) {
+	if os.MkdirAll(c.dir, 0o700) != nil {
+		return
+	}
+	temp, err := os.CreateTemp(c.dir, "new-")
+	if err != nil {
+		return
+	}
+	_, err = temp.Write(data)
+	if temp.Close() != nil || err != nil || os.Rename(temp.Name(), path) != nil {
+		os.Remove(temp.Name())
+	}
+}
+
+// fits reports whether every address in the list makes sense in f.
+func (l *List) fits(f *image.File) bool {
+	for _, site := range l.Sites {
+		if !holds(f, site) {
+			return false
+		}
+	}
+	for _, at := range l.Entries {
+		if !f.IsCode(at, at+1) {
+			return false
+		}
+	}
+	return true
+}

@@ -1,0 +1,167 @@
+package sites
+
+import "slices"
+
+// A field is a place in an object of unknown type.
+type field struct {
+	offset int64
+	size   uint8
+}
+
+type fieldUse struct {
+	// inThreadBlock means that a thread also synchronises on its own copy of the field.
+	inThreadBlock bool
+	// crowded means that the field has been seen with no padding before it.
+	crowded bool
+}
+
+// layouts holds what is known of the types that have sync words, so that their objects can
+// be recognised in functions that the data flow does not reach.
+type layouts struct {
+	// fields are the sync words whose offset is rare enough to identify them.
+	fields map[field]fieldUse
+	// landmarks maps a very rare offset to the sync words in the objects that have it.
+	landmarks map[int64][]field
+	// small are the other words that atomic ops name.
+	small map[field]bool
+}
+
+const (
+	cacheLine   = 64
+	landmarkMin = 0x400
+)
+
+func (m *module) learnAccess(fn *function, a *access) {
+	for w := range a.words {
+		m.learnField(fn, w)
+		f := field{w.offset, w.size}
+		if use, ok := m.layouts.fields[f]; ok && w.root == thread {
+			use.inThreadBlock = true
+			m.layouts.fields[f] = use
+		} else if a.atomic && w.root != absolute && w.root != thread {
+			if w.root == stack {
+				// Other functions see a local through a pointer to it.
+				f.offset = 0
+			}
+			m.layouts.small[f] = true
+		}
+	}
+}
+
+func (m *module) learnField(fn *function, w word) {
+	if w.offset < farField || w.indexed || !w.root.isObject() && w.root != thread || fn.any(inMalloc) {
+		return
+	}
+	f := field{w.offset, w.size}
+	use := m.layouts.fields[f]
+	use.crowded = use.crowded || w.offset%cacheLine != 0 || m.isCrowded(fn, w.pointer)
+	m.layouts.fields[f] = use
+}
+
+// isCrowded reports whether fn touches the bytes just before p.
+func (m *module) isCrowded(fn *function, p pointer) bool {
+	const gap = 24
+	return m.bodyOf(fn).has(func(a *access) bool { return a.touches(word{p.plus(-gap), gap}) })
+}
+
+// learnPadded takes the fields that have a cache line to themselves, in a function known to
+// be lock-free, for sync words. A queue's owner may only ever load and store its end of it.
+func (m *module) learnPadded(fn *function, in func(root) bool) {
+	for a := range m.bodyOf(fn).all {
+		for w := range a.words {
+			if w.size == 8 && w.offset >= farField && w.offset%cacheLine == 0 && in(w.root) && !m.isCrowded(fn, w.pointer) {
+				m.learnField(fn, w)
+			}
+		}
+	}
+}
+
+// learnLandmarks notes the far fields of an object whose sync word is too near its start to be told by itself.
+func (m *module) learnLandmarks(fn *function, sync word) {
+	f := field{sync.offset, sync.size}
+	for a := range m.bodyOf(fn).all {
+		for w := range a.words {
+			known := m.layouts.landmarks[w.offset]
+			if w.root == sync.root && w.offset >= landmarkMin && f.offset < farField && !slices.Contains(known, f) {
+				m.layouts.landmarks[w.offset] = append(known, f)
+			}
+		}
+	}
+}
+
+// orderFields orders the accesses that look like ones to a known sync word.
+func (m *module) orderFields() {
+	known := make(map[int64]bool)
+	for f := range m.layouts.fields {
+		known[f.offset] = true
+	}
+	for _, fn := range m.functions {
+		// A large negative displacement leads from a list link to the object around it.
+		if !fn.any(inMalloc) && slices.ContainsFunc(fn.farFields, func(offset int64) bool {
+			return known[offset] || m.layouts.landmarks[offset] != nil || offset < 0 && m.traits.any(usesThreadBlock)
+		}) {
+			m.orderFieldsIn(fn)
+		}
+	}
+}
+
+func (m *module) orderFieldsIn(fn *function) {
+	b := m.bodyOf(fn)
+	starts := containers(b)
+	for a := range b.all {
+		for w := range a.words {
+			if b.computes(a) || w.indexed {
+				continue
+			}
+			if m.isSyncField(fn, w) || starts[w.root] != 0 && m.isSyncField(fn, word{w.plus(-starts[w.root]), w.size}) {
+				m.order(a)
+			}
+			for _, f := range m.layouts.landmarks[w.offset] {
+				if w.root.isObject() {
+					m.reachWord(fn, word{pointer{offset: f.offset, root: w.root}, f.size}, reach{})
+				}
+			}
+		}
+	}
+}
+
+func (m *module) isSyncField(fn *function, w word) bool {
+	use, ok := m.layouts.fields[field{w.offset, w.size}]
+	if w.root == thread {
+		return use.inThreadBlock
+	}
+	return ok && w.root.isObject() && (use.crowded || !m.isCrowded(fn, w.pointer))
+}
+
+// containers finds the roots that point into the middle of an object, and where that starts:
+// the function passes the start to another.
+func containers(b *body) map[root]int64 {
+	starts := make(map[root]int64)
+	for _, c := range b.calls {
+		for _, p := range c.arguments[0] {
+			if p.offset <= -farField && p.root.isObject() {
+				starts[p.root] = p.offset
+			}
+		}
+	}
+	return starts
+}
+
+// orderLoneLoads finds atomic flags and counters by a habit of compilers: they fold an
+// ordinary load into the comparison that is its only use, and never an atomic one. GCC
+// also keeps loads of four bytes apart, so that size says nothing.
+func (m *module) orderLoneLoads() {
+	if len(m.layouts.small) == 0 {
+		return
+	}
+	for fn := range m.with(hasFlagLoad) {
+		if fn.any(inMalloc | inMutex) {
+			continue
+		}
+		m.orderAll(fn, func(a *access) bool {
+			return a.lone && a.size != 4 && slices.ContainsFunc(a.at, func(p pointer) bool {
+				return p.root.isObject() && !p.indexed && m.layouts.small[field{p.offset, a.size}]
+			})
+		})
+	}
+}

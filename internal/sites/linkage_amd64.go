@@ -1,0 +1,149 @@
+package sites
+
+import (
+	"debug/elf"
+	"encoding/binary"
+	"slices"
+
+	"tandem/internal/image"
+	"tandem/internal/x86"
+)
+
+// linkage sees through the GOT and the PLT, and tells variables from constants.
+type linkage struct {
+	file    *image.File
+	imports map[image.Vaddr]string
+	// targets holds, for each GOT slot that points into this module, where it points.
+	targets map[image.Vaddr]image.Vaddr
+	// sealed are the sections in writable segments that only the loader writes.
+	sealed []image.Section
+}
+
+func readLinkage(f *image.File) *linkage {
+	l := &linkage{file: f, imports: f.Imports(), targets: make(map[image.Vaddr]image.Vaddr)}
+	for _, name := range []string{".got", ".got.plt", ".data.rel.ro", ".dynamic"} {
+		if s, ok := f.Section(name); ok {
+			l.sealed = append(l.sealed, s)
+		}
+	}
+	l.readLocalSlots()
+	defined := make(map[string]image.Vaddr)
+	for _, s := range f.Symbols() {
+		defined[s.Name] = s.Addr
+	}
+	for slot, name := range l.imports {
+		delete(l.targets, slot)
+		if at, ok := defined[name]; ok {
+			l.targets[slot] = at
+		}
+	}
+	return l
+}
+
+// readLocalSlots finds the GOT slots that hold an address in this module. Rust reaches most
+// of its own functions and statics that way.
+func (l *linkage) readLocalSlots() {
+	const slotSize, relocationSize = 8, 24
+	le := binary.LittleEndian
+	got, _ := l.file.Section(".got")
+	slots := l.file.Bytes(got.Addr, got.Size)
+	for i := 0; i+slotSize <= len(slots); i += slotSize {
+		// Small values and negative ones are offsets of thread-local variables.
+		if to := int64(le.Uint64(slots[i:])); to > 0 {
+			l.targets[got.Addr+image.Vaddr(i)] = image.Vaddr(to)
+		}
+	}
+	table, _ := l.file.Section(".rela.dyn")
+	for r := l.file.Bytes(table.Addr, table.Size); len(r) >= relocationSize; r = r[relocationSize:] {
+		slot := image.Vaddr(le.Uint64(r))
+		if uint64(slot-got.Addr) < got.Size && elf.R_X86_64(le.Uint32(r[8:])) == elf.R_X86_64_RELATIVE {
+			l.targets[slot] = image.Vaddr(le.Uint64(r[16:]))
+		}
+	}
+}
+
+// isVariable reports whether the program can write to an address.
+func (l *linkage) isVariable(at image.Vaddr) bool {
+	return slices.ContainsFunc(l.file.Segments(), func(s image.Segment) bool {
+		return s.Flags&elf.PF_W != 0 && uint64(at-s.Vaddr) < s.MemSize
+	}) && !slices.ContainsFunc(l.sealed, func(s image.Section) bool { return uint64(at-s.Addr) < s.Size })
+}
+
+// global returns the fixed address that an instruction's memory operand names, or starts from.
+func (l *linkage) global(in *image.Instruction) (image.Vaddr, bool) {
+	if at, ok := in.Reference(); ok {
+		return at, true
+	}
+	_, ok := in.Mem()
+	return image.Vaddr(in.Disp), ok && l.file.Fixed() && in.Segment == x86.NoSegment && l.isVariable(image.Vaddr(in.Disp))
+}
+
+// A callee is where a call leads: a function of this module, an imported name, both or neither.
+type callee struct {
+	fn   *function
+	name string
+}
+
+func (c callee) known() bool { return c.fn != nil || c.name != "" }
+
+// is reports whether the callee has a name that passes the test.
+func (c callee) is(test func(string) bool) bool {
+	return c.name != "" && test(c.name) || c.fn != nil && slices.ContainsFunc(c.fn.names, test)
+}
+
+func (c callee) named(names ...string) bool {
+	return c.is(func(name string) bool { return slices.Contains(names, name) })
+}
+
+// calleeOf resolves a branch or call that is direct, or goes through the GOT.
+func (m *module) calleeOf(in *image.Instruction) callee {
+	if at, ok := in.Target(); ok {
+		return m.calleeAt(at)
+	}
+	if slot, ok := in.Reference(); ok {
+		return m.calleeIn(slot)
+	}
+	return callee{}
+}
+
+func (m *module) calleeIn(slot image.Vaddr) callee {
+	name := m.links.imports[slot]
+	if at, ok := m.links.targets[slot]; ok {
+		c := m.calleeAt(at)
+		if name != "" {
+			c.name = name
+		}
+		return c
+	}
+	return callee{name: name}
+}
+
+// calleeAt skips a stub that only jumps through the GOT, such as an entry of the PLT.
+func (m *module) calleeAt(at image.Vaddr) callee {
+	for in := range m.file.Instructions(image.Function{Start: at, End: at + x86.MaxLen}) {
+		if in.IsEndbr() {
+			continue
+		}
+		if slot, ok := in.Reference(); ok && in.Flow() == x86.IndirectJump {
+			return callee{m.functionStartingAt(m.links.targets[slot]), m.links.imports[slot]}
+		}
+		break
+	}
+	return callee{fn: m.functionStartingAt(at)}
+}
+
+func (m *module) functionStartingAt(at image.Vaddr) *function {
+	if fn := m.functionAt(at); fn != nil && fn.Start == at {
+		return fn
+	}
+	return nil
+}
+
+// returns reports whether control may come back from a call.
+func (c callee) returns() bool {
+	if c.fn != nil {
+		return c.fn.any(hasExit)
+	}
+	return !c.named("abort", "exit", "_exit", "__assert_fail", "__stack_chk_fail", "__cxa_throw",
+		"__cxa_rethrow", "_Unwind_Resume", "_ZSt9terminatev", "_ZSt20__throw_system_errori")
+}

@@ -1,0 +1,122 @@
+package sites
+
+import "slices"
+
+func isSleep(name string) bool {
+	return slices.Contains([]string{"nanosleep", "clock_nanosleep", "usleep", "sleep", "thrd_sleep", "g_usleep"}, name)
+}
+
+func isWait(name string) bool { return isSleep(name) || isYield(name) }
+
+// waits reports whether a call does nothing but let time pass.
+func (c callee) waits() bool {
+	const maxWrapper, maxDepth = 0x180, 3
+	return c.is(isWait) || c.fn != nil && c.fn.Size() < maxWrapper && anyWithin([]*function{c.fn}, maxDepth, func(fn *function) bool {
+		return fn.Size() < maxWrapper && (fn.all(hasSyscall|namesSleep) || fn.calls(isWait))
+	})
+}
+
+// orderPolling finds the words that loops wait on, where no atomic op need be near.
+func (m *module) orderPolling() {
+	for fn := range m.with(hasLoop) {
+		if fn.calls(isWait) || slices.ContainsFunc(fn.callees, func(c *function) bool { return callee{fn: c}.waits() }) {
+			m.orderWaitLoops(fn)
+		}
+	}
+	for refs := range m.globals {
+		if !isFlag(refs) {
+			continue
+		}
+		for _, r := range refs {
+			if r.use == loads && r.from.any(hasLoop) && !r.from.any(inMalloc|inMutex) {
+				m.orderFlagLoops(r.from, word{globalPointer(r.to), r.size})
+			}
+		}
+	}
+}
+
+// orderWaitLoops declares the words that end a loop which only sleeps or yields.
+func (m *module) orderWaitLoops(fn *function) {
+	b := m.bodyOf(fn)
+	busy, waiting := make([]bool, len(b.graph)), make([]bool, len(b.graph))
+	for _, c := range b.calls {
+		waits := c.waits()
+		waiting[c.block] = waiting[c.block] || waits
+		busy[c.block] = busy[c.block] || !waits && !c.named("__errno_location")
+	}
+	for _, loop := range b.graph.loops(func(n int) bool { return !busy[n] && !b.graph[n].computes }) {
+		if !slices.ContainsFunc(loop, func(n int) bool { return waiting[n] }) || !m.work.spend(len(b.accesses)) {
+			continue
+		}
+		tested := b.graph.exitTests(loop)
+		slices.Sort(loop)
+		for a := range b.all {
+			if _, inside := slices.BinarySearch(loop, a.block); inside && !a.writes && len(a.at) == 1 &&
+				a.at[0].root != thread && slices.Contains(tested, a.at[0]) {
+				m.shareAccess(fn, a)
+				m.learnAccess(fn, a)
+			}
+		}
+	}
+}
+
+// exitTests returns the places whose values decide whether a loop ends.
+func (g graph) exitTests(loop []int) pointers {
+	inside := make(map[int]bool, len(loop))
+	for _, n := range loop {
+		inside[n] = true
+	}
+	var tested pointers
+	for _, n := range loop {
+		if slices.ContainsFunc(g[n].next, func(next int) bool { return !inside[next] }) {
+			tested = append(tested, g[n].tested...)
+		}
+	}
+	return tested
+}
+
+// isFlag reports whether a global is stored to in few places, and never computed with.
+func isFlag(refs []reference) bool {
+	const maxStores = 4
+	stores := 0
+	for _, r := range refs {
+		if r.use == modifies {
+			return false
+		}
+		if r.use.writes() {
+			stores++
+		}
+	}
+	return stores > 0 && stores <= maxStores
+}
+
+// orderFlagLoops declares a global that ends a loop which cannot have changed it: either the
+// loop does nothing at all, or the global is a flag that other functions set to constants.
+func (m *module) orderFlagLoops(fn *function, w word) {
+	const maxSpinBlocks = 3
+	b := m.bodyOf(fn)
+	g := b.graph
+	ends := func(loop []int) bool { return slices.Contains(g.exitTests(loop), w.pointer) && b.loadsIn(loop, w) }
+	idle := g.loops(func(n int) bool { return !g[n].calls && !g[n].stores && !g[n].computes })
+	if slices.ContainsFunc(idle, func(loop []int) bool { return len(loop) <= maxSpinBlocks && ends(loop) && b.onlyLoads(loop, w) }) {
+		m.share(fn, w)
+		return
+	}
+	refs := m.referencesIn(vaddr(w.offset), vaddr(w.offset))
+	if slices.ContainsFunc(refs, func(r reference) bool {
+		return r.use == storesValue || r.use.writes() && r.from == fn || r.from.any(inMalloc|inMutex)
+	}) {
+		return
+	}
+	if slices.ContainsFunc(g.loops(func(n int) bool { return !g[n].computes }), ends) {
+		m.share(fn, w)
+	}
+}
+
+func (b *body) loadsIn(loop []int, w word) bool {
+	return b.has(func(a *access) bool { return a.touches(w) && slices.Contains(loop, a.block) })
+}
+
+func (b *body) onlyLoads(loop []int, w word) bool {
+	return !b.has(func(a *access) bool { return !a.touches(w) && slices.Contains(loop, a.block) })
+}

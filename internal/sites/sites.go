@@ -1,0 +1,87 @@
+// Package sites finds the instructions in an ELF file whose order or result must be the
+// same in every replica.
+//
+// Locked instructions are plain to see, but an atomic load or store is an ordinary MOV. So
+// the scanner works out which words the locked instructions name, and follows those words
+// through registers, stack slots, arguments and globals. docs/sites.md lists the rules.
+package sites
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+
+	"tandem/internal/image"
+)
+
+// Kind says why an instruction is a site.
+type Kind uint8
+
+// The kinds of site. The first three are sync ops; the last three are trapped inputs.
+const (
+	// Atomic is a LOCK-prefixed instruction or an XCHG.
+	Atomic Kind = iota
+	// Fenced is the store that follows a barrier.
+	Fenced
+	// Plain is any other access to a word that threads synchronise on.
+	Plain
+	// Timestamp is RDTSC or RDTSCP.
+	Timestamp
+	// CPUID is the instruction of that name.
+	CPUID
+	// Random is RDRAND or RDSEED.
+	Random
+	// Processor is RDPID.
+	Processor
+)
+
+func (k Kind) String() string {
+	names := [...]string{"atomic", "fenced", "plain", "timestamp", "cpuid", "random", "processor"}
+	if int(k) < len(names) {
+		return names[k]
+	}
+	return fmt.Sprintf("kind %d", uint8(k))
+}
+
+// Site is one instruction to patch or trap.
+type Site struct {
+	Addr image.Vaddr
+	Kind Kind
+}
+
+// List is what the patcher needs to know about a file.
+type List struct {
+	// Sites holds the sync ops and timestamps, sorted by address.
+	Sites []Site
+	// Entries is what image.File.Entries says about the functions that hold Sites.
+	Entries []image.Vaddr
+}
+
+// Scan finds the file's sync ops and timestamps.
+func Scan(f *image.File) (*List, error) {
+	m := survey(f)
+	m.applyRules()
+	list := &List{Sites: m.sortedSites()}
+	if len(list.Sites) > 0 {
+		near := make([]image.Vaddr, len(list.Sites))
+		for i, site := range list.Sites {
+			near[i] = site.Addr
+		}
+		list.Entries = f.Entries(near)
+	}
+	if err := cmp.Or(f.Err(), m.work.err()); err != nil {
+		return nil, fmt.Errorf("cannot find the sync ops: %w", err)
+	}
+	return list, nil
+}
+
+func (m *module) sortedSites() []Site {
+	sites := make([]Site, 0, len(m.sites))
+	for addr, kind := range m.sites {
+		sites = append(sites, Site{addr, kind})
+	}
+	slices.SortFunc(sites, byAddress)
+	return sites
+}
+
+func byAddress(a, b Site) int { return cmp.Compare(a.Addr, b.Addr) }

@@ -1,0 +1,234 @@
+package sites
+
+import (
+	"cmp"
+	"slices"
+
+	"golang.org/x/sys/unix"
+
+	"tandem/internal/image"
+	"tandem/internal/x86"
+)
+
+const (
+	// Fields this far into an object are rare enough for the displacement to suggest its type.
+	farField = 0x80
+	// Compilers use the start of the thread control block; only glibc itself goes further.
+	threadBlockPrivate = 0x100
+	stepsPerByte       = 400
+	minSteps           = 1 << 24
+)
+
+// survey reads every function once. It finds the atomic and timestamp sites on the way.
+func survey(f *image.File) *module {
+	m := &module{file: f, links: readLinkage(f), roots: newRootTable(), sites: make(map[image.Vaddr]Kind), work: minSteps}
+	for _, fn := range f.Functions() {
+		m.functions = append(m.functions, &function{Function: fn})
+		m.work += budget(fn.Size()) * stepsPerByte
+	}
+	for _, s := range f.Symbols() {
+		if fn := m.functionStartingAt(s.Addr); fn != nil && s.IsFunction {
+			fn.names = append(fn.names, s.Name)
+		}
+	}
+	for _, fn := range m.functions {
+		m.surveyFunction(fn)
+		m.traits |= fn.traits
+		for _, callee := range fn.callees {
+			callee.callers = append(callee.callers, fn)
+		}
+	}
+	slices.SortStableFunc(m.references, func(a, b reference) int { return cmp.Compare(a.to, b.to) })
+	return m
+}
+
+func (m *module) surveyFunction(fn *function) {
+	var previous x86.Inst
+	for in := range m.file.Instructions(fn.Function) {
+		if in.HasMem() {
+			m.surveyOperand(fn, in)
+		}
+		if flow := in.Flow(); flow != x86.Next {
+			m.surveyFlow(fn, in, flow)
+		} else {
+			fn.traits |= idiom(&previous, &in.Inst)
+			m.surveyValue(fn, in)
+		}
+		previous = in.Inst
+	}
+	// A function may run on into the next, as assembly does and as a guessed end may.
+	if flow := previous.Flow(); flow.FallsThrough() && flow != x86.Call && flow != x86.IndirectCall && !previous.IsNop() {
+		fn.traits |= hasExit
+	}
+	if fn.any(hasSyscall) && len(fn.names) == 0 {
+		fn.names = m.wrapperNames(fn)
+	}
+	fn.callees, fn.parts = distinct(fn.callees), distinct(fn.parts)
+	slices.Sort(fn.farFields)
+	fn.farFields = slices.Compact(fn.farFields)
+}
+
+func (m *module) surveyOperand(fn *function, in *image.Instruction) {
+	operand, _ := in.Mem()
+	access, ok := orderable(&in.Inst)
+	switch {
+	case ok && in.IsAtomic() && isFence(&in.Inst):
+		m.sites[in.Addr] = Atomic
+	case ok && in.IsAtomic():
+		m.sites[in.Addr] = Atomic
+		fn.traits |= hasAtomic
+	}
+	if access.Writes && operand.Base != x86.RSP {
+		fn.traits |= hasStore
+	}
+	if in.Segment == x86.FS && in.Disp >= threadBlockPrivate {
+		fn.traits |= usesThreadBlock
+	}
+	if at, ok := m.links.global(in); ok {
+		m.surveyGlobal(fn, in, at, access)
+	} else if far := max(int64(in.Disp), -int64(in.Disp)); far >= farField && operand.Base != x86.RSP {
+		fn.farFields = append(fn.farFields, int64(in.Disp))
+	}
+}
+
+func (m *module) surveyGlobal(fn *function, in *image.Instruction, at image.Vaddr, access x86.Access) {
+	if c := m.calleeIn(at); c.known() {
+		fn.addCallee(c)
+	}
+	r := reference{to: at, from: fn, size: access.Size}
+	switch target, throughGOT := m.links.targets[at]; {
+	case throughGOT:
+		r.to, r.size = target, 0
+	case access.Reads && access.Writes:
+		r.use = modifies
+	case access.Writes && in.ImmAt.Size != 0:
+		r.use = storesConstant
+	case access.Writes:
+		r.use = storesValue
+	case access.Reads:
+		r.use = loads
+	}
+	m.references = append(m.references, r)
+}
+
+func (fn *function) addCallee(c callee) {
+	if c.fn != nil {
+		fn.callees = append(fn.callees, c.fn)
+	}
+	if c.name != "" && !slices.Contains(fn.imports[max(0, len(fn.imports)-4):], c.name) {
+		fn.imports = append(fn.imports, c.name)
+	}
+}
+
+func (m *module) surveyFlow(fn *function, in *image.Instruction, flow x86.Flow) {
+	target, direct := in.Target()
+	isCall := flow == x86.Call || flow == x86.IndirectCall
+	switch {
+	case flow == x86.Syscall:
+		fn.traits |= hasSyscall
+	case flow == x86.Halt:
+	case flow == x86.Return, flow == x86.IndirectJump && !in.HasMem():
+		fn.traits |= hasExit
+	case direct && !isCall && fn.Contains(target):
+		if target <= in.Addr {
+			fn.traits |= hasLoop
+		}
+	default:
+		c := m.calleeOf(in)
+		fn.addCallee(c)
+		fn.traits |= hasCall
+		if c.fn == nil {
+			fn.traits |= hasUnknownCall
+		}
+		if flow == x86.IndirectCall && !c.known() {
+			fn.traits |= hasPointerCall
+		}
+		if !isCall {
+			fn.traits |= hasExit
+			m.surveyPart(fn, target, flow)
+		}
+	}
+}
+
+// surveyPart notes a branch into another function, unless it looks like a tail call.
+func (m *module) surveyPart(fn *function, target image.Vaddr, flow x86.Flow) {
+	const maxParts = 4
+	part := m.functionAt(target)
+	if flow == x86.IndirectJump || part == nil || len(fn.parts) == maxParts || slices.Contains(fn.parts, part) {
+		return
+	}
+	// Only the cold part, which linkers put first, joins the body of the hot one.
+	if part.Start < fn.Start && (flow == x86.Conditional || target != part.Start) && m.calleeAt(target).name == "" {
+		fn.parts = append(fn.parts, part)
+	}
+}
+
+var syscallTraits = map[int64]traits{
+	unix.SYS_FUTEX: namesFutex, unix.SYS_SET_TID_ADDRESS: namesTidAddress, unix.SYS_GETRANDOM: namesGetrandom,
+	unix.SYS_NANOSLEEP: namesSleep, unix.SYS_CLOCK_NANOSLEEP: namesSleep,
+}
+
+func (m *module) surveyValue(fn *function, in *image.Instruction) {
+	if isTimestamp(&in.Inst) {
+		m.sites[in.Addr] = Timestamp
+	}
+	if !movesConstant(&in.Inst) {
+		return
+	}
+	fn.traits |= syscallTraits[in.Imm]
+	if m.file.Fixed() && uint64(in.Imm) >= uint64(m.file.Segments()[0].Vaddr) {
+		m.references = append(m.references, reference{to: image.Vaddr(in.Imm), from: fn})
+	}
+}
+
+// movesConstant reports whether in puts its immediate in a register.
+func movesConstant(in *x86.Inst) bool {
+	return in.Map == x86.OneByte && in.Opcode&0xf8 == 0xb8 || in.Is(x86.OneByte, 0xc7) && !in.HasMem()
+}
+
+// idiom returns the traits that an instruction shows, alone or with the one before it.
+func idiom(previous, in *x86.Inst) traits {
+	// The masks that glibc applies to the kind of a mutex, whose values are part of its ABI.
+	const mutexKind, mutexKindAndElision = 0x7f, 0x17f
+	op, arithmetic := in.Arithmetic()
+	switch {
+	case in.IsPause():
+		return hasPause
+	case isFence(in):
+		return hasFence
+	case arithmetic && op == x86.And && (in.Imm == mutexKind || in.Imm == mutexKindAndElision):
+		return masksMutexKind
+	case arithmetic && op == x86.Xor && previous.Is(x86.OneByte, 0xc1) && previous.Imm == 32:
+		return foldsAddress
+	case testsLoad(previous, in):
+		return hasFlagLoad
+	}
+	return 0
+}
+
+// isFence reports whether in is MFENCE, or the locked no-op on the stack that stands in for it.
+func isFence(in *x86.Inst) bool {
+	if !in.Lock {
+		return in.IsFence()
+	}
+	operand, _ := in.Mem()
+	op, ok := in.Arithmetic()
+	return ok && op <= x86.Or && operand.Base == x86.RSP && in.ImmAt.Size != 0 && in.Imm == 0
+}
+
+// wrapperNames recognises, in a stripped static program, the C library's wrappers that the
+// rules know by name. Each begins by choosing its system call.
+func (m *module) wrapperNames(fn *function) []string {
+	for in := range m.file.Instructions(fn.Function) {
+		rm, isReg := in.RM()
+		switch {
+		case in.IsStore() && isReg && rm == x86.RAX && in.Reg() == x86.RDI && fn.Size() < 0x80:
+			return []string{"syscall"}
+		case movesConstant(&in.Inst) && in.Imm == unix.SYS_SCHED_YIELD && fn.Size() < 0x40:
+			return []string{"sched_yield"}
+		case in.Flow() != x86.Next:
+			return nil
+		}
+	}
+	return nil
+}

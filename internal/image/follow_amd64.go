@@ -43,6 +43,9 @@ func (f *File) followCalls(known []Function) []Function {
 		}
 	}
 	for _, fn := range known {
+		if !f.mayBranchInto(w.gaps, fn) {
+			continue
+		}
 		for in := range f.Instructions(fn) {
 			if target, ok := in.Target(); ok && !fn.Contains(target) {
 				w.reach(target, true)
@@ -59,47 +62,6 @@ func (f *File) followCalls(known []Function) []Function {
 		w.sweep(at)
 	}
 	return w.functions()
-}
-
-// gapsBetween returns the parts of the code sections that no known function covers.
-func (f *File) gapsBetween(known []Function) []Function {
-	var gaps []Function
-	for _, code := range f.codeRanges() {
-		at := code.Start
-		first, _ := holding(known, at)
-		for _, fn := range known[max(first, 0):] {
-			if fn.Start >= code.End {
-				break
-			}
-			if at < fn.Start {
-				gaps = append(gaps, Function{at, fn.Start})
-			}
-			at = max(at, fn.End)
-		}
-		if at < code.End {
-			gaps = append(gaps, Function{at, code.End})
-		}
-	}
-	return gaps
-}
-
-// codeRanges prefers sections to segments, which may hold read-only data too.
-func (f *File) codeRanges() []Function {
-	var ranges []Function
-	for _, s := range f.sections() {
-		if end := s.Addr + Vaddr(s.Size); s.Flags&elf.SHF_EXECINSTR != 0 && f.IsCode(s.Addr, end) {
-			ranges = append(ranges, Function{s.Addr, end})
-		}
-	}
-	if len(ranges) > 0 {
-		return disjoint(ranges)
-	}
-	for _, s := range f.segments {
-		if s.Executable() {
-			ranges = append(ranges, Function{s.Vaddr, s.Vaddr + Vaddr(s.FileSize)})
-		}
-	}
-	return ranges
 }
 
 func (w *follower) reach(at Vaddr, call bool) {
@@ -207,14 +169,6 @@ func (w *follower) functions() []Function {
 
 // onlyFiller reports whether between is padding in one gap.
 func (w *follower) onlyFiller(between Function) bool {
-	if i, ok := holding(w.gaps, between.Start); !ok || between.End >= w.gaps[i].End {
-		return false
-	}
-	for in := range w.f.Instructions(between) {
-		if !in.IsFiller() {
-			return false
-		}
-		between.Start = in.End()
-	}
-	return between.Size() == 0
+	i, ok := holding(w.gaps, between.Start)
+	return ok && between.End < w.gaps[i].End && w.f.isPadding(between)
 }

@@ -12,7 +12,8 @@ func (s *survey) readJumpTables() {
 	for i := range s.notes {
 		n := &s.notes[i]
 		slices.Sort(n.taken)
-		n.taken = slices.Compact(n.taken)
+		slices.Sort(n.parts)
+		n.taken, n.parts = slices.Compact(n.taken), slices.Compact(n.parts)
 		if !s.boundJumps(i) || !s.work.spend(0) {
 			unbounded = append(append(unbounded, i), n.parts...)
 		}
@@ -61,7 +62,8 @@ func (s *survey) isLabel(i int, at Vaddr) bool {
 		return false
 	}
 	other, _ := holding(s.functions, at)
-	return other == i || slices.Contains(s.notes[i].parts, other)
+	_, isPart := slices.BinarySearch(s.notes[i].parts, other)
+	return other == i || isPart
 }
 
 // readTables reads a table with entries of each size, and reports whether it is convincing. One

@@ -1,0 +1,204 @@
+// Package patch turns sites into trampolines, and the edits that lead to them.
+//
+// A window is a run of instructions that holds a site, and that control enters only at its
+// start. The window's first bytes become a jump to a trampoline, which runs copies of its
+// instructions, calls the agent around each site, and jumps back. A window too short for that
+// jump gets a two-byte jump to a slot nearby, which holds the long one. Where there is no slot
+// either, the window starts with a breakpoint, and the monitor moves the thread.
+//
+// Trampolines use no stack and change no flag, so the red zone and every register survive.
+// The package touches no process: it only computes bytes.
+package patch
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"slices"
+
+	"tandem/internal/image"
+	"tandem/internal/mem"
+	"tandem/internal/sites"
+)
+
+// SiteID names a site among all those of a process.
+type SiteID uint32
+
+// Hooks holds the offsets, from a thread's gs base, of the slots through which trampolines reach
+// the agent. A trampoline jumps to a hook with the address to return to in RCX. The hook must
+// preserve the flags and the stack, and restore RCX from SaveRCX.
+type Hooks struct {
+	// SaveRAX and SaveRCX hold the program's registers, and Site a 32-bit SiteID.
+	SaveRAX, SaveRCX, Site int32
+	// Enter runs before a sync op, with the word's address in RAX, and restores RAX too.
+	Enter int32
+	// Leave runs after a sync op.
+	Leave int32
+	// Timestamp runs in place of RDTSC, and sets RAX and RDX.
+	Timestamp int32
+}
+
+// Placement says where a module and its trampolines are in one replica.
+type Placement struct {
+	// Bias is added to the file's addresses. Trampolines must be within 2 GiB of all of them.
+	Bias, Trampolines mem.Addr
+	// FirstSite is the ID of the first of the plan's Sites; the others follow in order.
+	FirstSite SiteID
+}
+
+// Edit is a change to a module's code. Old and New have the same length.
+type Edit struct {
+	Addr     mem.Addr
+	Old, New []byte
+}
+
+// Code is what to write into one replica.
+type Code struct {
+	Trampolines []byte
+	// Edits are sorted and disjoint. No thread may run until all are made.
+	Edits []Edit
+}
+
+// Phase says how far a thread in a trampoline has got.
+type Phase uint8
+
+const (
+	// Boundary means that the program's registers are whole, and that the original instruction is next.
+	Boundary Phase = iota
+	// Op means that the agent has been entered, and that the site's own instruction is next.
+	Op
+	// Glue is anywhere else.
+	Glue
+)
+
+// Spot is the meaning of a place in the trampolines.
+type Spot struct {
+	Original image.Vaddr
+	Phase    Phase
+}
+
+// mark ties an offset in the trampolines to a Spot.
+type mark struct {
+	offset uint64
+	Spot
+}
+
+// Plan is how to patch one file, wherever it is loaded. It never changes, and keeps no reference
+// to the file.
+type Plan struct {
+	sites   []sites.Site
+	windows []window // sorted
+	changes []change // sorted
+	size    uint64
+	marks   []mark // sorted by offset
+	resumes map[image.Vaddr]uint64
+}
+
+// NewPlan chooses a window for every site in the list.
+func NewPlan(f *image.File, list *sites.List) (*Plan, error) {
+	if !slices.IsSorted(list.Entries) {
+		return nil, errors.New("cannot patch: the list of entries is not sorted")
+	}
+	p := &Plan{sites: slices.Clone(list.Sites)}
+	var r region
+	for next := 0; next < len(p.sites); {
+		var err error
+		if next, err = r.load(f, list, next); err != nil {
+			return nil, fmt.Errorf("cannot patch: %w", cmp.Or(f.Err(), err))
+		}
+		r.chooseWindows()
+		r.addTo(p)
+	}
+	if err := cmp.Or(f.Err(), p.checkDisjoint()); err != nil {
+		return nil, fmt.Errorf("cannot patch: %w", err)
+	}
+	p.measure()
+	return p, nil
+}
+
+// checkDisjoint guards against sites that are out of order, and functions that overlap.
+func (p *Plan) checkDisjoint() error {
+	var end image.Vaddr
+	for _, c := range p.changes {
+		if c.addr < end {
+			return fmt.Errorf("two patches overlap at %v", c.addr)
+		}
+		end = c.addr + image.Vaddr(len(c.old))
+	}
+	return nil
+}
+
+// measure assembles the trampolines once to learn their layout, which no placement changes.
+func (p *Plan) measure() {
+	a := assembler{marking: true}
+	p.resumes = make(map[image.Vaddr]uint64)
+	for i := range p.windows {
+		w := &p.windows[i]
+		w.offset = uint64(len(a.code))
+		first := len(a.marks)
+		a.window(w)
+		for _, m := range a.marks[first:] {
+			if m.Phase == Boundary && m.Original < w.end() {
+				p.resumes[m.Original] = m.offset
+			}
+		}
+		if w.head == shortJump {
+			p.resumes[w.slot] = w.offset
+		}
+	}
+	p.size, p.marks = uint64(len(a.code)), a.marks
+}
+
+// Size is the length of the trampolines in bytes.
+func (p *Plan) Size() uint64 { return p.size }
+
+// Sites returns the patched sites in the order of their IDs.
+func (p *Plan) Sites() []sites.Site { return p.sites }
+
+// Traps is the number of windows that start with a breakpoint.
+func (p *Plan) Traps() int {
+	var n int
+	for i := range p.windows {
+		if p.windows[i].head == breakpoint {
+			n++
+		}
+	}
+	return n
+}
+
+// Emit makes the code for one replica.
+func (p *Plan) Emit(at Placement, h Hooks) (Code, error) {
+	a := assembler{at: at, hooks: h, code: make([]byte, 0, p.size)}
+	for i := range p.windows {
+		a.window(&p.windows[i])
+	}
+	edits := make([]Edit, len(p.changes))
+	for i, c := range p.changes {
+		edits[i] = a.edit(c, p.windows)
+	}
+	if a.err != nil {
+		return Code{}, a.err
+	}
+	return Code{a.code, edits}, nil
+}
+
+// Locate explains an offset into the trampolines. In the Op and Glue phases of a site, Original
+// is that site.
+func (p *Plan) Locate(offset uint64) (Spot, bool) {
+	if offset >= p.size {
+		return Spot{}, false
+	}
+	i, exact := slices.BinarySearchFunc(p.marks, offset, func(m mark, offset uint64) int { return cmp.Compare(m.offset, offset) })
+	if exact {
+		return p.marks[i].Spot, true
+	}
+	return Spot{p.marks[i-1].Original, Glue}, true
+}
+
+// Relocated returns the Boundary at which a thread must resume, if it was about to run an
+// original instruction that a window has replaced. It also knows each slot: a thread that stops
+// there is between the two jumps, and no original instruction that can run has that address.
+func (p *Plan) Relocated(at image.Vaddr) (offset uint64, ok bool) {
+	offset, ok = p.resumes[at]
+	return offset, ok
+}

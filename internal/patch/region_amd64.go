@@ -1,0 +1,168 @@
+package patch
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+
+	"tandem/internal/image"
+	"tandem/internal/sites"
+	"tandem/internal/x86"
+)
+
+// noSite is the site index of an instruction that is only a neighbour.
+const noSite = -1
+
+// maxRegion bounds the memory that decoding one hostile function can take.
+const maxRegion = 4 << 20
+
+// inst is one instruction of a region.
+type inst struct {
+	image.Instruction
+	site      int  // index in the plan's sites
+	joined    bool // it may share a window with the instruction before it
+	pinned    bool // no jump may be written over it
+	dead      bool // padding that never runs
+	skipsLock bool // see image.File.SkipsLock
+	moved     bool // it is in a window
+}
+
+// region is a function that holds sites, with the padding after it. No patch reaches outside
+// one, because entries are known only there.
+type region struct {
+	start image.Vaddr
+	code  []byte
+	insts []inst
+	slots []slot
+}
+
+// load fills r with the region of the site at index first, and returns the index of the first
+// site beyond it.
+func (r *region) load(f *image.File, list *sites.List, first int) (int, error) {
+	at := list.Sites[first].Addr
+	fn, ok := f.FunctionAt(at)
+	entries := list.Entries
+	_, surveyed := slices.BinarySearch(entries, fn.Start)
+	if ok = ok && surveyed && fn.Size() <= maxRegion; ok {
+		span := f.Padded(fn)
+		// An entry in what looks like padding starts another function.
+		if i, _ := slices.BinarySearch(entries, fn.End); i < len(entries) {
+			span.End = min(span.End, entries[i])
+		}
+		r.decode(f, span, fn.End)
+	}
+	if !ok || at >= r.end() {
+		if !f.IsCode(at, at+1) {
+			return 0, fmt.Errorf("the site at %v is not in the file's code", at)
+		}
+		// Nothing is known of the code around this site, so any byte of it may be an entry.
+		r.decode(f, image.Function{Start: at, End: at + x86.MaxLen}, at+1)
+		r.insts, entries = r.insts[:min(len(r.insts), 1)], []image.Vaddr{at, at + 1}
+	}
+	next := first
+	for ; next == first || next < len(list.Sites) && list.Sites[next].Addr < r.end(); next++ {
+		site := list.Sites[next]
+		i, found := r.find(site.Addr)
+		if !found || r.insts[i].site != noSite || !fits(site.Kind, &r.insts[i].Inst) {
+			return 0, fmt.Errorf("there is no site of kind %v at %v", site.Kind, site.Addr)
+		}
+		r.insts[i].site = next
+	}
+	r.classify(entries)
+	return next, nil
+}
+
+// decode reads the instructions in span. Those from padding on are kept only if nothing falls into them.
+func (r *region) decode(f *image.File, span image.Function, padding image.Vaddr) {
+	*r = region{start: span.Start, code: f.Bytes(span.Start, span.Size()), insts: r.insts[:0]}
+	var unreached bool
+	for in := range f.Instructions(span) {
+		dead := unreached && in.IsFiller()
+		if in.Addr >= padding && !dead {
+			break
+		}
+		r.insts = append(r.insts, inst{Instruction: *in, site: noSite, dead: dead, skipsLock: f.SkipsLock(in)})
+		unreached = dead || in.Leaves()
+	}
+}
+
+// classify works out which instructions may move, and which may move together.
+func (r *region) classify(entries []image.Vaddr) {
+	skip, _ := slices.BinarySearch(entries, r.start)
+	entries = entries[skip:]
+	before := &inst{pinned: true}
+	for i := range r.insts {
+		in := &r.insts[i]
+		var entered, split bool
+		for ; len(entries) > 0 && entries[0] < in.End(); entries = entries[1:] {
+			entered = true
+			split = split || entries[0] > in.Addr
+		}
+		// A branch over this instruction's prefix is an entry, unless it can be changed.
+		split = split || before.skipsLock && before.pinned
+		unreached := before.dead || before.Leaves()
+		in.dead = in.dead && unreached && !entered
+		in.pinned = split || !in.dead && in.site == noSite && !movable(&in.Inst)
+		in.joined = !entered && !in.pinned && !before.pinned && unreached == in.dead
+		before = in
+	}
+}
+
+// movable reports whether a copy of an instruction can do its job somewhere else.
+func movable(in *x86.Inst) bool {
+	switch in.Flow() {
+	case x86.Call, x86.IndirectCall:
+		// Unwinders look the return address up in the file's tables.
+		return false
+	case x86.Syscall, x86.Halt:
+		// The kernel and the monitor report, and restart from, the original address.
+		return false
+	case x86.Loop:
+		return false
+	case x86.Jump, x86.Conditional:
+		// Processors disagree on what an operand-size prefix does to a branch.
+		return !in.OpSize
+	}
+	return in.Input() == x86.NoInput && !in.IsEndbr() && !eipRelative(in)
+}
+
+// fits reports whether an instruction can be a site of that kind.
+func fits(kind sites.Kind, in *x86.Inst) bool {
+	switch kind {
+	case sites.Timestamp:
+		return isTimestamp(in)
+	case sites.Atomic, sites.Fenced, sites.Plain:
+		operand, ok := in.Mem()
+		return ok && !operand.Inexact && in.Segment != x86.GS && in.Flow() == x86.Next && !in.IsNop() && !eipRelative(in)
+	}
+	return false
+}
+
+func isTimestamp(in *x86.Inst) bool { return in.Input() == x86.RDTSC || in.Input() == x86.RDTSCP }
+
+// eipRelative reports whether an operand is cut to 32 bits after the instruction's address is added.
+func eipRelative(in *x86.Inst) bool {
+	if !in.AddrSize {
+		return false
+	}
+	operand, ok := in.Mem()
+	return ok && operand.RIPRelative
+}
+
+func (r *region) end() image.Vaddr {
+	if len(r.insts) == 0 {
+		return r.start
+	}
+	return r.insts[len(r.insts)-1].End()
+}
+
+// find returns the index of the instruction that holds at, and whether it starts there.
+func (r *region) find(at image.Vaddr) (int, bool) {
+	i, exact := slices.BinarySearchFunc(r.insts, at, func(in inst, at image.Vaddr) int { return cmp.Compare(in.Addr, at) })
+	if !exact {
+		i--
+	}
+	return i, exact
+}
+
+func (r *region) bytes(start, end image.Vaddr) []byte { return r.code[start-r.start : end-r.start] }

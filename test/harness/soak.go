@@ -62,8 +62,7 @@ func occupyCoresIfAsked() {
 	runtime.GOMAXPROCS(2 * runtime.NumCPU()) // the tests themselves must still get a turn
 	for range runtime.NumCPU() {
 		go func() {
-			for {
-				time.Now()
+			for spins := 0; ; spins++ {
 			}
 		}()
 	}

@@ -1,0 +1,2 @@
+#!/bin/dash
+. "${0%/*}/../lib/jobs.inc"

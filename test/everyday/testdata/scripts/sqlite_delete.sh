@@ -1,0 +1,3 @@
+#!/bin/sh -e
+mode=delete
+. "${0%/*}/../lib/sqlite.inc"

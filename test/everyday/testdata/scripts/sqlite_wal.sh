@@ -1,0 +1,3 @@
+#!/bin/sh -e
+mode=wal
+. "${0%/*}/../lib/sqlite.inc"

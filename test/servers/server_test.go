@@ -1,0 +1,139 @@
+// Package servers checks that Debian's servers, under tandem, serve their stock clients.
+package servers
+
+import (
+	"fmt"
+	"net"
+	"os"
+	"strconv"
+	"strings"
+	"syscall"
+	"testing"
+	"time"
+
+	"tandem/test/harness"
+)
+
+const (
+	connections = "16"
+	// memorySlack allows for the swing of the monitor's garbage collector, in KiB.
+	memorySlack = 16 << 10
+	// spareTime is added to a deadline for everything but the load itself.
+	spareTime = 2 * time.Minute
+)
+
+func TestMain(m *testing.M) { harness.Main(m) }
+
+// A server has a folder and a loopback port of its own.
+type server struct {
+	*harness.Process
+	t             *testing.T
+	native        bool
+	dir           string
+	address, port string
+	loadTime      time.Duration
+}
+
+// bothWays runs a test against a native server, briefly, and against one under tandem.
+func bothWays(t *testing.T, test func(*server)) {
+	t.Run("native", func(t *testing.T) { test(newServer(t, true, time.Second)) })
+	t.Run("tandem", func(t *testing.T) {
+		harness.Repeat(t, 1, func(t *testing.T) {
+			test(newServer(t, false, harness.Duration(t, 3*time.Second, 10*time.Minute)))
+		})
+	})
+}
+
+func newServer(t *testing.T, native bool, loadTime time.Duration) *server {
+	// Not t.TempDir, which workers that have given up root could not enter.
+	dir, err := os.MkdirTemp("", "tandem-server-")
+	harness.Check(t, err)
+	t.Cleanup(func() { os.RemoveAll(dir) })
+	harness.Check(t, os.Chmod(dir, 0o755))
+
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	harness.Check(t, err)
+	defer listener.Close()
+	address := listener.Addr().(*net.TCPAddr)
+	return &server{t: t, native: native, dir: dir, address: address.String(), port: strconv.Itoa(address.Port), loadTime: loadTime}
+}
+
+func (s *server) command(args []string) harness.Command {
+	return harness.Command{Args: args, Dir: s.dir, Deadline: s.loadTime + s.warmUpTime() + spareTime}
+}
+
+func (s *server) warmUpTime() time.Duration { return max(s.loadTime/20, time.Second) }
+
+// start returns once the server accepts connections.
+func (s *server) start(args ...string) {
+	if s.native {
+		s.Process = s.command(args).StartNative(s.t)
+	} else {
+		s.Process = s.command(args).Start(s.t)
+	}
+	s.Until("the server to listen", func() bool {
+		connection, err := net.Dial("tcp", s.address)
+		return err == nil && connection.Close() == nil
+	})
+}
+
+// client runs a native command, which must succeed.
+func (s *server) client(args ...string) harness.Result {
+	s.t.Helper()
+	return s.command(args).Native(s.t).Succeeded()
+}
+
+// withstand puts the server under load, twice: to warm it up, and then in earnest. The
+// second load must not make tandem's own process grow.
+func (s *server) withstand(load func(time.Duration)) {
+	load(s.warmUpTime())
+	if s.native {
+		return
+	}
+	warm := s.footprint()
+	load(s.loadTime)
+	// The server may not yet have seen its last clients leave.
+	s.Until(fmt.Sprintf("its descriptors to fall back to %d", warm.descriptors), func() bool {
+		return s.footprint().descriptors <= warm.descriptors
+	})
+	last := s.footprint()
+	s.t.Logf("after warming up: %+v; %v later: %+v", warm, s.loadTime, last)
+	if last.residentKiB > warm.residentKiB+memorySlack {
+		s.t.Errorf("its memory grew from %d KiB to %d KiB", warm.residentKiB, last.residentKiB)
+	}
+}
+
+type footprint struct{ descriptors, residentKiB int }
+
+func (s *server) footprint() footprint {
+	descriptors, err := os.ReadDir(fmt.Sprintf("/proc/%d/fd", s.Pid()))
+	harness.Check(s.t, err)
+	f := footprint{descriptors: len(descriptors)}
+	_, resident, _ := strings.Cut(harness.ReadFile(s.t, fmt.Sprintf("/proc/%d/status", s.Pid())), "VmRSS:")
+	_, err = fmt.Sscan(resident, &f.residentKiB)
+	harness.Check(s.t, err)
+	return f
+}
+
+// stop requires a clean end at SIGTERM.
+func (s *server) stop() harness.Result {
+	// lighttpd exits with 1 if it has not yet seen its last client leave.
+	s.Until("the server to close its connections", s.idle)
+	s.Signal(syscall.SIGTERM)
+	return s.Wait().Succeeded()
+}
+
+// idle reports whether the server has closed every connection that it accepted.
+func (s *server) idle() bool {
+	const localAddress, state, inode, listening = 1, 3, 9, "0A"
+	port, _ := strconv.Atoi(s.port)
+	for line := range strings.Lines(harness.ReadFile(s.t, "/proc/net/tcp")) {
+		socket := strings.Fields(line)
+		if socket[localAddress] == fmt.Sprintf("0100007F:%04X", port) && socket[state] != listening && socket[inode] != "0" {
+			return false
+		}
+	}
+	return true
+}
+
+func seconds(d time.Duration) string { return fmt.Sprintf("%.0fs", d.Seconds()) }

@@ -1,0 +1,69 @@
+package servers
+
+import (
+	"os"
+	"regexp"
+	"strings"
+	"syscall"
+	"testing"
+	"time"
+
+	"tandem/test/corpus"
+	"tandem/test/harness"
+)
+
+// pages holds the one page of each document root. Reloading moves from old to new.
+var pages = map[string]string{"old": string(corpus.Text(1, 8<<10)), "new": string(corpus.Text(2, 300<<10))}
+
+// configure fills in a configuration file from testdata, and writes the page that it serves.
+func (s *server) configure(name, root, listenOptions string) (path string) {
+	values := map[string]string{"ADDRESS": s.address, "PORT": s.port, "DIR": s.dir, "ROOT": root, "LISTEN_OPTIONS": listenOptions}
+	harness.WriteFile(s.t, s.dir, root+"/page", []byte(pages[root]))
+	content := os.Expand(harness.ReadFile(s.t, "testdata/"+name), func(key string) string { return values[key] })
+	return harness.WriteFile(s.t, s.dir, name, []byte(content))
+}
+
+func (s *server) fetch(url string) harness.Result {
+	return s.client("curl", "-fsS", "--cacert", "certificate.pem", url)
+}
+
+func (s *server) withstandWrk(url string) {
+	served := regexp.MustCompile(`\b[1-9]\d* requests in`)
+	failed := regexp.MustCompile(`Socket errors|Non-2xx`)
+	s.fetch(url).Printed(pages["old"])
+	s.withstand(func(d time.Duration) {
+		r := s.client("wrk", "-t1", "-c"+connections, "-d"+seconds(d), "--timeout", "30s", url)
+		r.Require(served.MatchString(r.Stdout) && !failed.MatchString(r.Stdout), "requests failed")
+	})
+	s.fetch(url).Printed(pages["old"])
+}
+
+func TestNginx(t *testing.T) {
+	for scheme, listenOptions := range map[string]string{"http": "", "https": "ssl"} {
+		t.Run(scheme, func(t *testing.T) {
+			bothWays(t, func(s *server) {
+				s.client(strings.Fields("openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes " +
+					"-subj /CN=test -addext subjectAltName=IP:127.0.0.1 -keyout key.pem -out certificate.pem")...)
+				s.start("nginx", "-p", s.dir, "-e", "stderr", "-c", s.configure("nginx.conf", "old", listenOptions))
+				url := scheme + "://" + s.address + "/page"
+				s.withstandWrk(url)
+
+				s.configure("nginx.conf", "new", listenOptions)
+				s.Signal(syscall.SIGHUP)
+				s.Until("the new configuration", func() bool { return s.fetch(url).Stdout == pages["new"] })
+
+				// The master outlives a worker that crashes, and says so only here.
+				r := s.stop()
+				r.Require(!regexp.MustCompile(`\[(error|crit|alert|emerg)\]`).MatchString(r.Stderr), "nginx logged an error")
+			})
+		})
+	}
+}
+
+func TestLighttpd(t *testing.T) {
+	bothWays(t, func(s *server) {
+		s.start("lighttpd", "-D", "-f", s.configure("lighttpd.conf", "old", ""))
+		s.withstandWrk("http://" + s.address + "/page")
+		s.stop()
+	})
+}

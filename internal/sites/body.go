@@ -22,6 +22,7 @@ type access struct {
 	addr image.Vaddr
 	// at is where it may point.
 	at            pointers
+	displacement  int32
 	block         int
 	size          uint8
 	reads, writes bool

@@ -56,13 +56,13 @@ func (e *evaluator) summariseBlock(b *body, n int) {
 func (e *evaluator) describe(i int, effect x86.Access) access {
 	s := &e.steps[i]
 	a := access{
-		addr: s.Addr, at: e.address(i), block: s.block, size: effect.Size,
+		addr: s.Addr, at: e.address(i), displacement: s.Disp, block: s.block, size: effect.Size,
 		reads: effect.Reads, writes: effect.Writes, atomic: s.IsAtomic(), swaps: s.IsCompareExchange(),
 	}
 	if i+1 < len(e.steps) {
 		next := &e.steps[i+1].Inst
 		a.beforeFence = a.writes && isFence(next)
-		a.lone = testsLoad(&s.Inst, next) && e.isDead(s.Reg(), i+2)
+		a.lone = testsLoad(&s.Inst, next) && e.isDead(s.Reg(), a.size, i+2)
 	}
 	return a
 }
@@ -155,14 +155,15 @@ func (e *evaluator) findTest(b *block) {
 }
 
 // isDead reports whether no path from step i soon reads r before writing it.
-func (e *evaluator) isDead(r x86.Reg, i int) bool {
+func (e *evaluator) isDead(r x86.Reg, size uint8, i int) bool {
 	const horizon = 48
 	for todo, seen := []int{i}, 0; len(todo) > 0 && seen < horizon; todo, seen = todo[1:], seen+1 {
 		if todo[0] >= len(e.steps) {
 			continue
 		}
 		s := &e.steps[todo[0]]
-		if mayRead(s, r) {
+		// A flag may be the result by chance, as its test leaves it zero; a wider value is meant.
+		if mayRead(s, r) || s.flow == x86.Return && r == x86.RAX && size > 1 {
 			return false
 		}
 		if s.defines.Has(r) {
@@ -179,8 +180,12 @@ func (e *evaluator) isDead(r x86.Reg, i int) bool {
 }
 
 func mayRead(s *step, r x86.Reg) bool {
-	if s.isCall() || s.callee.known() {
-		return slices.Contains(argumentRegs[:2], r) || namesInRM(s, r)
+	const multiply = 4
+	switch {
+	case s.isCall() || s.callee.known():
+		return slices.Contains(argumentRegs[:], r) || namesInRM(s, r)
+	case r == x86.RAX && (s.Is(x86.OneByte, 0xf7) && s.Ext() >= multiply || s.IsCompareExchange() || !s.HasModRM() && compares(&s.Inst)):
+		return true
 	}
 	if !s.HasModRM() {
 		return s.Map == x86.OneByte && s.Opcode&0xf8 == 0x50 && s.OpcodeReg() == r
@@ -216,13 +221,10 @@ func (e *evaluator) findComputeLoops() {
 		for _, b := range loop {
 			for i := e.graph[b].first; i < e.graph[b].end; i++ {
 				s := &e.steps[i]
-				op, arithmetic := s.Arithmetic()
-				if operand, ok := s.Mem(); arithmetic && (op == x86.Add || op == x86.Sub) || s.Is(x86.OneByte, 0xff) {
+				if op, ok := s.Arithmetic(); ok && (op == x86.Add || op == x86.Sub) || s.Is(x86.OneByte, 0xff) {
 					stepped |= s.defines
-				} else if ok && !s.IsNop() {
-					bases |= x86.Regs(operand.Base, operand.Index)
 				}
-				if operand, ok := s.Mem(); ok && arithmetic {
+				if operand, ok := s.Mem(); ok && !s.IsNop() {
 					bases |= x86.Regs(operand.Base, operand.Index)
 				}
 				computes = computes || s.Map == x86.Map0F && s.Opcode&0xf8 == 0x58

@@ -9,8 +9,9 @@ type field struct {
 }
 
 type fieldUse struct {
-	// inThreadBlock means that a thread also synchronises on its own copy of the field.
-	inThreadBlock bool
+	// locked means that an atomic op names the field. A thread's own copy of any other, such
+	// as its id, changes only when the thread is gone.
+	locked bool
 	// crowded means that the field has been seen with no padding before it.
 	crowded bool
 }
@@ -22,7 +23,7 @@ type layouts struct {
 	fields map[field]fieldUse
 	// landmarks maps a very rare offset to the sync words in the objects that have it.
 	landmarks map[int64][]field
-	// small are the other words that atomic ops name.
+	// small are the other words that atomic ops name, but for ints.
 	small map[field]bool
 }
 
@@ -35,10 +36,10 @@ func (m *module) learnAccess(fn *function, a *access) {
 	for w := range a.words {
 		m.learnField(fn, w)
 		f := field{w.offset, w.size}
-		if use, ok := m.layouts.fields[f]; ok && w.root == thread {
-			use.inThreadBlock = true
+		if use, ok := m.layouts.fields[f]; ok && a.atomic {
+			use.locked = true
 			m.layouts.fields[f] = use
-		} else if a.atomic && w.root != absolute && w.root != thread {
+		} else if a.atomic && w.size != 4 && w.root != absolute && w.root != thread {
 			if w.root == stack {
 				// Other functions see a local through a pointer to it.
 				f.offset = 0
@@ -49,6 +50,11 @@ func (m *module) learnAccess(fn *function, a *access) {
 }
 
 func (m *module) learnField(fn *function, w word) {
+	// glibc's structures are full of ints, and none of its locks that are this near need the rule.
+	const farInGlibc = 0x200
+	if w.size == 4 && w.offset < farInGlibc && m.traits.any(usesThreadBlock) {
+		return
+	}
 	if w.offset < farField || w.indexed || !w.root.isObject() && w.root != thread || fn.any(inMalloc) {
 		return
 	}
@@ -110,7 +116,7 @@ func (m *module) orderFieldsIn(fn *function) {
 	starts := containers(b)
 	for a := range b.all {
 		for w := range a.words {
-			if b.computes(a) || w.indexed {
+			if b.computes(a) || w.indexed || len(a.at) > 1 && w.offset != int64(a.displacement) && starts[w.root] == 0 {
 				continue
 			}
 			if m.isSyncField(fn, w) || starts[w.root] != 0 && m.isSyncField(fn, word{w.plus(-starts[w.root]), w.size}) {
@@ -128,7 +134,7 @@ func (m *module) orderFieldsIn(fn *function) {
 func (m *module) isSyncField(fn *function, w word) bool {
 	use, ok := m.layouts.fields[field{w.offset, w.size}]
 	if w.root == thread {
-		return use.inThreadBlock
+		return use.locked
 	}
 	return ok && w.root.isObject() && (use.crowded || !m.isCrowded(fn, w.pointer))
 }
@@ -151,15 +157,12 @@ func containers(b *body) map[root]int64 {
 // ordinary load into the comparison that is its only use, and never an atomic one. GCC
 // also keeps loads of four bytes apart, so that size says nothing.
 func (m *module) orderLoneLoads() {
-	if len(m.layouts.small) == 0 {
-		return
-	}
-	for fn := range m.with(hasFlagLoad) {
-		if fn.any(inMalloc | inMutex) {
+	for _, fn := range m.functions {
+		if fn.any(inMalloc|inMutex) || !slices.ContainsFunc(fn.testedLoads, func(f field) bool { return m.layouts.small[f] }) {
 			continue
 		}
 		m.orderAll(fn, func(a *access) bool {
-			return a.lone && a.size != 4 && slices.ContainsFunc(a.at, func(p pointer) bool {
+			return a.lone && slices.ContainsFunc(a.at, func(p pointer) bool {
 				return p.root.isObject() && !p.indexed && m.layouts.small[field{p.offset, a.size}]
 			})
 		})

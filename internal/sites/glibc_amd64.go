@@ -79,7 +79,7 @@ func (m *module) orderMallocGlobals() {
 	}
 	arena := m.mainArena()
 	for _, r := range m.references {
-		if running[r.from] && r.use.writes() && r.size > 1 && !arena(r) {
+		if running[r.from] && r.use > storesConstant && r.size > 1 && !arena(r) {
 			m.share(r.from, word{globalPointer(r.to), r.size})
 		}
 	}

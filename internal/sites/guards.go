@@ -82,8 +82,8 @@ func (m *module) orderGlobalGuard(refs []reference) {
 			continue
 		}
 		w, b := word{globalPointer(r.to), r.size}, m.bodyOf(r.from)
-		m.guarded(b, func(p pointer) bool { return p == w.pointer }, func(_ pointer, _ int, arm []bool) {
-			if (b.writesIn(arm, w.pointer) || b.callsIn(arm, func(c call) bool { return sets(c.fn) })) && m.hasEffectIn(b, arm) {
+		m.guarded(b, func(p pointer) bool { return p == w.pointer }, func(_ pointer, branch int, arm []bool) {
+			if !b.locksBefore(branch) && (b.writesIn(arm, w.pointer) || b.callsIn(arm, func(c call) bool { return sets(c.fn) })) && m.hasEffectIn(b, arm) {
 				m.share(r.from, w)
 			}
 		})
@@ -110,7 +110,7 @@ func (m *module) orderDoubleChecks(fn *function) {
 	b := m.bodyOf(fn)
 	m.guarded(b, func(p pointer) bool { return p.root.isObject() && m.work.spend(len(b.accesses)) && b.writes(p) },
 		func(guard pointer, branch int, arm []bool) {
-			if !b.writesIn(arm, guard) || !m.hasEffectIn(b, arm) {
+			if len(b.graph[branch].tested) > 1 || !b.writesIn(arm, guard) || !m.hasEffectIn(b, arm) {
 				return
 			}
 			if m.checksBefore(b, guard, branch) || b.locksBefore(branch) && m.callerChecks(fn, guard) {

@@ -4,6 +4,7 @@ import (
 	"debug/elf"
 	"encoding/binary"
 	"slices"
+	"strings"
 
 	"tandem/internal/image"
 	"tandem/internal/x86"
@@ -132,6 +133,18 @@ func (m *module) calleeAt(at image.Vaddr) callee {
 	return callee{fn: m.functionStartingAt(at)}
 }
 
+// isLinkageTable reports whether fn starts as a PLT does: it pushes a GOT slot, or jumps through one.
+func (m *module) isLinkageTable(fn *function) bool {
+	const push = 6
+	for in := range m.file.Instructions(fn.Function) {
+		if !in.IsEndbr() {
+			slot, ok := in.Reference()
+			return ok && !m.links.isVariable(slot) && (in.Flow() == x86.IndirectJump || in.Is(x86.OneByte, 0xff) && in.Ext() == push)
+		}
+	}
+	return false
+}
+
 func (m *module) functionStartingAt(at image.Vaddr) *function {
 	if fn := m.functionAt(at); fn != nil && fn.Start == at {
 		return fn
@@ -141,9 +154,14 @@ func (m *module) functionStartingAt(at image.Vaddr) *function {
 
 // returns reports whether control may come back from a call.
 func (c callee) returns() bool {
-	if c.fn != nil {
-		return c.fn.any(hasExit)
+	return !neverReturns(c.name) && (c.fn == nil || c.fn.any(hasExit))
+}
+
+func neverReturns(name string) bool {
+	switch name {
+	case "abort", "exit", "_exit", "__assert_fail", "__stack_chk_fail", "__cxa_throw", "__cxa_rethrow",
+		"__cxa_throw_bad_array_new_length", "__cxa_bad_cast", "_Unwind_Resume", "_ZSt9terminatev":
+		return true
 	}
-	return !c.named("abort", "exit", "_exit", "__assert_fail", "__stack_chk_fail", "__cxa_throw",
-		"__cxa_rethrow", "_Unwind_Resume", "_ZSt9terminatev", "_ZSt20__throw_system_errori")
+	return strings.HasPrefix(name, "_ZSt") && strings.Contains(name, "__throw_")
 }

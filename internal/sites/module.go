@@ -44,8 +44,8 @@ const (
 	hasPointerCall
 	// hasExit means a return, or a jump that may lead to one.
 	hasExit
-	// hasFlagLoad means a load that is tested by the very next instruction.
-	hasFlagLoad
+	// isStub means a PLT, or a lone jump through the GOT.
+	isStub
 	// usesThreadBlock means an access deep in glibc's thread control block.
 	usesThreadBlock
 	masksMutexKind
@@ -78,7 +78,9 @@ type function struct {
 	callees, callers []*function
 	// farFields are its large displacements, sorted.
 	farFields []int64
-	body      *body
+	// testedLoads are the displacements and sizes of its loads that the next instruction tests.
+	testedLoads []field
+	body        *body
 }
 
 // A use is the way in which an instruction mentions a global.

@@ -73,6 +73,10 @@ func (s pointers) from(r root) bool {
 	return slices.ContainsFunc(s, func(p pointer) bool { return p.root == r })
 }
 
+func (s pointers) hasArgument() bool {
+	return slices.ContainsFunc(s, func(p pointer) bool { _, ok := p.root.argumentIndex(); return ok })
+}
+
 // A word is a place in memory that threads may synchronise on.
 type word struct {
 	pointer
@@ -80,6 +84,11 @@ type word struct {
 }
 
 func (w word) overlaps(o word) bool {
+	if w.indexed && o.indexed && w.root == o.root && w.size == o.size {
+		// Compilers move small constants between an index and the displacement.
+		const slack = 16
+		return max(w.offset-o.offset, o.offset-w.offset) <= slack
+	}
 	// An index into a global may reach a word that other code names outright.
 	return w.root == o.root && (w.indexed == o.indexed || w.root == absolute) &&
 		w.offset < o.offset+int64(o.size) && o.offset < w.offset+int64(w.size)

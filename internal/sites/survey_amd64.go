@@ -43,6 +43,11 @@ func survey(f *image.File) *module {
 }
 
 func (m *module) surveyFunction(fn *function) {
+	if m.isLinkageTable(fn) {
+		// Calls are resolved through the table, whose entries have nothing to do with each other.
+		fn.traits = isStub | hasExit | hasUnknownCall
+		return
+	}
 	var previous x86.Inst
 	for in := range m.file.Instructions(fn.Function) {
 		if in.HasMem() {
@@ -53,6 +58,10 @@ func (m *module) surveyFunction(fn *function) {
 		} else {
 			fn.traits |= idiom(&previous, &in.Inst)
 			m.surveyValue(fn, in)
+		}
+		if testsLoad(&previous, &in.Inst) {
+			load, _ := previous.Scalar()
+			fn.testedLoads = append(fn.testedLoads, field{int64(previous.Disp), load.Size})
 		}
 		previous = in.Inst
 	}
@@ -144,22 +153,25 @@ func (m *module) surveyFlow(fn *function, in *image.Instruction, flow x86.Flow) 
 			fn.traits |= hasPointerCall
 		}
 		if !isCall {
-			fn.traits |= hasExit
-			m.surveyPart(fn, target, flow)
+			m.surveyJump(fn, c, target, flow)
 		}
 	}
 }
 
-// surveyPart notes a branch into another function, unless it looks like a tail call.
-func (m *module) surveyPart(fn *function, target image.Vaddr, flow x86.Flow) {
+// surveyJump notes a branch out of a function: a tail call, or a way into its cold part.
+func (m *module) surveyJump(fn *function, c callee, target image.Vaddr, flow x86.Flow) {
 	const maxParts = 4
-	part := m.functionAt(target)
-	if flow == x86.IndirectJump || part == nil || len(fn.parts) == maxParts || slices.Contains(fn.parts, part) {
+	other := m.functionAt(target)
+	// Linkers put cold parts first, so they have been surveyed.
+	if flow == x86.IndirectJump || c.name != "" || other == nil || other.Start > fn.Start || other.any(isStub) {
+		if c.name == "" || !neverReturns(c.name) {
+			fn.traits |= hasExit
+		}
 		return
 	}
-	// Only the cold part, which linkers put first, joins the body of the hot one.
-	if part.Start < fn.Start && (flow == x86.Conditional || target != part.Start) && m.calleeAt(target).name == "" {
-		fn.parts = append(fn.parts, part)
+	fn.traits |= other.traits & hasExit
+	if (flow == x86.Conditional || target != other.Start) && len(fn.parts) < maxParts && !slices.Contains(fn.parts, other) {
+		fn.parts = append(fn.parts, other)
 	}
 }
 
@@ -200,8 +212,6 @@ func idiom(previous, in *x86.Inst) traits {
 		return masksMutexKind
 	case arithmetic && op == x86.Xor && previous.Is(x86.OneByte, 0xc1) && previous.Imm == 32:
 		return foldsAddress
-	case testsLoad(previous, in):
-		return hasFlagLoad
 	}
 	return 0
 }

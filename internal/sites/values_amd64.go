@@ -12,23 +12,19 @@ type location struct {
 	slot int64
 }
 
-type blockEntry struct {
-	location
-	block int
-}
-
 // An evaluator says what a register may hold at a step, by searching backwards for the steps
 // that define it. It ignores what callees and other threads do to memory.
 type evaluator struct {
 	*listing
-	// entries caches the defining steps that reach the top of a block.
-	entries map[blockEntry][]int
+	// entries caches, for each location, the defining steps that reach the top of a block.
+	entries map[location]map[int][]int
 	results []pointers
 	// defined is the union of what each block's steps define.
 	defined []x86.RegSet
 	// visited holds, for each block, the number of the last search that saw it.
 	visited  []int
 	searches int
+	queue    []int
 	nesting  int
 }
 
@@ -42,7 +38,7 @@ const (
 
 func newEvaluator(l *listing) *evaluator {
 	e := &evaluator{
-		listing: l, entries: make(map[blockEntry][]int), results: make([]pointers, len(l.steps)),
+		listing: l, entries: make(map[location]map[int][]int), results: make([]pointers, len(l.steps)),
 		defined: make([]x86.RegSet, len(l.graph)), visited: make([]int, len(l.graph)),
 	}
 	for i := range l.steps {
@@ -98,7 +94,12 @@ func (e *evaluator) lastDefinition(loc location, b, end int) (int, bool) {
 
 // reaching returns the definitions of a location that reach the top of a block.
 func (e *evaluator) reaching(loc location, top int) []int {
-	if defs, ok := e.entries[blockEntry{loc, top}]; ok {
+	entries := e.entries[loc]
+	if entries == nil {
+		entries = make(map[int][]int)
+		e.entries[loc] = entries
+	}
+	if defs, ok := entries[top]; ok {
 		return defs
 	}
 	var defs []int
@@ -110,25 +111,26 @@ func (e *evaluator) reaching(loc location, top int) []int {
 		}
 	}
 	e.searches++
-	for todo := []int{top}; len(todo) > 0 && len(defs) < maxDefinitions && e.m.work.spend(1); todo = todo[1:] {
-		if todo[0] == 0 {
+	e.queue = append(e.queue[:0], top)
+	for n := 0; n < len(e.queue) && len(defs) < maxDefinitions && e.m.work.spend(1); n++ {
+		if e.queue[n] == 0 {
 			add(onEntry)
 		}
-		for _, b := range e.graph[todo[0]].before {
+		for _, b := range e.graph[e.queue[n]].before {
 			if e.visited[b] == e.searches {
 				continue
 			}
 			e.visited[b] = e.searches
 			if def, ok := e.lastDefinition(loc, b, e.graph[b].end); ok {
 				add(def)
-			} else if known, ok := e.entries[blockEntry{loc, b}]; ok {
+			} else if known, ok := entries[b]; ok {
 				add(known...)
 			} else {
-				todo = append(todo, b)
+				e.queue = append(e.queue, b)
 			}
 		}
 	}
-	e.entries[blockEntry{loc, top}] = defs
+	entries[top] = defs
 	return defs
 }
 
@@ -207,7 +209,7 @@ func (e *evaluator) arithmeticOperands(i int) (target, other pointers) {
 
 // sum guesses which of two addends is the pointer, and takes the other for an index.
 func sum(a, b pointers) pointers {
-	if b.from(absolute) || b.from(thread) || b.from(stack) {
+	if b.from(absolute) || b.from(thread) || b.from(stack) || b.hasArgument() && !a.hasArgument() {
 		return b.moved(0, true)
 	}
 	return a.moved(0, true)

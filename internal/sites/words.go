@@ -105,7 +105,7 @@ func (m *module) spreadUp(f finding, n int) {
 			for _, p := range c.arguments[n] {
 				w := word{m.roots.rebase(f.pointer, argument(n), p), f.size}
 				m.reachWord(caller, w, reach{f.up - 1, fullReach.down})
-				if f.up == fullReach.up && f.root == argument(n).root {
+				if f.pointer == argument(n) {
 					m.learnField(caller, w)
 				}
 			}

@@ -87,7 +87,7 @@ var memoryAdvice = []command{
 	{"MADV_GUARD_INSTALL", madvGuardInstall, each()},
 	{"MADV_GUARD_REMOVE", madvGuardRemove, each()},
 	{"MADV_COLLAPSE", unix.MADV_COLLAPSE, failing(unix.EINVAL, "it may succeed in one replica and fail in another")},
-	{"-1", math.MaxUint32, failing(unix.EINVAL, "libraries check that invalid advice is rejected")},
+	{"INVALID", math.MaxUint32, failing(unix.EINVAL, "libraries check that advice -1 is rejected")},
 	{"MADV_HWPOISON", unix.MADV_HWPOISON, administration},
 	{"MADV_SOFT_OFFLINE", madvSoftOffline, administration},
 }

@@ -1,0 +1,46 @@
+package calls
+
+import (
+	"slices"
+	"testing"
+
+	"golang.org/x/sys/unix"
+)
+
+func TestLookup(t *testing.T) {
+	for _, test := range []struct {
+		call    Call
+		who     Who
+		class   Class
+		summary string
+	}{
+		{Call{Nr: unix.SYS_READ}, Leader, Input, ""},
+		{Call{Nr: unix.SYS_READ | 1<<30}, Refused, Effect, "system call number 1073741824 is unknown"},
+		{Call{Nr: unix.SYS_IOCTL, Args: [6]uint64{0, 1<<32 | unix.TCGETS}}, Leader, Effect, "TCGETS"},
+		{Call{Nr: unix.SYS_IOCTL, Args: [6]uint64{0, 0x77}}, Refused, Effect, "ioctl command 0x77 is unknown"},
+		{Call{Nr: unix.SYS_FUTEX, Args: [6]uint64{0, 9 | futexPrivate | futexRealtime}}, Leader, Local, "FUTEX_WAIT_BITSET_PRIVATE"},
+		{Call{Nr: unix.SYS_FUTEX, Args: [6]uint64{0, 1}}, Leader, Effect, "FUTEX_WAKE"},
+		{Call{Nr: unix.SYS_UNSHARE, Args: [6]uint64{unix.CLONE_FS | unix.CLONE_NEWIPC}}, Refused, Effect, namespaces.Reason},
+		{Call{Nr: unix.SYS_SECCOMP, Args: [6]uint64{unix.SECCOMP_SET_MODE_FILTER, 0, 8}}, Refused, Effect,
+			"SECCOMP_SET_MODE_FILTER" + ownFilter.Reason},
+	} {
+		if r := Lookup(&test.call); r.Who != test.who || r.Class != test.class || r.Command+r.Reason != test.summary {
+			t.Errorf("%v: got %v, %v, %q", test.call, r.Who, r.Class, r.Command+r.Reason)
+		}
+	}
+}
+
+func TestOpensAndTimeout(t *testing.T) {
+	var opens, timed []string
+	for _, r := range Rows() {
+		if r.Opens() {
+			opens = append(opens, r.Name)
+		}
+		if arg, ok := r.Timeout(); ok && arg == 3 {
+			timed = append(timed, r.Name)
+		}
+	}
+	if !slices.Equal(opens, []string{"open", "creat", "openat", "openat2"}) || !slices.Equal(timed, []string{"epoll_wait", "epoll_pwait"}) {
+		t.Errorf("opening rows: %v; rows with a timeout: %v", opens, timed)
+	}
+}

@@ -39,6 +39,16 @@ var agreeing = map[string]example{
 	"inet address": {unix.SYS_CONNECT, func(f *fake) []uint64 {
 		return []uint64{3, f.put(u16(unix.AF_INET, 80), u32(1), f.stale(8)), 16}
 	}},
+	"inet6 address": {unix.SYS_BIND, func(f *fake) []uint64 {
+		return []uint64{3, f.put(u16(unix.AF_INET6, 80), u32(0, 0, 0, 0, 1, 2), f.stale(100)), 128}
+	}},
+	"netlink address": {unix.SYS_BIND, func(f *fake) []uint64 {
+		return []uint64{3, f.put(u16(unix.AF_NETLINK), f.stale(2), u32(1, 2)), 12}
+	}},
+	"address of no family": {unix.SYS_BIND, func(f *fake) []uint64 { return []uint64{3, f.put(make([]byte, 28)), 28} }},
+	"disconnection": {unix.SYS_CONNECT, func(f *fake) []uint64 {
+		return []uint64{3, f.put(u16(unix.AF_UNSPEC), f.stale(14)), 16}
+	}},
 	"poll": {unix.SYS_POLL, func(f *fake) []uint64 {
 		return []uint64{f.put(u32(3), u16(1), f.stale(2), u32(4), u16(1), f.stale(9)), 2, 0}
 	}},

@@ -44,7 +44,8 @@ func sameContent(c content, pieces both[[]byte], base, length uint64) *Differenc
 	return samePieces(what, pieces, base, length)
 }
 
-// blankSockaddr zeroes the parts of a socket address that the kernel ignores.
+// blankSockaddr zeroes the parts of a socket address that the kernel ignores. Outside connect,
+// AF_UNSPEC is kept whole: some sockets take it for their own family.
 func blankSockaddr(raw []byte, c content) {
 	const familySize, inetSize = 2, 8
 	if len(raw) <= familySize {
@@ -55,7 +56,7 @@ func blankSockaddr(raw []byte, c content) {
 		clear(rest)
 	case family == unix.AF_UNIX && rest[0] != 0: // An abstract name may hold NULs.
 		clearFrom(rest, len(throughNUL(rest)))
-	case family == unix.AF_INET, family == unix.AF_UNSPEC: // UDP takes the one for the other.
+	case family == unix.AF_INET:
 		clearFrom(raw, inetSize)
 	case family == unix.AF_INET6:
 		clearFrom(raw, unix.SizeofSockaddrInet6)

@@ -103,7 +103,8 @@ func (i *Inst) readOpcode(w *window, at int) int {
 		i.readVector(VEX, next, w[at+2])
 		at += 3
 	case 0x62:
-		i.readVector(EVEX, next, w[at+2])
+		// The two bits above the map's three only reach more registers.
+		i.readVector(EVEX, next&^0x18, w[at+2])
 		i.VectorLen = w[at+3] >> 5 & 3
 		at += 4
 	case 0x8f:

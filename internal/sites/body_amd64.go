@@ -188,7 +188,8 @@ func mayRead(s *step, r x86.Reg) bool {
 		return true
 	}
 	if !s.HasModRM() {
-		return s.Map == x86.OneByte && s.Opcode&0xf8 == 0x50 && s.OpcodeReg() == r
+		// RAX is pushed only to align the stack.
+		return s.Map == x86.OneByte && s.Opcode&0xf8 == 0x50 && s.OpcodeReg() == r && r != x86.RAX
 	}
 	rm, isReg := s.RM()
 	op, arithmetic := s.Arithmetic()

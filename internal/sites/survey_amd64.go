@@ -184,6 +184,14 @@ func (m *module) surveyValue(fn *function, in *image.Instruction) {
 	if isTimestamp(&in.Inst) {
 		m.sites[in.Addr] = Timestamp
 	}
+	// Unoptimised code adds a field's offset before it touches the field.
+	if op, ok := in.Arithmetic(); ok && in.OperandSize() == 8 && !in.Defines().Has(x86.RSP) {
+		if op == x86.Add && in.Imm >= farField {
+			fn.farFields = append(fn.farFields, in.Imm)
+		} else if op == x86.Sub && in.Imm == -farField {
+			fn.farFields = append(fn.farFields, farField)
+		}
+	}
 	if !movesConstant(&in.Inst) {
 		return
 	}

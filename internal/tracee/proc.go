@@ -125,7 +125,8 @@ func (t TID) Pending() SignalSet {
 
 // Dying reports whether the thread has been killed, though its end may not be reported yet.
 func (t TID) Dying() bool {
-	if t.Pending().Has(unix.SIGKILL) {
+	own, _ := t.field("status", "SigPnd", 16)
+	if (SignalSet(own) | t.Pending()).Has(unix.SIGKILL) {
 		return true
 	}
 	_, hasMemory := t.field("status", "CoreDumping", 10)

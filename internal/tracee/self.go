@@ -39,8 +39,7 @@ func RelaySignals() (<-chan Siginfo, error) {
 	action := Action{Flags: flagSiginfo | flagRestorer | flagOnStack | FlagRestart, Mask: AllSignals}
 	action.Handler, action.Restorer = relayAddresses()
 	for sig := unix.Signal(1); sig <= MaxSignal; sig++ {
-		fault := Siginfo{Signo: int32(sig), Code: FromKernel}.IsFault()
-		if !fault && sig != unix.SIGCHLD && sig != unix.SIGURG {
+		if !Faults.Has(sig) && sig != unix.SIGCHLD && sig != unix.SIGURG {
 			sigaction(sig, &action)
 		}
 	}

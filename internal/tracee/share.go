@@ -34,8 +34,13 @@ func (c Channel) Offer(file *os.File) error {
 			break
 		}
 	}
-	if err := unix.Sendmsg(c.near, discard[:], unix.UnixRights(int(file.Fd())), nil, 0); err != nil {
-		return fmt.Errorf("cannot pass a descriptor to a follower: %w", err)
+	return Send(c.near, file)
+}
+
+// Send passes file over a socket.
+func Send(socket int, file *os.File) error {
+	if err := unix.Sendmsg(socket, []byte{0}, unix.UnixRights(int(file.Fd())), nil, 0); err != nil {
+		return fmt.Errorf("cannot pass a descriptor to a replica: %w", err)
 	}
 	return nil
 }

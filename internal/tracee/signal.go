@@ -21,6 +21,13 @@ func (s SignalSet) Has(sig unix.Signal) bool { return s>>(sig-1)&1 != 0 }
 // With returns the set with sig added.
 func (s SignalSet) With(sig unix.Signal) SignalSet { return s | 1<<(sig-1) }
 
+// Without returns the set with sig removed.
+func (s SignalSet) Without(sig unix.Signal) SignalSet { return s &^ (1 << (sig - 1)) }
+
+// Faults are the signals that an instruction can raise.
+const Faults SignalSet = 1<<(unix.SIGSEGV-1) | 1<<(unix.SIGBUS-1) | 1<<(unix.SIGILL-1) |
+	1<<(unix.SIGFPE-1) | 1<<(unix.SIGTRAP-1)
+
 // Action is the kernel's struct sigaction.
 type Action struct {
 	Handler  mem.Addr
@@ -53,6 +60,7 @@ type Origin int32
 // The origins that tandem tells apart. Positive ones come from the kernel.
 const (
 	FromKill   Origin = 0
+	FromTimer Origin = -2
 	FromTkill  Origin = -6
 	FromKernel Origin = 0x80
 )
@@ -82,10 +90,4 @@ func (i Siginfo) Sender() TID {
 }
 
 // IsFault reports whether the thread's own instruction raised the signal.
-func (i Siginfo) IsFault() bool {
-	switch i.Signal() {
-	case unix.SIGSEGV, unix.SIGBUS, unix.SIGILL, unix.SIGFPE, unix.SIGTRAP:
-		return i.Code > 0
-	}
-	return false
-}
+func (i Siginfo) IsFault() bool { return Faults.Has(i.Signal()) && i.Code > 0 }

@@ -104,21 +104,25 @@ func (t TID) SetMask(set SignalSet) error {
 	return t.transfer(unix.PTRACE_SETSIGMASK, unsafe.Sizeof(set), unsafe.Pointer(&set))
 }
 
-// SignalQueued reports whether any signal waits for a stopped thread or for its process.
-func (t TID) SignalQueued() bool {
+// Queued returns the signals that wait for a stopped thread or for its process. If there are
+// too many to list, it returns them all.
+func (t TID) Queued() (set SignalSet) {
+	var infos [8]Siginfo
 	for _, queue := range [...]uint32{0, unix.PTRACE_PEEKSIGINFO_SHARED} {
 		query := struct {
 			offset       uint64
 			flags, count uint32
-		}{flags: queue, count: 1}
-		var info Siginfo
+		}{flags: queue, count: uint32(len(infos))}
 		n, _, errno := unix.RawSyscall6(unix.SYS_PTRACE, unix.PTRACE_PEEKSIGINFO, uintptr(t),
-			uintptr(unsafe.Pointer(&query)), uintptr(unsafe.Pointer(&info)), 0, 0)
-		if errno == 0 && n > 0 {
-			return true
+			uintptr(unsafe.Pointer(&query)), uintptr(unsafe.Pointer(&infos)), 0, 0)
+		if errno != 0 || int(n) == len(infos) {
+			return AllSignals
+		}
+		for i := range n {
+			set = set.With(infos[i].Signal())
 		}
 	}
-	return false
+	return set
 }
 
 // Signal sends sig to one thread of a process.

@@ -56,12 +56,18 @@ func NewWaiter() *Waiter {
 // Wait returns the next event.
 func (w *Waiter) Wait() (Event, error) {
 	for !w.woken.Swap(false) {
-		event, err := waitFor(-1)
+		event, err := waitFor(-1, 0)
 		if err != unix.EINTR {
 			return event, err
 		}
 	}
 	return Event{Cause: Woken}, nil
+}
+
+// Poll returns an event if one is ready.
+func (w *Waiter) Poll() (Event, bool) {
+	event, err := waitFor(-1, unix.WNOHANG)
+	return event, err == nil && event.TID != 0
 }
 
 // Wake makes Wait return a Woken event. It returns once that has happened, or stop is closed.
@@ -78,9 +84,9 @@ func (w *Waiter) Wake(stop <-chan struct{}) {
 	}
 }
 
-func waitFor(tid TID) (Event, error) {
+func waitFor(tid TID, flags int) (Event, error) {
 	var status unix.WaitStatus
-	got, err := unix.Wait4(int(tid), &status, unix.WALL|unix.WNOTHREAD, nil)
+	got, err := unix.Wait4(int(tid), &status, unix.WALL|unix.WNOTHREAD|flags, nil)
 	switch err {
 	case nil:
 		return decode(TID(got), status), nil

@@ -1,0 +1,118 @@
+package main
+
+import (
+	"bufio"
+	"errors"
+	"fmt"
+	"os"
+
+	"github.com/spf13/cobra"
+
+	"tandem/internal/agent"
+	"tandem/internal/layout"
+	"tandem/internal/monitor"
+	"tandem/internal/report"
+	"tandem/internal/tracee"
+)
+
+type runOptions struct {
+	config        monitor.Config
+	report, trace string
+	quiet         bool
+}
+
+func newRun() *cobra.Command {
+	o := &runOptions{config: monitor.Config{Replicas: minReplicas}}
+	command := &cobra.Command{
+		Use:   "run [flags] [--] PROGRAM [ARG...]",
+		Short: "Run replicas of PROGRAM in lock-step",
+		Long: `Run replicas of PROGRAM in lock-step. Flags end at the first word that is not one.
+
+The exit status is the program's own; 86 if the replicas diverged; 125 if tandem failed or met
+something that it cannot replicate; 126 or 127 if PROGRAM cannot be executed or was not found.`,
+		Example: `  tandem run -- xz -T4 -c FILE > FILE.xz
+  tandem run -n 3 --report report.json -- ./convert untrusted.png`,
+		Args: needsProgram,
+		RunE: func(_ *cobra.Command, args []string) error { return o.run(args) },
+	}
+	flags := command.Flags()
+	flags.SetInterspersed(false)
+	flags.SortFlags = false
+	flags.VarP((*replicaCount)(&o.config.Replicas), "replicas", "n", fmt.Sprintf("how many replicas to run, from %d to %d", minReplicas, layout.MaxReplicas))
+	addChoice(command, &o.config.Agent, "agent", agent.Kinds, "how thread order is replicated")
+	addChoice(command, &o.config.Diversity, "diversity", layout.Levels, "how layouts differ")
+	flags.StringVar(&o.report, "report", "", "write a JSON report to this `file` when the run ends")
+	flags.StringVar(&o.trace, "trace", "", "log each rendezvous to this `file`")
+	flags.BoolVar(&o.config.NoWeakening, "no-weakening", false, "refuse whatever would weaken the protection")
+	flags.BoolVarP(&o.quiet, "quiet", "q", false, "print no notices")
+	return command
+}
+
+func needsProgram(_ *cobra.Command, args []string) error {
+	if len(args) == 0 {
+		return errors.New("no program to run")
+	}
+	return nil
+}
+
+func (o *runOptions) run(args []string) error {
+	o.config.Args, o.config.Env = args, os.Environ()
+	o.config.Notice = func(shortfall string) {
+		if !o.quiet {
+			say("weakened: " + shortfall)
+		}
+	}
+	// Both are opened first, so that a bad path stops the run before it has any effect.
+	reportFile, err := createOutput("report", o.report)
+	if err != nil {
+		return failed(err)
+	}
+	result := o.runTraced()
+	switch {
+	case result.Divergence != nil:
+		say(result.Divergence.Text() + "\n  The disputed step had no effect outside. All replicas were killed.")
+	case result.Message != "":
+		say(result.Message)
+	}
+	if reportFile != nil {
+		if err := errors.Join(result.WriteJSON(reportFile), reportFile.Close()); err != nil {
+			return failed(fmt.Errorf("cannot write the report: %w", err))
+		}
+	}
+	if result.Outcome == report.Signaled {
+		tracee.Raise(result.Signal)
+	}
+	return exitStatus(result.ExitCode)
+}
+
+func (o *runOptions) runTraced() *report.Report {
+	file, err := createOutput("trace", o.trace)
+	if err != nil {
+		result := o.config.Blank()
+		result.Fail(err)
+		return &result
+	}
+	if file == nil {
+		return monitor.Run(o.config)
+	}
+	trace := bufio.NewWriter(file)
+	o.config.Trace = trace
+	result := monitor.Run(o.config)
+	if err := errors.Join(trace.Flush(), file.Close()); err != nil && result.Divergence == nil {
+		result.Fail(fmt.Errorf("cannot write the trace: %w", err))
+	}
+	return result
+}
+
+// createOutput opens a file that will hold the program's data, and so is private. It returns
+// nil for an empty path.
+func createOutput(what, path string) (*os.File, error) {
+	if path == "" {
+		return nil, nil
+	}
+	file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600)
+	if err != nil {
+		return nil, fmt.Errorf("cannot write the %s: %w", what, err)
+	}
+	return file, nil
+}

@@ -1,0 +1,128 @@
+// Package abi defines the memory that the agent and the monitor share. It is the one source
+// of those offsets and constants: the agent's build turns it into a C header.
+package abi
+
+import "tandem/internal/mem"
+
+// A record is eight bytes: the clock's time, then the clock's index, then the site.
+const (
+	RecordSize = 8
+	ClockShift = 32
+	ClockBits  = 13
+	SiteShift  = ClockShift + ClockBits
+	SiteLimit  = 1 << (64 - SiteShift)
+)
+
+// Sites that stand for no instruction of the program.
+const (
+	SiteSignal = iota // the leader took a signal here; the time field holds the real site
+	SiteSwap          // a compare-and-swap that the monitor asked for
+	FirstSite
+)
+
+// Sizes of a thread's ring. Positions count bytes from the thread's start, and never wrap.
+const (
+	RingSize   = 1 << 19
+	HeaderSize = mem.PageSize
+	// LapSize is how often a follower tells the leader how far it has come.
+	LapSize = RingSize / 4
+)
+
+// The wall of clocks: those of the process's own words, then those of words that it shares.
+const (
+	ClockSize  = 64 // a cache line each
+	WallBits   = ClockBits - 1
+	WallSize   = ClockSize << WallBits
+	Buckets    = 16 // times, modulo this many ticks, share a wake-up
+	SharedBits = 38 // the zone of shared memory spans this many address bits
+)
+
+// AtRendezvous is the bit of Header.Head that says the leader has stopped for the monitor.
+const AtRendezvous = 1
+
+// MaxThreads bounds the live threads of one address space.
+const MaxThreads = 1 << 14
+
+// CursorsSize is the size of one follower's table of cursors.
+const CursorsSize = MaxThreads * 128
+
+// Trap is a call number by which the agent calls the monitor.
+type Trap uint64
+
+// The traps.
+const (
+	TrapSignal    Trap = 0x7a00 + iota // this is where the thread takes its signal
+	TrapWrongSite                      // the leader's next op was at another site
+	TrapNoRecord                       // the leader is at a rendezvous, and made no such op
+	TrapDone                           // a routine that the monitor started has finished
+)
+
+// Offset is an address less the thread's gs base. The agent reaches all of its memory this
+// way, so that no register holds a ring's address.
+type Offset int64
+
+// Block is a thread's private state, at its gs base.
+type Block struct {
+	// The program's registers while the agent runs.
+	RAX, RCX, RDX uint64
+	Flags         uint64
+	Back          mem.Addr // where the trampoline goes on
+	Site          uint32
+	Attention     uint32 // set by the monitor: trap at the next site, to take a signal
+
+	Hooks Hooks
+	Links Links
+
+	Position uint64 // of the next record
+	Limit    uint64 // the position up to which there is known to be room (leader) or records (follower)
+	Clock    Offset // the clock of the op in progress
+	Next     uint64 // its value after the op
+	Tag      uint64 // the upper half of the op's record
+
+	// State of the slow paths.
+	RSI, RDI, R9, R10, R11 uint64
+	Resume                 mem.Addr // where the gate returns
+	Retry                  mem.Addr // where a wait for the ring returns
+	Word                   mem.Addr
+	Now                    [2]uint64 // a timespec
+}
+
+// Hooks are where trampolines enter the agent.
+type Hooks struct{ Enter, Leave, Timestamp mem.Addr }
+
+// Links tie a thread to the rest of the agent's memory.
+type Links struct {
+	Base       mem.Addr // the gs base itself, which futex calls need
+	Ring       Offset   // the Header; the records follow it
+	Cursor     Offset   // a follower's own; for the leader, the first follower's
+	LastCursor Offset   // for the leader, the last follower's
+	Clocks     Offset
+	SharedBase mem.Addr // the zone of shared memory
+	Owner      uint64   // what the leader adds to a clock while it holds it
+}
+
+// Header starts a ring. Only the leader and the monitor write it.
+type Header struct {
+	Head    uint64 // the position after the last record, and AtRendezvous
+	_       [56]byte
+	Waiting uint32 // the leader sleeps until a follower finishes a lap
+}
+
+// Cursor is what one follower thread reports. Only that follower writes it.
+type Cursor struct {
+	Tail   uint64 // the position after the last op that it replayed
+	_      [56]byte
+	Lap    uint64 // Tail, rounded down to LapSize
+	Want   uint64 // wake me when Head gets here
+	Asleep uint32 // waiting on Head
+	_      [44]byte
+}
+
+// Clock orders the ops on the words that hash to it.
+type Clock struct {
+	Time    uint32 // counts in twos; the low bit is set while a leader thread holds the clock
+	Holder  uint32
+	Waiters uint32 // in the leader: some thread sleeps until the clock is free
+	// Sleepers counts, in a follower, the threads that sleep until a time in each bucket.
+	Sleepers [Buckets]uint16
+}

@@ -1,0 +1,81 @@
+// Package agent holds the code that runs inside each replica to record and replay the order
+// of sync ops, and the layout of its memory. The sources are in the code folder.
+package agent
+
+import (
+	_ "embed"
+	"unsafe"
+
+	"tandem/internal/agent/abi"
+	"tandem/internal/mem"
+	"tandem/internal/patch"
+)
+
+//go:generate go run ./assemble
+
+// Code is the agent's machine code. It runs at any address.
+//
+//go:embed agent_amd64.bin
+var Code []byte
+
+// Entry is an offset into Code.
+type Entry uint64
+
+// In returns the entry's address in a replica that has Code at gate.
+func (e Entry) In(gate mem.Addr) mem.Addr { return gate.Add(uint64(e)) }
+
+// Kind names a way to replicate the order of threads.
+type Kind string
+
+// The agents.
+const (
+	Auto      Kind = "auto"
+	SecureWoC Kind = "secure-woc"
+	None      Kind = "none" // orders nothing: the control
+)
+
+// Kinds lists the values that users may name.
+var Kinds = []Kind{Auto, SecureWoC, None}
+
+var block abi.Block
+
+// Offsets of the fields of a Block that the monitor writes on their own.
+const (
+	AttentionOffset = uint64(unsafe.Offsetof(block.Attention))
+	HooksOffset     = uint64(unsafe.Offsetof(block.Hooks))
+)
+
+// Slots tells trampolines where in a Block they save registers and find the agent.
+var Slots = patch.Hooks{
+	SaveRAX:   int32(unsafe.Offsetof(block.RAX)),
+	SaveRCX:   int32(unsafe.Offsetof(block.RCX)),
+	Site:      int32(unsafe.Offsetof(block.Site)),
+	Enter:     int32(HooksOffset + uint64(unsafe.Offsetof(block.Hooks.Enter))),
+	Leave:     int32(HooksOffset + uint64(unsafe.Offsetof(block.Hooks.Leave))),
+	Timestamp: int32(HooksOffset + uint64(unsafe.Offsetof(block.Hooks.Timestamp))),
+}
+
+// Duty is how much the agent does for a thread.
+type Duty uint8
+
+// The duties.
+const (
+	Idle     Duty = iota // nothing; the thread needs no ring
+	Timing               // replicates timestamps
+	Ordering             // also orders sync ops
+)
+
+// Hooks returns the entry points for a thread of one replica.
+func Hooks(duty Duty, replica int, gate mem.Addr) abi.Hooks {
+	enter, leave, timestamp := LeaderEnter, LeaderLeave, LeaderTimestamp
+	if replica > 0 {
+		enter, leave, timestamp = FollowerEnter, FollowerLeave, FollowerTimestamp
+	}
+	if duty < Ordering {
+		enter, leave = IdleEnter, IdleLeave
+	}
+	if duty < Timing {
+		timestamp = IdleTimestamp
+	}
+	return abi.Hooks{Enter: enter.In(gate), Leave: leave.In(gate), Timestamp: timestamp.In(gate)}
+}

@@ -1,0 +1,80 @@
+/* The agent's ways in and out. agent.h has the rules. */
+#include "agent.h"
+
+	.text
+
+/* The one instruction from which seccomp lets futex and clock calls through. */
+gate:
+	syscall
+	.globl GateEnd
+GateEnd:
+	mov B(RSI), %rsi
+	mov B(RDI), %rdi
+	mov B(R9), %r9
+	mov B(R10), %r10
+	mov B(R11), %r11
+	jmp *B(Resume)
+
+/* Calls the monitor with the reason in ecx. It finds rax, rcx and r11 in the Block. */
+trap:
+	mov %r11, B(R11)
+	mov B(RDX), %rdx
+	RESTORE_FLAGS
+	mov %ecx, %eax
+	syscall
+	.globl TrapEnd
+TrapEnd:
+	hlt
+
+/* The monitor runs its own calls from here. */
+EXPORT Inject
+	syscall
+	hlt
+
+/* The hooks of a thread that has nobody to race with. */
+EXPORT IdleEnter
+	mov B(RAX), %rax
+	.globl IdleLeave
+IdleLeave:
+	mov %rcx, B(Back)
+	mov B(RCX), %rcx
+	jmp *B(Back)
+
+/* The hook of a thread without a ring. The instruction faults, and the monitor answers it. */
+EXPORT IdleTimestamp
+	rdtsc
+	jmp IdleLeave
+
+/*
+ * An ordered compare-and-swap of the word at rdi, from esi to edx, leaving the old value in
+ * r8d. The monitor uses it where the kernel would write a futex word, at a different moment in
+ * each replica.
+ */
+EXPORT Swap
+	mov %rdi, %rax
+	lea 1f(%rip), %rcx
+	movl $SiteSwap, B(Site)
+	jmp *%gs:Block_Hooks + Hooks_Enter
+1:	mov %esi, %eax
+	.globl SwapOp
+SwapOp:
+	lock cmpxchg %edx, (%rdi)
+	mov %eax, %r8d
+	/* Finishes an op. The monitor also sends a thread here whose op has faulted. */
+	.globl Finish
+Finish:
+	lea 2f(%rip), %rcx
+	jmp *%gs:Block_Hooks + Hooks_Leave
+2:	TRAP TrapDone
+
+#include "ring_amd64.S"
+#include "clocks_amd64.S"
+
+/*
+ * The leader wakes sleepers after a plain store, with no fence. A sleeper's futex call takes
+ * far longer than that store, but nothing promises so; these timeouts do.
+ */
+	.p2align 3
+clock_timeout:	.quad 0, 10000000
+ring_timeout:	.quad 1, 0
+nap_time:	.quad 0, 50000

@@ -1,0 +1,146 @@
+/*
+ * The secured wall of clocks. The leader takes the clock that a word hashes to, logs its time,
+ * does the op and ticks. A follower waits for that time on its own clock, does the op and ticks.
+ */
+
+EXPORT LeaderEnter
+	BEGIN_ENTER
+	/*
+	 * Reserve ring space before taking the clock: a leader that waited for room while holding
+	 * it would block the very thread that its follower is waiting for.
+	 */
+	RESERVE
+	mov %rdx, %rax
+	sub L(SharedBase), %rax
+	shr $SharedBits, %rax
+	jz shared_word
+	/* One clock for a whole cache line, so that accesses of any width to a word meet. */
+	shr $6, %rdx
+	imul $0x9e3779b1, %edx, %ecx
+	shr $32 - WallBits, %ecx
+have_clock:
+	mov B(Site), %eax
+	shl $ClockBits, %eax
+	or %ecx, %eax
+	shl $ClockShift, %rax
+	mov %rax, B(Tag)
+	imul $ClockSize, %ecx, %ecx
+	add L(Clocks), %rcx
+	mov %rcx, B(Clock)
+take_clock:
+	mov %gs:Clock_Time(%rcx), %eax
+	and $~1, %eax
+	mov L(Owner), %rdx
+	or %rax, %rdx
+	lock cmpxchg %rdx, %gs:Clock_Time(%rcx)
+	jne clock_held
+	lea 2(%rax), %edx
+	mov %rdx, B(Next)
+	/* Log before the op, so that followers reach it too if it faults. */
+	or B(Tag), %rax
+	APPEND
+	PUBLISH
+	RETURN
+
+/* Processes may map a shared page at different addresses, so only its offset picks the clock. */
+shared_word:
+	mov %edx, %ecx
+	shr $6, %ecx
+	and $63, %ecx
+	or $1 << WallBits, %ecx
+	jmp have_clock
+
+clock_held:
+	mov $SPINS, %eax
+1:	pause
+	mov %gs:Clock_Time(%rcx), %edx
+	test $1, %dl
+	jz take_clock
+	dec %eax
+	jnz 1b
+	lock orl $1, %gs:Clock_Waiters(%rcx)
+	CLOCK_COMMAND FUTEX_WAIT
+	FUTEX clock_timeout
+	mov B(Clock), %rcx
+	jmp take_clock
+
+EXPORT LeaderLeave
+	BEGIN_LEAVE
+	mov B(Clock), %rcx
+	mov B(Next), %rax
+	mov %rax, %gs:Clock_Time(%rcx)
+	cmpl $0, %gs:Clock_Waiters(%rcx)
+	jne 2f
+1:	mov B(Position), %rdx
+	CHECK_SLEEPERS wake_followers
+	RETURN
+2:	movl $0, %gs:Clock_Waiters(%rcx)
+	CLOCK_COMMAND FUTEX_WAKE
+	mov $EVERYONE, %edx
+	FUTEX
+	jmp 1b
+
+EXPORT FollowerEnter
+	BEGIN_ENTER
+	EXPECT
+	mov %rdx, %rcx
+	shr $ClockShift, %rcx
+	and $(1 << ClockBits) - 1, %ecx
+	imul $ClockSize, %ecx, %ecx
+	add L(Clocks), %rcx
+	mov %rcx, B(Clock)
+	mov %edx, B(Next)
+	cmp %edx, %gs:Clock_Time(%rcx)
+	jne too_early
+my_turn:
+	RETURN
+
+/* For the time in eax: its bucket's counter at offset rax, and its futex bit in Block.Tag. Uses rdx. */
+.macro BUCKET
+	shr $1, %eax
+	and $Buckets - 1, %eax
+	xor %edx, %edx
+	bts %eax, %edx
+	mov %edx, B(Tag)
+	lea Clock_Sleepers(%rcx, %rax, 2), %rax
+.endm
+
+too_early:
+	mov $SPINS, %eax
+1:	pause
+	cmp %edx, %gs:Clock_Time(%rcx)
+	je my_turn
+	dec %eax
+	jnz 1b
+	mov %edx, %eax
+	BUCKET
+	mov %rax, B(Word)
+	lock incw %gs:(%rax)
+2:	mov B(Clock), %rcx
+	mov %gs:Clock_Time(%rcx), %edx
+	cmp B(Next), %edx
+	je 3f
+	CLOCK_COMMAND FUTEX_WAIT_BITSET
+	FUTEX none, B(Tag)
+	jmp 2b
+3:	mov B(Word), %rax
+	lock decw %gs:(%rax)
+	jmp my_turn
+
+EXPORT FollowerLeave
+	BEGIN_LEAVE
+	mov B(Clock), %rcx
+	mov B(Next), %eax
+	add $2, %eax
+	xchg %eax, %gs:Clock_Time(%rcx)
+	/* Wake only the threads whose turn may have come. */
+	add $2, %eax
+	BUCKET
+	cmpw $0, %gs:(%rax)
+	jne 2f
+1:	CONSUME
+	RETURN
+2:	CLOCK_COMMAND FUTEX_WAKE_BITSET
+	mov $EVERYONE, %edx
+	FUTEX none, B(Tag)
+	jmp 1b

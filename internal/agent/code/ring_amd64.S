@@ -1,0 +1,226 @@
+/* A thread's ring: one leader thread writes, and its counterpart in each follower reads. */
+
+/* Appends the record in rax, without showing it yet. Leaves the new position in rdx. */
+.macro APPEND
+	mov B(Position), %rdx
+	mov %edx, %ecx
+	and $RingSize - RecordSize, %ecx
+	add L(Ring), %rcx
+	mov %rax, %gs:HeaderSize(%rcx)
+	add $RecordSize, %rdx
+	mov %rdx, B(Position)
+.endm
+
+.macro PUBLISH
+	mov L(Ring), %rcx
+	mov %rdx, %gs:Header_Head(%rcx)
+.endm
+
+/* Goes to `wake` if a follower sleeps for a position in (rdx - `span`, rdx]. Uses rax and rcx. */
+.macro CHECK_SLEEPERS wake, span=RecordSize
+	mov L(Cursor), %rcx
+.Lnext\@:
+	mov %rdx, %rax
+	sub %gs:Cursor_Want(%rcx), %rax
+	cmp $\span, %rax
+	jb \wake
+	add $CursorsSize, %rcx
+	cmp L(LastCursor), %rcx
+	jle .Lnext\@
+.endm
+
+/* Opens a leader's op: makes room in the ring, and takes a waiting signal. Keeps rdx. */
+.macro RESERVE
+.Lagain\@:
+	mov B(Position), %rax
+	cmp B(Limit), %rax
+	jb .Lroom\@
+	WAIT_THEN wait_for_room, .Lagain\@
+.Lroom\@:
+	cmpl $0, B(Attention)
+	jne mark_signal
+.endm
+
+/* Loads the record at the position in rax into rdx. */
+.macro FETCH
+	and $RingSize - RecordSize, %eax
+	add L(Ring), %rax
+	mov %gs:HeaderSize(%rax), %rdx
+.endm
+
+/* Opens a follower's op: loads its record into rdx, and checks that it is for this site. */
+.macro EXPECT
+.Lagain\@:
+	mov B(Position), %rax
+	cmp B(Limit), %rax
+	jb .Lhave\@
+	WAIT_THEN wait_for_record, .Lagain\@
+.Lhave\@:
+	FETCH
+	mov %rdx, %rax
+	shr $SiteShift, %rax
+	cmp B(Site), %eax
+	jne other_site
+.endm
+
+/* Moves a follower past one record. Uses rax, rcx and rdx. */
+.macro CONSUME
+	mov B(Position), %rax
+	add $RecordSize, %rax
+	mov %rax, B(Position)
+	mov L(Cursor), %rcx
+	mov %rax, %gs:Cursor_Tail(%rcx)
+	test $LapSize - 1, %eax
+	jnz .Ldone\@
+	WAIT_THEN finish_lap, .Ldone\@
+.Ldone\@:
+.endm
+
+/* Leader: raises Block.Limit, sleeping while any follower is a whole ring behind. Keeps rdx. */
+wait_for_room:
+	mov %rdx, B(Word)
+1:	movq $-1, B(Limit)
+	mov L(Cursor), %rcx
+2:	mov %gs:Cursor_Lap(%rcx), %rdx
+	mov B(Position), %rax
+	sub %rdx, %rax
+	/* Unsigned, so a lap that lies ahead of the leader gives no room. An op takes two records at most. */
+	cmp $RingSize - 2 * RecordSize, %rax
+	jae 3f
+	add $RingSize - 2 * RecordSize, %rdx
+	cmp B(Limit), %rdx
+	cmova B(Limit), %rdx
+	mov %rdx, B(Limit)
+	add $CursorsSize, %rcx
+	cmp L(LastCursor), %rcx
+	jle 2b
+	mov L(Ring), %rcx
+	movl $0, %gs:Header_Waiting(%rcx)
+	mov B(Word), %rdx
+	jmp *B(Retry)
+3:	mov L(Ring), %rax
+	lock orl $1, %gs:Header_Waiting(%rax)
+	add $Cursor_Lap, %rcx
+	mov $FUTEX_WAIT, %eax
+	FUTEX ring_timeout
+	jmp 1b
+
+/* Follower: reports a finished lap to the leader. */
+finish_lap:
+	mov B(Position), %rax
+	xchg %rax, %gs:Cursor_Lap(%rcx)
+	mov L(Ring), %rax
+	cmpl $0, %gs:Header_Waiting(%rax)
+	je 1f
+	add $Cursor_Lap, %rcx
+	mov $FUTEX_WAKE, %eax
+	mov $1, %edx
+	FUTEX
+1:	jmp *B(Retry)
+
+/* Follower: goes to `found` if the ring has a record. Leaves Head in rdx. */
+.macro POLL found
+	mov L(Ring), %rcx
+	mov %gs:Header_Head(%rcx), %rdx
+	mov %rdx, %rax
+	and $-RecordSize, %rax
+	mov %rax, B(Limit)
+	cmp B(Position), %rax
+	ja \found
+	test $AtRendezvous, %dl
+	jnz no_record
+.endm
+
+/* Follower: sleeps until Head is no longer edx. */
+.macro SLEEP timeout
+	mov L(Cursor), %rcx
+	lock orl $1, %gs:Cursor_Asleep(%rcx)
+	mov L(Ring), %rcx
+	mov $FUTEX_WAIT, %eax
+	FUTEX \timeout
+	mov L(Cursor), %rcx
+	movl $0, %gs:Cursor_Asleep(%rcx)
+.endm
+
+/*
+ * Follower: raises Block.Limit. Polling would steal the cache lines that the leader is
+ * writing, and being woken for each record would cost it a call each. So the follower first
+ * naps, letting a busy leader get a batch ahead, and asks to be woken only if none came.
+ */
+wait_for_record:
+	POLL 2f
+	SLEEP nap_time
+1:	POLL 2f
+	mov B(Position), %rax
+	add $RecordSize, %rax
+	mov L(Cursor), %rcx
+	mov %rax, %gs:Cursor_Want(%rcx)
+	SLEEP ring_timeout
+	jmp 1b
+2:	jmp *B(Retry)
+
+no_record:
+	TRAP TrapNoRecord
+
+/* Leader: wakes the followers that sleep on Head, and returns to the program. */
+wake_followers:
+	mov L(Ring), %rcx
+	mov $FUTEX_WAKE, %eax
+	mov $EVERYONE, %edx
+	FUTEX
+	RETURN
+
+/* Leader: tells the followers to stop before this site too. The monitor wakes them. */
+mark_signal:
+	mov B(Site), %eax
+	APPEND
+	PUBLISH
+	TRAP TrapSignal
+
+/* Follower: the record in rdx, for the site in eax, is not this op's. */
+other_site:
+	cmp $SiteSignal, %eax
+	jne 1f
+	cmp B(Site), %edx
+	jne 1f
+	CONSUME
+	TRAP TrapSignal
+1:	TRAP TrapWrongSite
+
+/*
+ * RDTSC faults in every replica, the agent included, so the counter that programs see is
+ * CLOCK_MONOTONIC in nanoseconds. It travels in the time fields of two records.
+ */
+EXPORT LeaderTimestamp
+	BEGIN_LEAVE
+	RESERVE
+	SAVE_CALL_REGISTERS
+	mov $CLOCK_MONOTONIC, %edi
+	mov L(Base), %rsi
+	add $Block_Now, %rsi
+	THROUGH_GATE SYS_clock_gettime
+	imul $1000000000, B(Now), %rax
+	add %gs:Block_Now + 8, %rax
+	mov %eax, %ecx
+	mov %rcx, B(RAX)
+	shr $32, %rax
+	mov %rax, B(RDX)
+	.irp half, Block_RAX, Block_RDX
+	mov B(Site), %eax
+	shl $SiteShift, %rax
+	or %gs:\half, %rax
+	APPEND
+	.endr
+	PUBLISH
+	CHECK_SLEEPERS wake_followers, 2*RecordSize
+	RETURN
+
+EXPORT FollowerTimestamp
+	BEGIN_LEAVE
+	.irp half, Block_RAX, Block_RDX
+	EXPECT
+	mov %edx, %edx
+	mov %rdx, %gs:\half
+	CONSUME
+	.endr
+	RETURN

@@ -1,0 +1,97 @@
+package agent
+
+import (
+	"unsafe"
+
+	"tandem/internal/agent/abi"
+	"tandem/internal/mem"
+)
+
+// Seat is a thread's index into the tables of blocks, cursors and rings.
+type Seat uint32
+
+const (
+	blockStride  = 512
+	cursorStride = abi.CursorsSize / abi.MaxThreads
+	ringStride   = abi.HeaderSize + abi.RingSize
+)
+
+// These fail to compile if a structure outgrows its stride.
+const (
+	_ = uint(blockStride - unsafe.Sizeof(abi.Block{}))
+	_ = uint(cursorStride - unsafe.Sizeof(abi.Cursor{}))
+)
+
+// Private is the address of a replica's own agent memory: two walls of clocks, then a Block
+// for each seat.
+type Private mem.Addr
+
+// PrivateSize is the size of that memory.
+const PrivateSize = 2*abi.WallSize + abi.MaxThreads*blockStride
+
+// OwnWall is the range of the clocks for the process's own words.
+func (p Private) OwnWall() mem.Range { return mem.Span(mem.Addr(p), abi.WallSize) }
+
+// SharedWall is the range of the clocks for words that it shares with other processes.
+func (p Private) SharedWall() mem.Range { return mem.Span(p.OwnWall().End, abi.WallSize) }
+
+// Block is the gs base of the thread in a seat.
+func (p Private) Block(seat Seat) mem.Addr { return p.SharedWall().End.Add(uint64(seat) * blockStride) }
+
+// Window is the address at which a replica maps the file that Rings manages. The file holds a
+// table of cursors for each follower, and then a ring for each seat.
+type Window struct {
+	Start    mem.Addr
+	Replicas int
+}
+
+// WindowSize is the most that a window can grow to.
+func WindowSize(replicas int) uint64 { return ringOffset(replicas, abi.MaxThreads) }
+
+func cursorOffset(follower int, seat Seat) uint64 {
+	return uint64(follower-1)*abi.CursorsSize + uint64(seat)*cursorStride
+}
+
+func ringOffset(replicas int, seat Seat) uint64 {
+	return cursorOffset(replicas, 0) + uint64(seat)*ringStride
+}
+
+// Part is a piece of the file that a replica maps.
+type Part struct {
+	mem.Range
+	Offset   uint64
+	Writable bool
+}
+
+// Cursors is the part that holds a follower's own cursors. The leader's holds them all.
+func (w Window) Cursors(replica int) Part {
+	if replica == 0 {
+		return Part{Range: mem.Span(w.Start, cursorOffset(w.Replicas, 0))}
+	}
+	offset := cursorOffset(replica, 0)
+	return Part{Range: mem.Span(w.Start.Add(offset), abi.CursorsSize), Offset: offset, Writable: true}
+}
+
+// Rings is the part that holds the rings of the first seats.
+func (w Window) Rings(replica int, seats Seat) Part {
+	offset := ringOffset(w.Replicas, 0)
+	return Part{Range: mem.Span(w.Start.Add(offset), uint64(seats)*ringStride), Offset: offset, Writable: replica == 0}
+}
+
+// Holder tells apart the threads that may hold a clock, across all processes of a run.
+type Holder uint32
+
+// Links returns what ties the thread in a seat to its replica's memory.
+func Links(p Private, w Window, replica int, seat Seat, holder Holder, sharedBase mem.Addr) abi.Links {
+	base := p.Block(seat)
+	relative := func(offset uint64) abi.Offset { return abi.Offset(w.Start.Add(offset) - base) }
+	return abi.Links{
+		Base:       base,
+		Ring:       relative(ringOffset(w.Replicas, seat)),
+		Cursor:     relative(cursorOffset(max(replica, 1), seat)),
+		LastCursor: relative(cursorOffset(w.Replicas-1, seat)),
+		Clocks:     abi.Offset(p.OwnWall().Start - base),
+		SharedBase: sharedBase,
+		Owner:      uint64(holder)<<32 | 1,
+	}
+}

@@ -1,0 +1,196 @@
+package layout
+
+import (
+	"slices"
+	"sort"
+
+	"tandem/internal/mem"
+)
+
+// Zone is a kind of mapping.
+type Zone uint8
+
+// The zones.
+const (
+	Data   Zone = iota
+	Shared      // shared between processes; the agent gives its words clocks that are shared too
+	Image       // ELF images and other code
+	Low         // below 2 GiB, at the same address in every replica
+	zoneCount
+)
+
+// Request describes a mapping that needs an address.
+type Request struct {
+	Zone  Zone
+	Size  uint64   // whole pages
+	Align uint64   // a power of two; zero means a page
+	Hint  mem.Addr // honoured if it is free and in the zone
+	Shift bool     // for an Image: move it by a different number of Aligns in each replica
+}
+
+// shifts is how many places an image can take in its slot. Sixteen pages cover every value
+// that the low two bytes of a pointer can have.
+const shifts = 16
+
+// maxRoom bounds a slot's trampolines, which must stay within a 32-bit jump of its code.
+const maxRoom = 128 << 20
+
+// slot holds one image: room for trampolines, then the image itself, then slack for the shift.
+type slot struct {
+	whole  mem.Range
+	image  mem.Range
+	shift  [MaxReplicas]mem.Addr
+	mapped ranges
+}
+
+func (l *Layout) bounds(zone Zone) mem.Range {
+	switch zone {
+	case Image:
+		return mem.Span(l.imageBase[0].Add(imageZone), sharedZone-imageZone)
+	case Shared:
+		return mem.Span(l.SharedBase(0), SharedSize)
+	case Low:
+		return lowZone
+	}
+	return mem.Span(l.dataBase[0].Add(dataZone), zonesEnd-dataZone)
+}
+
+// ZoneOf returns the zone of an address; Data if it is in none.
+func (l *Layout) ZoneOf(a mem.Addr) Zone {
+	for zone := range zoneCount {
+		if l.bounds(zone).Contains(a) {
+			return zone
+		}
+	}
+	return Data
+}
+
+func (l *Layout) slotFrom(a mem.Addr) int {
+	return sort.Search(len(l.images), func(i int) bool { return l.images[i].whole.End > a })
+}
+
+func (l *Layout) slotAt(a mem.Addr) *slot {
+	if i := l.slotFrom(a); i < len(l.images) && l.images[i].whole.Contains(a) {
+		return &l.images[i]
+	}
+	return nil
+}
+
+// Place chooses and takes the leader's address for a mapping. It fails if there is no room.
+func (l *Layout) Place(req Request) (mem.Addr, bool) {
+	req.Align = max(req.Align, mem.PageSize)
+	if req.Size == 0 || req.Size > partitionSize || req.Align > 1<<32 {
+		return 0, false
+	}
+	if req.Zone == Image {
+		return l.placeImage(req)
+	}
+	if wish := mem.Span(req.Hint, req.Size); uint64(req.Hint)%req.Align == 0 && wish.Start < wish.End && l.free[req.Zone].covers(wish) {
+		l.free[req.Zone].remove(wish)
+		return wish.Start, true
+	}
+	taken, ok := l.free[req.Zone].take(req.Size, req.Align)
+	return taken.Start, ok
+}
+
+func (l *Layout) placeImage(req Request) (mem.Addr, bool) {
+	room := alignUp(min(16*req.Size, maxRoom), req.Align)
+	whole, ok := l.free[Image].take(room+req.Size+shifts*req.Align, req.Align)
+	if !ok {
+		return 0, false
+	}
+	s := slot{whole: whole}
+	if req.Shift && l.level != None {
+		for r, n := range l.random.Perm(shifts)[:len(l.gates)] {
+			s.shift[r] = mem.Addr(uint64(n) * req.Align)
+		}
+	}
+	s.image = mem.Span(whole.Start.Add(room)+s.shift[0], req.Size)
+	s.mapped = ranges{s.image}
+	l.images = slices.Insert(l.images, l.slotFrom(whole.Start), s)
+	return s.image.Start, true
+}
+
+// Trampolines returns each replica's place for size bytes of trampolines that serve the code
+// in text, which lies in a placed image or at a fixed address. It fails if there is no room.
+func (l *Layout) Trampolines(text mem.Range, size uint64) ([]mem.Addr, bool) {
+	at := make([]mem.Addr, len(l.gates))
+	if s := l.slotAt(text.Start); s != nil {
+		start := s.whole.Start + s.shift[0]
+		for r := range at {
+			at[r] = l.Translate(start, r)
+		}
+		return at, size <= uint64(s.image.Start-start)
+	}
+	if l.Standing(text) != Common || size > maxRoom {
+		return nil, false
+	}
+	// Above the executable's data, in a lane for each replica.
+	for r, lane := range l.random.Perm(MaxReplicas)[:len(at)] {
+		at[r] = mem.PageUp(text.End).Add(384<<20 + uint64(lane)*maxRoom + l.jitter(maxRoom-size+1))
+		if l.level == None {
+			at[r] = at[0]
+		}
+		l.reserved.add(mem.Span(at[r], size))
+		l.free[Low].remove(mem.Span(at[r], size))
+	}
+	return at, true
+}
+
+// Standing says what a range that the program names is to the layout.
+type Standing uint8
+
+// The standings.
+const (
+	Owned     Standing = iota // wholly inside memory that the layout hands out
+	Common                    // outside it, and so at the same address in every replica
+	Forbidden                 // touches tandem's own memory or another replica's, or straddles a border
+)
+
+// Standing classifies a range of the leader's.
+func (l *Layout) Standing(r mem.Range) Standing {
+	if s := l.slotAt(r.Start); r.Start <= r.End && (l.data().Covers(r) || s != nil && s.image.Covers(r)) {
+		return Owned
+	}
+	if r.End < r.Start || l.reserved.overlaps(r) {
+		return Forbidden
+	}
+	for _, base := range slices.Concat(l.imageBase, l.dataBase) {
+		if mem.Span(base, zonesEnd).Overlaps(r) {
+			return Forbidden
+		}
+	}
+	return Common
+}
+
+// Vacant reports whether all of r could be handed out.
+func (l *Layout) Vacant(r mem.Range) bool {
+	zone := l.ZoneOf(r.Start)
+	return zone != Image && l.free[zone].covers(r)
+}
+
+// Claim records that the program has mapped r at an address of its own choice.
+func (l *Layout) Claim(r mem.Range) {
+	if s := l.slotAt(r.Start); s != nil {
+		s.mapped.add(r)
+		return
+	}
+	for zone := range l.free {
+		l.free[zone].remove(r)
+	}
+}
+
+// Release records that r is not mapped.
+func (l *Layout) Release(r mem.Range) {
+	if s := l.slotAt(r.Start); s != nil {
+		if s.mapped.remove(r); len(s.mapped) == 0 {
+			l.free[Image].add(s.whole)
+			i := l.slotFrom(r.Start)
+			l.images = slices.Delete(l.images, i, i+1)
+		}
+		return
+	}
+	for _, zone := range [...]Zone{Data, Shared, Low} {
+		l.free[zone].add(intersect(r, l.bounds(zone)))
+	}
+}

@@ -1,0 +1,202 @@
+package monitor
+
+import (
+	"fmt"
+
+	"golang.org/x/sys/unix"
+
+	"tandem/internal/agent"
+	"tandem/internal/agent/abi"
+	"tandem/internal/mem"
+	"tandem/internal/tracee"
+)
+
+// wantedDuty is what the agent must do for the space's threads now.
+func (sp *space) wantedDuty() agent.Duty {
+	switch {
+	case sp.agent != agent.None && (sp.members-sp.sleepers > 1 || sp.shares):
+		return agent.Ordering
+	case sp.timestamps > hotTimestamps || sp.rings != nil:
+		return agent.Timing
+	}
+	return agent.Idle
+}
+
+// equip gives the stopped threads what the agent needs before they run again. Every replica is
+// at the same point, so the agent can be switched on or off.
+func (s *set) equip() error {
+	sp, duty := s.space, s.space.wantedDuty()
+	if duty != agent.Idle && s.ring == nil || sp.private != nil && !s.seated {
+		if err := s.holding(&sp.lock, func() error { return s.takeSeat(duty) }); err != nil {
+			return err
+		}
+	}
+	if duty != s.duty {
+		s.duty = duty
+		if err := each(s.threads, func(t *thread) error {
+			if !mem.Store(t, t.block().Add(agent.HooksOffset), agent.Hooks(duty, t.replica, s.m.gates[t.replica])) {
+				return t.unreachable()
+			}
+			return nil
+		}); err != nil {
+			return err
+		}
+	}
+	s.setAttention(len(s.held) > 0 && !s.postponed && !s.inRoutine)
+	return nil
+}
+
+func (t *thread) block() mem.Addr {
+	if !t.set.seated {
+		return 0
+	}
+	return t.private().Block(t.set.seat)
+}
+
+func (t *thread) private() agent.Private { return agent.Private(t.set.space.private[t.replica]) }
+
+func (t *thread) window() agent.Window {
+	return agent.Window{Start: t.set.space.windows[t.replica], Replicas: len(t.set.threads)}
+}
+
+// takeSeat gives the set its blocks and, unless the agent is idle, its ring.
+func (s *set) takeSeat(duty agent.Duty) error {
+	sp := s.space
+	if duty != agent.Idle {
+		if err := s.startAgent(); err != nil {
+			return err
+		}
+	}
+	if !s.seated {
+		if err := s.chooseSeat(); err != nil {
+			return err
+		}
+	}
+	if sp.rings != nil {
+		for s.seat >= sp.rings.Seats() {
+			if err := s.growRings(); err != nil {
+				return err
+			}
+		}
+		s.ring = sp.rings.Take(s.seat)
+	}
+	s.duty, s.attention = agent.Idle, false
+	return each(s.threads, func(t *thread) error {
+		t.regs.Gs_base, t.stale = uint64(t.block()), true
+		if !mem.Store(t, t.block(), abi.Block{
+			Hooks: agent.Hooks(agent.Idle, t.replica, s.m.gates[t.replica]),
+			Links: agent.Links(t.private(), t.window(), t.replica, s.seat, s.holder, sp.layout.SharedBase(t.replica)),
+		}) {
+			return t.unreachable()
+		}
+		return nil
+	})
+}
+
+func (s *set) chooseSeat() error {
+	sp := s.space
+	switch n := len(sp.freeSeats); {
+	case n > 0:
+		s.seat, sp.freeSeats = sp.freeSeats[n-1], sp.freeSeats[:n-1]
+	case sp.nextSeat < abi.MaxThreads:
+		s.seat = sp.nextSeat
+		sp.nextSeat++
+	default:
+		return s.refuse("another thread", fmt.Sprintf("a process can have at most %d at once", abi.MaxThreads))
+	}
+	s.m.holders++
+	s.seated, s.holder = true, s.m.holders
+	return nil
+}
+
+// startAgent maps the agent's memory and patches the code, if that has not been done. The first
+// time, no other thread may be running in the space. The caller holds the space's lock.
+func (s *set) startAgent() error {
+	sp := s.space
+	if sp.private == nil {
+		sp.private, sp.windows = sp.layout.Hide(agent.PrivateSize), sp.layout.Hide(agent.WindowSize(len(s.threads)))
+		whole := func(t *thread) mem.Range { return mem.Span(mem.Addr(t.private()), agent.PrivateSize) }
+		err := doAll(s.threads, func(t *thread) request { return anonymous(whole(t), readWrite, unix.MAP_NORESERVE) })
+		if err == nil {
+			// A forked child would otherwise wait for a clock that a vanished thread holds.
+			err = doAll(s.threads, func(t *thread) request { return advise(whole(t), unix.MADV_WIPEONFORK) })
+		}
+		for i := 0; err == nil && i < len(sp.modules); i++ {
+			err = s.patch(sp.modules[i])
+		}
+		if err != nil {
+			return err
+		}
+	}
+	if sp.rings == nil {
+		if err := s.mapRings(); err != nil {
+			return fmt.Errorf("cannot start the agent in %s: %w", sp.program, err)
+		}
+	}
+	return s.mapSharedWall()
+}
+
+func advise(r mem.Range, advice uint64) request {
+	return call(unix.SYS_MADVISE, uint64(r.Start), r.Size(), advice)
+}
+
+func (s *set) mapRings() error {
+	leader := s.leader()
+	fd, file, err := leader.newMemory("tandem")
+	if err != nil {
+		return err
+	}
+	rings, err := agent.NewRings(file, len(s.threads))
+	if err != nil {
+		return err
+	}
+	s.space.rings = rings
+	if err := leader.mapWindow(fd); err != nil {
+		return err
+	}
+	if err := leader.close(fd); err != nil {
+		return err
+	}
+	return each(s.followers(), func(t *thread) error { return t.lend(file, t.mapWindow) })
+}
+
+func (t *thread) mapWindow(fd tracee.FD) error {
+	window := t.window()
+	parts := [...]agent.Part{window.Cursors(t.replica), window.Rings(t.replica, t.set.space.rings.Seats())}
+	for _, part := range parts {
+		prot := uint64(unix.PROT_READ)
+		if part.Writable {
+			prot = readWrite
+		}
+		if err := t.do(mapping(part.Range, prot, unix.MAP_SHARED|unix.MAP_FIXED_NOREPLACE, fd, part.Offset)); err != nil {
+			return err
+		}
+		// A forked child would otherwise write its parent's rings.
+		if err := t.do(advise(part.Range, unix.MADV_DONTFORK)); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// growRings extends each replica's mapping in place, which needs no descriptor.
+func (s *set) growRings() error {
+	rings := s.space.rings
+	before := rings.Seats()
+	if err := rings.Grow(); err != nil {
+		return err
+	}
+	return doAll(s.threads, func(t *thread) request {
+		old := t.window().Rings(t.replica, before)
+		return call(unix.SYS_MREMAP, uint64(old.Start), old.Size(), t.window().Rings(t.replica, rings.Seats()).Size())
+	})
+}
+
+// countOps adds the set's latest sync ops to the statistics.
+func (s *set) countOps() {
+	if s.ring != nil {
+		done := max(s.ring.Done(0), s.counted)
+		s.m.report.Stats.SyncOps += uint64(done - s.counted)
+		s.counted = done
+	}
+}

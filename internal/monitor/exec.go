@@ -1,0 +1,86 @@
+package monitor
+
+import (
+	"fmt"
+
+	"golang.org/x/sys/unix"
+
+	"tandem/internal/mem"
+	"tandem/internal/tracee"
+)
+
+// exec runs a new program in the leader, and then the very same file in each follower. Followers
+// have no descriptors and no working folder of their own, and get their arguments with the
+// leader's stack.
+func (s *set) exec() error {
+	old := s.space
+	replaced := false
+	err := s.holding(&old.lock, func() error {
+		result, err := s.leader().try(s.leader().asMade())
+		switch {
+		case err != nil:
+			return err
+		case interrupted(result):
+			return s.rewind()
+		case result.Failed():
+			return s.answer(result)
+		}
+		replaced = true
+		for other := range s.sets {
+			if other != s {
+				other.doom()
+			}
+		}
+		if _, err := s.openProgram(); err != nil {
+			return err
+		}
+		if err := s.awaitCatchingUp(); err != nil {
+			return err
+		}
+		s.orphanLocks()
+		return s.execFollowers()
+	})
+	if err != nil || !replaced {
+		return err
+	}
+	s.exited = true
+	s.leaveSpace()
+	s.exited, s.clearTID, s.robustList, s.dumpable, s.born = false, 0, 0, 1, 1
+	s.actions = s.actions.afterExec()
+	err = s.load()
+	for other := range s.sets {
+		other.wake() // They lingered for the old space.
+	}
+	return err
+}
+
+func (s *set) execFollowers() error {
+	program, err := tracee.OpenFile(s.leader().tid.Path("exe"))
+	if err != nil {
+		return err
+	}
+	defer program.Close()
+	return each(s.followers(), func(t *thread) error {
+		fd, err := t.give(program)
+		if err != nil {
+			return err
+		}
+		// One argument, the empty string, which doubles as the path.
+		empty := t.scratch().Add(word)
+		argv, err := stash(t, [2]mem.Addr{empty, 0})
+		if err != nil {
+			return err
+		}
+		if err := t.do(call(unix.SYS_EXECVEAT, uint64(fd), uint64(empty), argv, 0, unix.AT_EMPTY_PATH)); err != nil {
+			return fmt.Errorf("cannot run %s: %w", nameOf(program.Name()), err)
+		}
+		return nil
+	})
+}
+
+// awaitCatchingUp waits for the followers of the threads that an exec has killed.
+func (s *set) awaitCatchingUp() error {
+	s.polling = true
+	defer func() { s.polling = false }()
+	return s.waitUntil(s.caughtUp)
+}

@@ -1,0 +1,164 @@
+package monitor
+
+import (
+	"encoding/binary"
+	"fmt"
+	"slices"
+
+	"tandem/internal/agent"
+	"tandem/internal/calls"
+	"tandem/internal/layout"
+	"tandem/internal/mem"
+	"tandem/internal/report"
+	"tandem/internal/tracee"
+)
+
+// differed explains a call whose arguments differ between replicas.
+func (s *set) differed(d *calls.Difference) error {
+	found := &report.Divergence{Kind: report.Argument, Syscall: s.calls[0].Nr.String(),
+		Summary: fmt.Sprintf("%s: argument %d %s", s.row.Brief(&s.calls[0]), d.Arg+1, d.What)}
+	leaders, own := d.LeaderValue, d.FollowerValue
+	if d.Data {
+		found.Kind = report.Data
+		found.Summary = fmt.Sprintf("%s %s (argument %d)", s.row.Brief(&s.calls[0]), d.What, d.Arg+1)
+		found.Details = []string{fmt.Sprintf("offset %d of %d   replica 0: % x   replica %d: % x", d.Offset, d.Length, d.Leader, d.Replica, d.Follower)}
+	} else {
+		found.Details = []string{fmt.Sprintf("replica 0: %#x   replica %d: %#x", leaders, d.Replica, own)}
+	}
+	found.Cause = s.leakedAddress(leaders, own, d.Replica)
+	for i := 0; found.Cause == "" && i+8 <= min(len(d.Leader), len(d.Follower)); i++ {
+		found.Cause = s.leakedAddress(binary.LittleEndian.Uint64(d.Leader[i:]), binary.LittleEndian.Uint64(d.Follower[i:]), d.Replica)
+	}
+	return found
+}
+
+func (s *set) leakedAddress(leaders, own uint64, replica int) string {
+	kind := s.space.layout.Describe(mem.Addr(leaders))
+	if kind == "" || leaders == own || s.space.layout.Translate(mem.Addr(leaders), replica) != mem.Addr(own) {
+		return ""
+	}
+	return "This is " + kind + " address in each replica: the program is leaking a pointer."
+}
+
+// parted explains a thread that has not come for what the leader has.
+func (s *set) parted(t *thread) error {
+	leader := s.leader()
+	found := &report.Divergence{Kind: report.Call,
+		Summary: fmt.Sprintf("replica 0 %s, but replica %d %s", leader.doing(), t.replica, t.doing())}
+	if i := slices.IndexFunc(s.threads, func(t *thread) bool { return t.arrival == forCall }); i >= 0 {
+		found.Syscall = s.threads[i].asMade().nr.String()
+	}
+	switch {
+	case slices.ContainsFunc(s.threads, func(t *thread) bool { return t.arrival == forFault }):
+		found.Kind = report.Crash
+		found.Cause = "The program used an address that is not right in every replica: its memory is corrupt."
+	case s.ring != nil && s.ring.Done(0) > s.ring.Done(t.replica):
+		found.Summary = fmt.Sprintf("replica 0 made a sync op at %s, but replica %d %s",
+			s.space.siteName(s.ring.Site(s.ring.Done(t.replica))), t.replica, t.doing())
+		fallthrough
+	case t.arrival == wrongSite || t.arrival == noRecord:
+		found.Kind = report.Sync
+	}
+	return found
+}
+
+// doing says what a thread has come to the rendezvous for.
+func (t *thread) doing() string {
+	switch t.arrival {
+	case forCall:
+		made := t.asMade()
+		if made.nr == foreignCall {
+			return "made a 32-bit system call"
+		}
+		view := calls.Call{Nr: made.nr, Args: made.args, Mem: t}
+		return "called " + calls.Lookup(&view).Brief(&view)
+	case forFault:
+		return fmt.Sprintf("got %s (address %#x) at %s", signalName(t.fault.Signal()), t.fault.Subject, t.place(t.regs.PC()))
+	case forInput:
+		return "read the processor's counter or randomness at " + t.place(t.regs.PC()).String()
+	case wrongSite, noRecord, forSignal:
+		return "came to a sync op at " + t.place(t.regs.PC()).String()
+	case forDone:
+		return "came to the end of a routine of tandem's"
+	}
+	return "was still running"
+}
+
+// describe adds where each replica stood. No set runs any more, so it waits for stops itself.
+func (s *set) describe(d *report.Divergence) {
+	d.Thread, d.Before, d.Replicas = s.number, s.history.lines(), []report.Replica{}
+	if s.space == nil {
+		return
+	}
+	d.Program = s.space.program
+	for _, t := range s.threads {
+		replica := report.Replica{PID: int32(s.pids[t.replica]), TID: int32(t.tid), State: t.doing(), Backtrace: []report.Frame{}}
+		if !t.isRunning() || t.freeze() {
+			replica.Backtrace = t.backtrace()
+		}
+		d.Replicas = append(d.Replicas, replica)
+	}
+	if s.inexact != 0 && d.Kind != report.Crash {
+		d.Kind = report.Stall
+		d.Cause = fmt.Sprintf("Earlier, %s could not be delivered at the same point in every replica: the thread was in a loop with no calls or sync ops, whose state never recurred.", signalName(s.inexact))
+	}
+	s.suggest(d)
+}
+
+func (s *set) suggest(d *report.Divergence) {
+	switch threaded := s.born > 1 || s.space.shares; {
+	case d.Cause != "":
+	case threaded && s.space.agent == agent.None:
+		d.Cause, d.Next = "With no agent, each replica's threads run in an order of their own.", "run without --agent none"
+	case s.space.layout.Level() == layout.None:
+		d.Cause = "The layouts are identical, so the program has a race that tandem does not order."
+	case threaded:
+		d.Cause = "The cause is memory corruption, a race that tandem does not order, or a dependence on addresses."
+		d.Next = "on trusted input, try --diversity none: if it still diverges, the cause is a race"
+	default:
+		d.Cause = "The cause is memory corruption, a leak, or a dependence on addresses."
+		d.Next = "if it also diverges on trusted input, try --diversity code"
+	}
+}
+
+// freeze stops a running thread and reads its registers.
+func (t *thread) freeze() bool {
+	m := t.set.m
+	if m.threads[t.tid] != t || t.tid.Interrupt() != nil {
+		return false
+	}
+	for t.tid.Regs(&t.regs) != nil {
+		event, err := m.waiter.Wait()
+		if event.Cause == tracee.Ended {
+			delete(m.processes, event.TID)
+		}
+		if err != nil || event.Cause == tracee.Ended && event.TID == t.tid || event.Cause == tracee.Woken && t.tid.Dying() {
+			return false
+		}
+	}
+	return true
+}
+
+func (t *thread) backtrace() []report.Frame {
+	at := t.regs.PC()
+	if mod, spot, ok := t.inTrampoline(); ok {
+		at = mod.address(t, spot.Original)
+	}
+	return []report.Frame{t.place(at)}
+}
+
+// place names one of the thread's code addresses.
+func (t *thread) place(at mem.Addr) report.Frame {
+	mod, vaddr := t.moduleAt(at)
+	if mod == nil {
+		return report.Frame{Offset: uint64(at)}
+	}
+	return mod.frame(vaddr)
+}
+
+func (sp *space) siteName(id uint32) string {
+	if mod, site, ok := sp.site(id); ok {
+		return mod.frame(site).String()
+	}
+	return "the end of a thread"
+}

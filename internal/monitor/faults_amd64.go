@@ -1,0 +1,139 @@
+package monitor
+
+import (
+	"golang.org/x/sys/unix"
+
+	"tandem/internal/agent"
+	"tandem/internal/agent/abi"
+	"tandem/internal/mem"
+	"tandem/internal/patch"
+	"tandem/internal/tracee"
+	"tandem/internal/x86"
+)
+
+// faulted sorts a fault into one of tandem's own traps, or the program's.
+func (t *thread) faulted(info tracee.Siginfo) error {
+	if err := t.tid.Regs(&t.regs); err != nil {
+		return err
+	}
+	if info.Code == tracee.FromKernel {
+		if ours, err := t.tookTrap(info.Signal()); ours || err != nil {
+			return err
+		}
+	}
+	t.fault = info
+	inOp := t.regs.PC() == t.entry(agent.SwapOp)
+	if mod, spot, ok := t.inTrampoline(); ok && spot.Phase != patch.Glue {
+		if info.Subject == uint64(t.regs.PC()) {
+			t.fault.Subject = uint64(mod.address(t, spot.Original))
+		}
+		inOp = spot.Phase == patch.Op
+		t.present(mod.address(t, spot.Original))
+	}
+	if inOp {
+		// The thread holds a clock that others need.
+		if err := t.finishOp(); err != nil {
+			return err
+		}
+	}
+	return t.arrive(forFault)
+}
+
+func (t *thread) finishOp() error {
+	regs := t.regs
+	regs.SetPC(t.entry(agent.Finish))
+	t.stale = true
+	if err := t.tid.SetRegs(&regs); err != nil {
+		return err
+	}
+	for {
+		if err := t.runTo(tracee.AtCall, tracee.Run); err != nil {
+			return err
+		}
+		if err := t.tid.Regs(&regs); err != nil || regs.PC() == t.entry(agent.TrapEnd) {
+			return err
+		}
+		// Whatever else it asks for here must not run.
+		regs.Return(int64(failure(unix.EINTR)))
+		if err := t.tid.SetRegs(&regs); err != nil {
+			return err
+		}
+	}
+}
+
+// tookTrap deals with a breakpoint that tandem planted, or a read of the time-stamp counter.
+func (t *thread) tookTrap(sig unix.Signal) (bool, error) {
+	at := t.regs.PC()
+	switch sig {
+	case unix.SIGTRAP:
+		at--
+		mod, vaddr := t.moduleAt(at)
+		if mod == nil {
+			return false, nil
+		}
+		var planted bool
+		if t.input, planted = mod.inputs[vaddr]; !planted {
+			if _, isSite := mod.relocated(t, vaddr); !isSite {
+				return false, nil
+			}
+		}
+	case unix.SIGSEGV:
+		if at = t.timestampSite(); at == 0 {
+			return false, nil
+		}
+	default:
+		return false, nil
+	}
+	t.present(at)
+	if err := t.undoTrap(sig); err != nil {
+		return true, err
+	}
+	switch t.input.Input() {
+	case x86.NoInput:
+		return true, t.proceed()
+	case x86.CPUID:
+		// The answer never changes, so replicas need not ask at the same point.
+		t.answerCPUID()
+		return true, t.proceed()
+	}
+	return true, t.arrive(forInput)
+}
+
+// timestampSite decodes the RDTSC or RDTSCP that the thread has faulted on into t.input, and
+// returns its original address, or zero if the fault is another.
+func (t *thread) timestampSite() mem.Addr {
+	at := t.regs.PC()
+	var code [x86.MaxLen]byte
+	text := code[:t.Read(at, code[:])]
+	if at == t.entry(agent.IdleTimestamp) {
+		block, _ := mem.Load[abi.Block](t, t.block())
+		mod, site, ok := t.set.space.site(block.Site)
+		if !ok {
+			return 0
+		}
+		t.regs.Rcx, at, text = block.RCX, mod.address(t, site), mod.file.Bytes(site, x86.MaxLen)
+	}
+	if t.input.Decode(text) != nil || t.input.Input() != x86.RDTSC && t.input.Input() != x86.RDTSCP {
+		return 0
+	}
+	return at
+}
+
+// sameFault reports whether a follower has faulted just as the leader has.
+func (s *set) sameFault(t *thread) bool {
+	leader := s.leader()
+	// An address that is right for no replica is the same number in all of them.
+	matches := func(own, leaders mem.Addr) bool { return own == t.own(leaders) || own == leaders }
+	return t.fault.Signo == leader.fault.Signo && t.fault.Code == leader.fault.Code &&
+		matches(t.regs.PC(), leader.regs.PC()) && matches(mem.Addr(t.fault.Subject), mem.Addr(leader.fault.Subject))
+}
+
+// raiseFault delivers a fault that all replicas have raised.
+func (s *set) raiseFault() error {
+	info := s.leader().fault
+	if sig := info.Signal(); s.mask.Has(sig) || s.actions.disposition(sig) != runsHandler {
+		return s.dieOf(sig)
+	}
+	s.postponed = false
+	return s.hold(info)
+}

@@ -1,0 +1,120 @@
+package monitor
+
+import (
+	"maps"
+	"slices"
+
+	"tandem/internal/agent"
+	"tandem/internal/layout"
+	"tandem/internal/mem"
+)
+
+// space is one address space of the program, in all replicas. Its addresses are the leader's.
+type space struct {
+	settings
+	program string // escaped, for messages
+	layout  *layout.Layout
+	// lock orders the calls that change mappings, and guards the scratch page.
+	lock lock
+
+	modules  []*module
+	brk      mem.Addr
+	shared   []sharedMapping
+	cookies  map[uint64][]uint64
+	members  int // sets that live here
+	sleepers int // of which vfork has suspended this many
+
+	// shares means that another process may touch some of the shared mappings.
+	shares     bool
+	timestamps int // trapped reads of the counter
+	agentMemory
+}
+
+// agentMemory is what the agent has in a space. All is zero until the agent is first needed.
+type agentMemory struct {
+	private    []mem.Addr // by replica; set once the code is patched
+	windows    []mem.Addr
+	rings      *agent.Rings
+	sharedWall bool
+	nextSeat   agent.Seat
+	freeSeats  []agent.Seat
+}
+
+func newSpace(program string, chosen settings, l *layout.Layout) *space {
+	return &space{settings: chosen, program: program, layout: l, brk: l.Heap().Start}
+}
+
+// fork returns the space of a forked child. The kernel gives it the patched code and zeroed
+// clocks, and none of its parent's rings.
+func (sp *space) fork() *space {
+	sp.shares = sp.shares || len(sp.shared) > 0
+	child := &space{settings: sp.settings, program: sp.program, layout: sp.layout.Clone(), brk: sp.brk,
+		shared: slices.Clone(sp.shared), cookies: maps.Clone(sp.cookies), shares: sp.shares,
+		agentMemory: agentMemory{private: sp.private, windows: sp.windows, sharedWall: sp.sharedWall}}
+	for _, mod := range sp.modules {
+		copied := *mod
+		child.modules = append(child.modules, &copied)
+	}
+	return child
+}
+
+// joinSpace makes the set a member of its process's address space.
+func (s *set) joinSpace() {
+	s.home = s.space
+	s.home.members++
+}
+
+// leaveSpace gives up the set's place in its address space.
+func (s *set) leaveSpace() {
+	sp := s.home
+	if sp == nil {
+		return
+	}
+	s.countOps()
+	if s.seated && s.exited {
+		sp.freeSeats = append(sp.freeSeats, s.seat)
+	}
+	s.home, s.seated, s.ring, s.duty, s.counted, s.attention = nil, false, nil, agent.Idle, 0, false
+	if sp.members--; sp.members > 0 {
+		return
+	}
+	if sp.rings != nil {
+		sp.rings.Close()
+		sp.rings = nil
+	}
+	if len(sp.shared) > 0 {
+		sp.shared = nil
+		s.m.sweepShared()
+	}
+}
+
+// Same implements calls.Addresses.
+func (sp *space) Same(leader mem.Addr, replica int, other mem.Addr) bool {
+	return sp.layout.Translate(leader, replica) == other
+}
+
+// maxCookies bounds the cookies that translation cannot account for.
+const maxCookies = 1 << 20
+
+// Remember implements calls.Addresses. Nearly every cookie is a plain number or a pointer, which
+// Recall can work out, so only the rest take memory.
+func (sp *space) Remember(values []uint64) {
+	delete(sp.cookies, values[0])
+	for r, value := range values {
+		if !sp.Same(mem.Addr(values[0]), r, mem.Addr(value)) && len(sp.cookies) < maxCookies {
+			if sp.cookies == nil {
+				sp.cookies = map[uint64][]uint64{}
+			}
+			sp.cookies[values[0]] = slices.Clone(values)
+			return
+		}
+	}
+}
+
+// Recall implements calls.Addresses.
+func (sp *space) Recall(leader uint64, replica int) uint64 {
+	if values, ok := sp.cookies[leader]; ok {
+		return values[replica]
+	}
+	return uint64(sp.layout.Translate(mem.Addr(leader), replica))
+}

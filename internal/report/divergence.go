@@ -1,0 +1,106 @@
+package report
+
+import (
+	"fmt"
+	"strconv"
+	"strings"
+	"unicode/utf8"
+)
+
+// Kind is the way in which replicas parted.
+type Kind string
+
+// The kinds.
+const (
+	Call     Kind = "call"     // they made different calls
+	Argument Kind = "argument" // the same call, with different arguments
+	Data     Kind = "data"     // the same arguments, pointing to different bytes
+	Crash    Kind = "crash"    // not all faulted, or not at the same place
+	Sync     Kind = "sync"     // they made different sync ops
+	Stall    Kind = "stall"    // one never came to the rendezvous
+)
+
+// Divergence explains why the replicas were stopped. Its strings are already escaped.
+type Divergence struct {
+	Kind     Kind      `json:"kind"`
+	Syscall  string    `json:"syscall,omitempty"`
+	Summary  string    `json:"summary"`
+	Details  []string  `json:"details,omitempty"`
+	Cause    string    `json:"cause,omitempty"`
+	Next     string    `json:"next_step,omitempty"`
+	Program  string    `json:"program"`
+	Thread   int       `json:"thread"` // counted from 1 in its process, in order of creation
+	Replicas []Replica `json:"replicas"`
+	Before   []string  `json:"last_calls,omitempty"`
+}
+
+// Replica is where one replica's thread stood.
+type Replica struct {
+	PID       int32   `json:"pid"`
+	TID       int32   `json:"tid"`
+	State     string  `json:"state"`
+	Backtrace []Frame `json:"backtrace"`
+}
+
+// Frame is a place in the program.
+type Frame struct {
+	Function string `json:"function,omitempty"`
+	Module   string `json:"module,omitempty"`
+	Offset   uint64 `json:"offset"` // the address in the module's file, or in memory if there is no module
+	File     string `json:"file,omitempty"`
+	Line     int    `json:"line,omitempty"`
+}
+
+// Place is the frame's source line, or else its module and offset.
+func (f Frame) Place() string {
+	switch {
+	case f.File != "":
+		return fmt.Sprintf("%s:%d", f.File, f.Line)
+	case f.Module != "":
+		return fmt.Sprintf("%s+%#x", f.Module, f.Offset)
+	}
+	return fmt.Sprintf("%#x", f.Offset)
+}
+
+func (f Frame) String() string {
+	if f.Function == "" {
+		return f.Place()
+	}
+	return f.Function + " (" + f.Place() + ")"
+}
+
+// Error makes a divergence a reason to stop a run.
+func (d *Divergence) Error() string { return "replicas diverged: " + d.Summary }
+
+// Text is the explanation for people, without a final newline.
+func (d *Divergence) Text() string {
+	lines := append([]string{d.Error()}, d.Details...)
+	if d.Cause != "" {
+		lines = append(lines, d.Cause)
+	}
+	for r, replica := range d.Replicas {
+		lines = append(lines, fmt.Sprintf("%s, thread %d, replica %d: %s", d.Program, d.Thread, r, replica.State))
+		width := 0
+		for _, frame := range replica.Backtrace {
+			width = min(max(width, len(frame.Function)), 40)
+		}
+		for i, frame := range replica.Backtrace {
+			lines = append(lines, fmt.Sprintf("  #%d %-*s %s", i, width, frame.Function, frame.Place()))
+		}
+	}
+	if len(d.Before) > 0 {
+		lines = append(lines, "before that: "+strings.Join(d.Before, ", "))
+	}
+	if d.Next != "" {
+		lines = append(lines, "next: "+d.Next)
+	}
+	return strings.Join(lines, "\n  ")
+}
+
+// Escape makes a name from the program safe to print.
+func Escape(name string) string {
+	if utf8.ValidString(name) && !strings.ContainsFunc(name, func(r rune) bool { return !strconv.IsPrint(r) }) {
+		return name
+	}
+	return strconv.Quote(name)
+}

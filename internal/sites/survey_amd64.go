@@ -22,7 +22,7 @@ const (
 // survey reads every function once. It finds the atomic and timestamp sites on the way.
 func survey(f *image.File) *module {
 	m := &module{file: f, links: readLinkage(f), roots: newRootTable(), sites: make(map[image.Vaddr]Kind), work: minSteps}
-	for _, fn := range f.Functions() {
+	for _, fn := range functionBounds(f) {
 		m.functions = append(m.functions, &function{Function: fn})
 		m.work += budget(fn.Size()) * stepsPerByte
 	}

@@ -1,0 +1,61 @@
+package sites
+
+import (
+	"tandem/internal/image"
+	"tandem/internal/x86"
+)
+
+// functionBounds returns the file's functions. Where neither unwind tables nor symbols give
+// their bounds, as in a stripped musl program, a function that is only reached by tail calls
+// comes joined to its neighbours. Its arguments mean nothing unless it is cut out again.
+func functionBounds(f *image.File) []image.Function {
+	// An unwind record is longer than this.
+	const minRecord = 16
+	all := f.Functions()
+	frames, _ := f.Section(".eh_frame")
+	if _, named := f.Section(".symtab"); named || f.IsGo() || frames.Size >= uint64(len(all))*minRecord {
+		return all
+	}
+	var pieces []image.Function
+	for _, fn := range all {
+		pieces = append(pieces, cut(f, fn)...)
+	}
+	return pieces
+}
+
+// cut divides fn after each jump or return that no conditional branch leads across.
+func cut(f *image.File, fn image.Function) []image.Function {
+	var starts []image.Vaddr
+	var furthest image.Vaddr
+	var previous image.Instruction
+	left := true
+	for in := range f.Instructions(fn) {
+		if left && !in.IsFiller() && in.Addr > furthest {
+			starts = append(starts, in.Addr)
+		}
+		left = in.Leaves() || left && in.IsFiller()
+		if target, _ := in.Target(); in.Flow() == x86.Conditional && fn.Contains(target) {
+			furthest = max(furthest, target)
+			for len(starts) > 1 && starts[len(starts)-1] > target {
+				starts = starts[:len(starts)-1]
+			}
+		}
+		if isSwitch(&previous.Inst, &in.Inst) {
+			furthest = fn.End
+		}
+		previous = *in
+	}
+	pieces := []image.Function{fn}
+	for _, start := range starts[min(1, len(starts)):] {
+		pieces[len(pieces)-1].End = start
+		pieces = append(pieces, image.Function{Start: start, End: fn.End})
+	}
+	return pieces
+}
+
+// isSwitch reports whether in jumps through a table of addresses or of offsets.
+func isSwitch(previous, in *x86.Inst) bool {
+	operand, stored := in.Mem()
+	op, arithmetic := previous.Arithmetic()
+	return in.Flow() == x86.IndirectJump && (stored && operand.Index != x86.NoReg || arithmetic && op == x86.Add && previous.ImmAt.Size == 0)
+}

@@ -15,6 +15,8 @@ type body struct {
 	futexes pointers
 	// callsFutex means that it does so through syscall(), as code outside a C library must.
 	callsFutex bool
+	// uses is built when first needed.
+	uses map[root]*rootUses
 }
 
 // An access is an instruction that could be a sync op.
@@ -39,6 +41,54 @@ type call struct {
 	callee
 	arguments [maxArguments]pointers
 	block     int
+}
+
+// rootUses are the accesses through one root, and the calls of local functions that it is passed to.
+type rootUses struct {
+	accesses []*access
+	passes   []pass
+}
+
+// A pass is a value that one call may give as one argument.
+type pass struct {
+	to       *function
+	argument int
+	value    pointer
+}
+
+func (b *body) usesOf(r root) rootUses {
+	if b.uses == nil {
+		b.indexUses()
+	}
+	if u := b.uses[r]; u != nil {
+		return *u
+	}
+	return rootUses{}
+}
+
+func (b *body) indexUses() {
+	b.uses = make(map[root]*rootUses)
+	of := func(r root) *rootUses {
+		if b.uses[r] == nil {
+			b.uses[r] = &rootUses{}
+		}
+		return b.uses[r]
+	}
+	for a := range b.all {
+		for _, p := range a.at {
+			u := of(p.root)
+			u.accesses = append(u.accesses, a)
+		}
+	}
+	for _, c := range b.calls {
+		for n, values := range c.arguments {
+			for _, p := range values {
+				if u := of(p.root); c.fn != nil {
+					u.passes = append(u.passes, pass{c.fn, n, p})
+				}
+			}
+		}
+	}
 }
 
 func vaddr(n int64) image.Vaddr { return image.Vaddr(n) }

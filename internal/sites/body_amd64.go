@@ -77,7 +77,8 @@ func (e *evaluator) summariseCall(b *body, i int) {
 	if r, ok := s.RM(); ok {
 		c.callee = e.calleeFrom(e.register(r, i))
 	}
-	if c.known() {
+	// The rules look at few arguments of imports, and each costs a search.
+	if _, takesWord := syncImports[c.name]; takesWord || c.fn != nil || c.name == "syscall" || e.m.traits.any(usesThreadBlock) {
 		for n, r := range argumentRegs {
 			c.arguments[n] = e.register(r, i)
 		}

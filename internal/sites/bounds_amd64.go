@@ -33,7 +33,9 @@ func cut(f *image.File, fn image.Function) []image.Function {
 		if left && !in.IsFiller() && in.Addr > furthest {
 			starts = append(starts, in.Addr)
 		}
-		left = in.Leaves() || left && in.IsFiller()
+		// A lone call that a branch leads to reports a failure, such as a smashed stack.
+		fails := in.Flow() == x86.Call && in.Addr == furthest && isFillerAt(f, in.End())
+		left = in.Leaves() || fails || left && in.IsFiller()
 		if target, _ := in.Target(); in.Flow() == x86.Conditional && fn.Contains(target) {
 			furthest = max(furthest, target)
 			for len(starts) > 1 && starts[len(starts)-1] > target {
@@ -51,6 +53,11 @@ func cut(f *image.File, fn image.Function) []image.Function {
 		pieces = append(pieces, image.Function{Start: start, End: fn.End})
 	}
 	return pieces
+}
+
+func isFillerAt(f *image.File, at image.Vaddr) bool {
+	in, err := x86.Decode(f.Bytes(at, x86.MaxLen))
+	return err == nil && in.IsNop()
 }
 
 // isSwitch reports whether in jumps through a table of addresses or of offsets.

@@ -40,13 +40,14 @@ var (
 )
 
 func (m *module) list(fn *function) *listing {
-	l := &listing{m: m, slotStores: make(map[int64][]int), steps: make([]step, 0, fn.Size()/4)}
+	l := &listing{m: m, slotStores: make(map[int64][]int), steps: m.scratch[:0]}
 	// The parts lie below the function, so the steps are in order of address.
 	for _, part := range append(slices.Clone(fn.parts), fn) {
 		for in := range m.file.Instructions(part.Function) {
 			l.steps = append(l.steps, step{Instruction: *in, flow: in.Flow(), defines: in.Defines()})
 		}
 	}
+	m.scratch = l.steps
 	entry, ok := l.find(fn.Start)
 	if !ok || !m.work.spend(len(l.steps)) {
 		return &listing{m: m}

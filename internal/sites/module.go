@@ -21,6 +21,8 @@ type module struct {
 	// traits is the union of the traits of all functions.
 	traits traits
 	work   budget
+	// scratch is the memory of the last listing, for the next to use.
+	scratch []step
 
 	sites   map[image.Vaddr]Kind
 	words   wordSearch

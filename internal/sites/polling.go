@@ -75,19 +75,20 @@ func (g graph) exitTests(loop []int) pointers {
 	return tested
 }
 
-// isFlag reports whether a global is stored to in few places, and never computed with.
+// isFlag reports whether a global is used like a flag or a lazily set value: never computed
+// with, and set in few places, or else as often as a double check is inlined. A global that
+// is read all over and hardly set is a mode, and would cost too much.
 func isFlag(refs []reference) bool {
-	const maxStores = 4
-	stores := 0
+	const fewStores, maxLoadsPerStore = 4, 24
+	var count [modifies + 1]int
 	for _, r := range refs {
-		if r.use == modifies {
-			return false
-		}
-		if r.use.writes() {
-			stores++
-		}
+		count[r.use]++
 	}
-	return stores > 0 && stores <= maxStores
+	stores := count[storesConstant] + count[storesValue]
+	if count[modifies] > 0 || stores == 0 || count[loads] > maxLoadsPerStore*stores {
+		return false
+	}
+	return stores <= fewStores || count[loads] == 2*stores
 }
 
 // orderFlagLoops declares a global that ends a loop which cannot have changed it: either the
@@ -96,6 +97,9 @@ func (m *module) orderFlagLoops(fn *function, w word) {
 	const maxSpinBlocks = 3
 	b := m.bodyOf(fn)
 	g := b.graph
+	if !slices.ContainsFunc(g, func(blk block) bool { return slices.Contains(blk.tested, w.pointer) }) {
+		return
+	}
 	ends := func(loop []int) bool { return slices.Contains(g.exitTests(loop), w.pointer) && b.loadsIn(loop, w) }
 	idle := g.loops(func(n int) bool { return !g[n].calls && !g[n].stores && !g[n].computes })
 	if slices.ContainsFunc(idle, func(loop []int) bool { return len(loop) <= maxSpinBlocks && ends(loop) && b.onlyLoads(loop, w) }) {

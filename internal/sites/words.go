@@ -59,7 +59,7 @@ func (m *module) spreadWords() {
 	for s := &m.words; len(s.todo) > 0; s.todo = s.todo[1:] {
 		f := s.todo[0]
 		b := m.bodyOf(f.fn)
-		for a := range b.all {
+		for _, a := range b.usesOf(f.root).accesses {
 			if a.touches(f.word) {
 				m.order(a)
 			}
@@ -72,7 +72,10 @@ func (m *module) spreadWords() {
 			m.spreadUp(f, n)
 		}
 		if f.down > 0 {
-			m.spreadDown(f, b)
+			m.spreadDown(f, b, f.pointer)
+		}
+		if f.down > 0 && anchor != f.pointer {
+			m.spreadDown(f, b, anchor)
 		}
 	}
 }
@@ -113,20 +116,15 @@ func (m *module) spreadUp(f finding, n int) {
 	}
 }
 
-func (m *module) spreadDown(f finding, b *body) {
-	for _, c := range b.calls {
-		if c.fn == nil || c.fn.any(inMalloc|inMutex) {
+// spreadDown follows a word into the callees that are given the object in which via lies.
+func (m *module) spreadDown(f finding, b *body, via pointer) {
+	for _, p := range b.usesOf(via.root).passes {
+		if !within(via, p.value) || p.to.any(inMalloc|inMutex) {
 			continue
 		}
-		for n, values := range c.arguments {
-			for _, p := range values {
-				if !within(f.pointer, p) && !within(m.roots.anchor(f.pointer), p) {
-					continue
-				}
-				if w := (word{m.roots.rebase(f.pointer, p, argument(n)), f.size}); m.agreesOn(c.fn, w) {
-					m.reachWord(c.fn, w, reach{down: f.down - 1})
-				}
-			}
+		w := word{m.roots.rebase(f.pointer, p.value, argument(p.argument)), f.size}
+		if m.agreesOn(p.to, w) {
+			m.reachWord(p.to, w, reach{down: f.down - 1})
 		}
 	}
 }
@@ -146,7 +144,7 @@ func within(p, base pointer) bool {
 // as memcpy do not, and their paths depend on addresses.
 func (m *module) agreesOn(fn *function, w word) bool {
 	b := m.bodyOf(fn)
-	return !b.has(func(a *access) bool {
+	return !slices.ContainsFunc(b.usesOf(w.root).accesses, func(a *access) bool {
 		return a.touches(w) && (b.computes(a) || a.size != w.size || !slices.Contains(a.at, w.pointer))
 	})
 }

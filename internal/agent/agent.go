@@ -31,7 +31,8 @@ type Kind string
 const (
 	Auto      Kind = "auto"
 	SecureWoC Kind = "secure-woc"
-	None      Kind = "none" // orders nothing: the control
+	Serial    Kind = "serial" // the monitor runs one thread of a process at a time
+	None      Kind = "none"   // orders nothing: the control
 )
 
 // Kinds lists the values that users may name.

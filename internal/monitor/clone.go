@@ -52,7 +52,7 @@ func (s *set) readClone() (cloneArgs, unix.Errno) {
 		return c, unix.EINVAL
 	case !ok:
 		return c, unix.EFAULT
-	case c.Flags>>32 != 0 || c.has(unix.CLONE_PIDFD) && c.has(unix.CLONE_PARENT_SETTID) || args[1] >= cloneArgsSize+16 && chosenIDs[1] != 0:
+	case c.Flags>>32 != 0 || args[1] >= cloneArgsSize+16 && chosenIDs[1] != 0:
 		return c, unix.ENOSYS
 	}
 	c.Stack = c.Stack.Add(c.StackSize)
@@ -64,7 +64,7 @@ func (c cloneArgs) request(t *thread) request {
 	// The monitor clears the tid word itself, as a sync op, and writes the leader's tid for followers.
 	flags, parentWord := c.Flags&^unix.CLONE_CHILD_CLEARTID|c.ExitSignal, c.ParentTID
 	if c.has(unix.CLONE_PIDFD) {
-		parentWord = c.PidFD
+		flags, parentWord = flags&^unix.CLONE_PARENT_SETTID, c.PidFD
 	}
 	if t.replica > 0 {
 		flags &^= unix.CLONE_PIDFD | unix.CLONE_PARENT_SETTID | unix.CLONE_CHILD_SETTID
@@ -88,7 +88,7 @@ func (s *set) clone() error {
 	var refused calls.Result
 	err := s.holding(&s.space.lock, func() (err error) {
 		// Code can be patched only while no other thread runs it.
-		if sp := s.space; sp.agent != agent.None && c.has(unix.CLONE_VM) && !c.has(unix.CLONE_VFORK) {
+		if sp := s.space; sp.agent != agent.None && sp.agent != agent.Serial && c.has(unix.CLONE_VM) && !c.has(unix.CLONE_VFORK) {
 			err = s.startAgent()
 		}
 		if err == nil {
@@ -138,7 +138,7 @@ func (s *set) cloneAll(c cloneArgs) (*set, calls.Result, error) {
 		}
 		tids = append(tids, tid)
 	}
-	for _, t := range s.followers() {
+	for _, t := range s.threads {
 		if c.has(unix.CLONE_PARENT_SETTID) {
 			mem.Store(t, t.own(c.ParentTID), tids[0]) // The kernel too ignores a bad address.
 		}

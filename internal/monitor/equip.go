@@ -14,7 +14,7 @@ import (
 // wantedDuty is what the agent must do for the space's threads now.
 func (sp *space) wantedDuty() agent.Duty {
 	switch {
-	case sp.agent != agent.None && (sp.members-sp.sleepers > 1 || sp.shares):
+	case sp.agent != agent.None && (sp.members-sp.sleepers > 1 && sp.agent != agent.Serial || sp.shares):
 		return agent.Ordering
 	case sp.timestamps > hotTimestamps || sp.rings != nil:
 		return agent.Timing

@@ -139,23 +139,6 @@ func (t *thread) freeze() bool {
 	return true
 }
 
-func (t *thread) backtrace() []report.Frame {
-	at := t.regs.PC()
-	if mod, spot, ok := t.inTrampoline(); ok {
-		at = mod.address(t, spot.Original)
-	}
-	return []report.Frame{t.place(at)}
-}
-
-// place names one of the thread's code addresses.
-func (t *thread) place(at mem.Addr) report.Frame {
-	mod, vaddr := t.moduleAt(at)
-	if mod == nil {
-		return report.Frame{Offset: uint64(at)}
-	}
-	return mod.frame(vaddr)
-}
-
 func (sp *space) siteName(id uint32) string {
 	if mod, site, ok := sp.site(id); ok {
 		return mod.frame(site).String()

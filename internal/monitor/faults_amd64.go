@@ -61,27 +61,18 @@ func (t *thread) finishOp() error {
 	}
 }
 
-// tookTrap deals with a breakpoint that tandem planted, or a read of the time-stamp counter.
+// tookTrap deals with a breakpoint that tandem planted, or a read of the time-stamp counter in
+// code that the scanner could not see.
 func (t *thread) tookTrap(sig unix.Signal) (bool, error) {
-	at := t.regs.PC()
+	at, ours := t.regs.PC(), false
 	switch sig {
 	case unix.SIGTRAP:
-		at--
-		mod, vaddr := t.moduleAt(at)
-		if mod == nil {
-			return false, nil
-		}
-		var planted bool
-		if t.input, planted = mod.inputs[vaddr]; !planted {
-			if _, isSite := mod.relocated(t, vaddr); !isSite {
-				return false, nil
-			}
-		}
+		at, ours = t.breakpointSite()
 	case unix.SIGSEGV:
-		if at = t.timestampSite(); at == 0 {
-			return false, nil
-		}
-	default:
+		var code [x86.MaxLen]byte
+		ours = t.input.Decode(code[:t.Read(at, code[:])]) == nil && (t.input.Input() == x86.RDTSC || t.input.Input() == x86.RDTSCP)
+	}
+	if !ours {
 		return false, nil
 	}
 	t.present(at)
@@ -99,24 +90,28 @@ func (t *thread) tookTrap(sig unix.Signal) (bool, error) {
 	return true, t.arrive(forInput)
 }
 
-// timestampSite decodes the RDTSC or RDTSCP that the thread has faulted on into t.input, and
-// returns its original address, or zero if the fault is another.
-func (t *thread) timestampSite() mem.Addr {
-	at := t.regs.PC()
-	var code [x86.MaxLen]byte
-	text := code[:t.Read(at, code[:])]
-	if at == t.entry(agent.IdleTimestamp) {
+// breakpointSite returns the original instruction that a planted breakpoint stands for. If the
+// monitor must emulate it, it is in t.input.
+func (t *thread) breakpointSite() (mem.Addr, bool) {
+	at := t.regs.PC() - 1
+	idle := at == t.entry(agent.IdleTimestamp)
+	if idle {
 		block, _ := mem.Load[abi.Block](t, t.block())
-		mod, site, ok := t.set.space.site(block.Site)
-		if !ok {
-			return 0
+		if mod, site, ok := t.set.space.site(block.Site); ok {
+			t.regs.Rcx, at = block.RCX, mod.address(t, site)
 		}
-		t.regs.Rcx, at, text = block.RCX, mod.address(t, site), mod.file.Bytes(site, x86.MaxLen)
 	}
-	if t.input.Decode(text) != nil || t.input.Input() != x86.RDTSC && t.input.Input() != x86.RDTSCP {
-		return 0
+	mod, vaddr := t.moduleAt(at)
+	if mod == nil {
+		return 0, false
 	}
-	return at
+	if _, patched := mod.relocated(t, vaddr); patched && !idle {
+		t.input = x86.Inst{}
+		return at, true
+	}
+	var planted bool
+	t.input, planted = mod.inputs[vaddr]
+	return at, planted
 }
 
 // sameFault reports whether a follower has faulted just as the leader has.

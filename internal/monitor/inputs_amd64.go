@@ -1,9 +1,44 @@
 package monitor
 
 import (
+	"os"
+
+	"tandem/internal/image"
+	"tandem/internal/sites"
 	"tandem/internal/tracee"
 	"tandem/internal/x86"
 )
+
+const breakpoint = 0xcc
+
+// trapInputs plants a breakpoint on each instruction that would read the processor's identity,
+// randomness or counter. The kernel can trap only the last, and under some hypervisors not even that.
+func (s *set) trapInputs(mod *module) error {
+	if mod.inputs == nil {
+		found, err := sites.Inputs(mod.file)
+		if err != nil {
+			return s.refuse("cannot scan "+mod.name, err.Error())
+		}
+		mod.inputs = map[image.Vaddr]x86.Inst{}
+		for _, site := range found {
+			mod.inputs[site.Addr], _ = x86.Decode(mod.file.Bytes(site.Addr, x86.MaxLen)) // The scanner has decoded it.
+		}
+		mod.file.Release()
+	}
+	if len(mod.inputs) == 0 {
+		return nil
+	}
+	return each(s.threads, func(t *thread) error {
+		return t.withCode(func(code *os.File) error {
+			for at := range mod.inputs {
+				if _, err := code.WriteAt([]byte{breakpoint}, int64(mod.address(t, at))); err != nil {
+					return err
+				}
+			}
+			return nil
+		})
+	})
+}
 
 // hotTimestamps is how many trapped reads of the counter a program makes before the agent
 // takes them over. The loader alone makes a handful.

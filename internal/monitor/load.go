@@ -2,6 +2,7 @@ package monitor
 
 import (
 	"cmp"
+	"debug/elf"
 	"fmt"
 	"math"
 	"os"
@@ -195,6 +196,11 @@ func (t *thread) confine() error {
 // moveImage moves a file that the kernel has mapped, and returns the leader's new bias.
 func (s *set) moveImage(b *binaryFile, found []loaded, biasOf func(loaded) mem.Addr) (mem.Addr, error) {
 	span, l := b.span(anySegment), s.space.layout
+	for _, segment := range b.file.Segments() {
+		if segment.Flags != 0 && segment.Flags&elf.PF_R == 0 {
+			return 0, s.refuse(b.name+" has a segment that is not readable", "tandem could not check what is sent from it")
+		}
+	}
 	if b.file.Fixed() {
 		if l.Standing(span) != layout.Common {
 			return 0, s.refuse("it is linked at "+span.Start.String(), "tandem needs that address itself")
@@ -228,7 +234,7 @@ func (s *set) moveImage(b *binaryFile, found []loaded, biasOf func(loaded) mem.A
 
 // imageRequest asks for a place for an ELF file.
 func (sp *space) imageRequest(b *binaryFile, size uint64) layout.Request {
-	request := layout.Request{Zone: layout.Image, Size: size, Shift: true}
+	request := layout.Request{Zone: layout.Image, Size: size, Shift: sp.shift}
 	for _, segment := range b.file.Segments() {
 		if segment.Align&(segment.Align-1) == 0 {
 			request.Align = max(request.Align, segment.Align)

@@ -31,9 +31,18 @@ type newMapping struct {
 
 func (n *newMapping) fixed() bool { return n.flags&(unix.MAP_FIXED|unix.MAP_FIXED_NOREPLACE) != 0 }
 
+// readable adds PROT_READ to any access. The processor lets the kernel read such a page anyway,
+// and the monitor must see all that the kernel can.
+func readable(prot uint64) uint64 {
+	if prot&(unix.PROT_WRITE|unix.PROT_EXEC) != 0 {
+		return prot | unix.PROT_READ
+	}
+	return prot
+}
+
 func (s *set) mmap() error {
 	args := s.calls[0].Args
-	n := &newMapping{Range: mem.Span(mem.Addr(args[0]), mem.PageUp(args[1])), prot: args[2], flags: args[3], fd: tracee.FD(args[4]), offset: args[5]}
+	n := &newMapping{Range: mem.Span(mem.Addr(args[0]), mem.PageUp(args[1])), prot: readable(args[2]), flags: args[3], fd: tracee.FD(args[4]), offset: args[5]}
 	switch {
 	case args[1] == 0 || n.offset%mem.PageSize != 0 || n.fixed() && n.Start%mem.PageSize != 0:
 		return s.answer(failure(unix.EINVAL))

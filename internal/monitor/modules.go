@@ -100,17 +100,6 @@ func (b *binaryFile) span(want func(image.Segment) bool) (r mem.Range) {
 
 func anySegment(image.Segment) bool { return true }
 
-// frame names an address in the file.
-func (b *binaryFile) frame(at image.Vaddr) report.Frame {
-	frame := report.Frame{Module: b.name, Offset: uint64(at)}
-	for _, symbol := range b.file.Symbols() {
-		if symbol.IsFunction && symbol.Addr <= at && uint64(at-symbol.Addr) < symbol.Size {
-			frame.Function = report.Escape(symbol.Name)
-		}
-	}
-	return frame
-}
-
 // module is a binary whose code is mapped in a space.
 type module struct {
 	*binaryFile

@@ -33,8 +33,9 @@ type Config struct {
 	Agent       agent.Kind
 	Diversity   layout.Level
 	NoWeakening bool
-	Trace       *bufio.Writer // gets a line for each rendezvous, and is flushed now and then; may be nil
-	Notice      func(string)  // announces each weakening
+	Tuning
+	Trace  *bufio.Writer // gets a line for each rendezvous, and is flushed now and then; may be nil
+	Notice func(string)  // announces each weakening
 }
 
 type monitor struct {

@@ -10,47 +10,14 @@ import (
 	"tandem/internal/image"
 	"tandem/internal/mem"
 	"tandem/internal/patch"
-	"tandem/internal/sites"
-	"tandem/internal/x86"
 )
-
-const breakpoint = 0xcc
-
-// trapInputs plants a breakpoint on each instruction that would read the processor's identity
-// or randomness, since the kernel cannot be asked to trap those.
-func (s *set) trapInputs(mod *module) error {
-	if mod.inputs == nil {
-		found, err := sites.Inputs(mod.file)
-		if err != nil {
-			return s.refuse("cannot scan "+mod.name, err.Error())
-		}
-		mod.inputs = map[image.Vaddr]x86.Inst{}
-		for _, site := range found {
-			mod.inputs[site.Addr], _ = x86.Decode(mod.file.Bytes(site.Addr, x86.MaxLen)) // The scanner has decoded it.
-		}
-		mod.file.Release()
-	}
-	if len(mod.inputs) == 0 {
-		return nil
-	}
-	return each(s.threads, func(t *thread) error {
-		return t.withCode(func(code *os.File) error {
-			for at := range mod.inputs {
-				if _, err := code.WriteAt([]byte{breakpoint}, int64(mod.address(t, at))); err != nil {
-					return err
-				}
-			}
-			return nil
-		})
-	})
-}
 
 func (m *monitor) planFor(b *binaryFile) (err error) {
 	if b.plan != nil {
 		return nil
 	}
 	defer b.file.Release()
-	list, err := m.siteCache.Scan(b.file, b.id)
+	list, err := m.sitesOf(b)
 	if err == nil {
 		b.plan, err = patch.NewPlan(b.file, list)
 	}
@@ -89,13 +56,13 @@ func (s *set) patch(mod *module) error {
 			if _, err := code.WriteAt(emitted.Trampolines, int64(place.Trampolines)); err != nil {
 				return err
 			}
-			return s.applyEdits(code, mod, emitted.Edits)
+			return s.applyEdits(code, mod, place.Bias, emitted.Edits)
 		})
 	})
 }
 
 // applyEdits rewrites a run of neighbouring pages at a time.
-func (s *set) applyEdits(code *os.File, mod *module, edits []patch.Edit) error {
+func (s *set) applyEdits(code *os.File, mod *module, bias mem.Addr, edits []patch.Edit) error {
 	end := func(edit patch.Edit) mem.Addr { return edit.Addr.Add(uint64(len(edit.New))) }
 	for len(edits) > 0 {
 		n := 1
@@ -108,6 +75,12 @@ func (s *set) applyEdits(code *os.File, mod *module, edits []patch.Edit) error {
 			return err
 		}
 		for _, edit := range edits[:n] {
+			// A window takes over from the breakpoint on a read of the counter.
+			for i, original := range edit.Old {
+				if _, planted := mod.inputs[image.Vaddr(edit.Addr-bias)+image.Vaddr(i)]; planted {
+					text[edit.Addr-start+mem.Addr(i)] = original
+				}
+			}
 			if !bytes.HasPrefix(text[edit.Addr-start:], edit.Old) {
 				return s.refuse("cannot patch "+mod.name, "its code in memory differs from its file")
 			}

@@ -56,7 +56,15 @@ func (s *set) mprotect() error {
 	if err != nil {
 		return err
 	}
-	return s.runInEach()
+	result, err := s.runInAll(func(t *thread) request {
+		made := t.asMade()
+		made.args[2] = readable(prot)
+		return made
+	})
+	if err != nil {
+		return err
+	}
+	return s.answer(result)
 }
 
 func (s *set) mremap() error {

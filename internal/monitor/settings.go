@@ -6,16 +6,21 @@ import (
 
 	"tandem/internal/agent"
 	"tandem/internal/layout"
+	"tandem/internal/sites"
 )
+
+// Tuning adapts a run to particular programs.
+type Tuning struct{}
 
 // settings are what one program runs under, with nothing left on auto.
 type settings struct {
 	agent     agent.Kind
 	diversity layout.Level
+	shift     bool // each image also moves by a different number of pages in each replica
 }
 
 func (c Config) defaults() settings {
-	chosen := settings{c.Agent, c.Diversity}
+	chosen := settings{agent: c.Agent, diversity: c.Diversity, shift: true}
 	if chosen.agent == agent.Auto {
 		chosen.agent = agent.SecureWoC
 	}
@@ -49,3 +54,6 @@ func (m *monitor) weaken(shortfall string) error {
 
 // settingsFor chooses how to run a program.
 func (m *monitor) settingsFor(exe *binaryFile) (settings, error) { return m.defaults(), nil }
+
+// sitesOf returns all the sites to patch in a file.
+func (m *monitor) sitesOf(b *binaryFile) (*sites.List, error) { return m.siteCache.Scan(b.file, b.id) }

@@ -14,7 +14,7 @@ var inputKinds = map[x86.Input]Kind{
 	x86.CPUID: CPUID, x86.RDRAND: Random, x86.RDSEED: Random, x86.RDPID: Processor,
 }
 
-// Inputs finds the file's CPUID, Random and Processor sites, sorted by address. It runs for
+// Inputs finds the file's Timestamp, CPUID, Random and Processor sites, sorted by address. It runs for
 // every module of every program, so it decodes only the functions that hold the right bytes.
 func Inputs(f *image.File) ([]Site, error) {
 	var found []Site
@@ -29,7 +29,7 @@ func Inputs(f *image.File) ([]Site, error) {
 		}
 		decoded = fn
 		for in := range f.Instructions(fn) {
-			if in.IsTrappedInput() {
+			if in.Input() != x86.NoInput {
 				found = append(found, Site{in.Addr, inputKinds[in.Input()]})
 			}
 		}
@@ -41,15 +41,20 @@ func Inputs(f *image.File) ([]Site, error) {
 	return slices.Compact(found), nil
 }
 
-// inputCandidates returns, sorted, each address in code where a trapped input could have its opcode.
+// inputCandidates returns, sorted, each address in code where an input could have its opcode.
 func inputCandidates(f *image.File) []image.Vaddr {
-	const escape, cpuid, group9, firstRandomModRM = 0x0f, 0xa2, 0xc7, 0xf0
+	const escape, rdtsc, rdtscp, cpuid, group9, firstRandomModRM = 0x0f, 0x31, 0xf9, 0xa2, 0xc7, 0xf0
 	var hits []image.Vaddr
 	for _, s := range f.Segments() {
 		if !s.Executable() {
 			continue
 		}
 		code := f.Bytes(s.Vaddr, s.FileSize)
+		for _, pattern := range [][]byte{{escape, rdtsc}, {escape, 0x01, rdtscp}} {
+			for at := range occurrences(code, pattern) {
+				hits = append(hits, s.Vaddr+image.Vaddr(at))
+			}
+		}
 		// The second byte of each opcode is much rarer than the first.
 		for _, opcode := range []byte{cpuid, group9} {
 			for at := range occurrences(code, []byte{opcode}) {

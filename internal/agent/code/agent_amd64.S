@@ -40,10 +40,9 @@ IdleLeave:
 	mov B(RCX), %rcx
 	jmp *B(Back)
 
-/* The hook of a thread without a ring. The instruction faults, and the monitor answers it. */
+/* The hook of a thread without a ring. The monitor answers, and moves the thread on. */
 EXPORT IdleTimestamp
-	rdtsc
-	jmp IdleLeave
+	int3
 
 /*
  * An ordered compare-and-swap of the word at rdi, from esi to edx, leaving the old value in

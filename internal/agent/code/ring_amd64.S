@@ -188,7 +188,7 @@ other_site:
 1:	TRAP TrapWrongSite
 
 /*
- * RDTSC faults in every replica, the agent included, so the counter that programs see is
+ * RDTSC is set to fault in every replica, the agent included, so the counter that programs see is
  * CLOCK_MONOTONIC in nanoseconds. It travels in the time fields of two records.
  */
 EXPORT LeaderTimestamp

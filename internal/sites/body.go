@@ -39,6 +39,7 @@ type access struct {
 
 type call struct {
 	callee
+	addr      image.Vaddr
 	arguments [maxArguments]pointers
 	block     int
 }

@@ -1,6 +1,7 @@
 package sites
 
 import (
+	"math/bits"
 	"slices"
 
 	"golang.org/x/sys/unix"
@@ -73,7 +74,7 @@ func (e *evaluator) isFutex(r x86.Reg, i int) bool {
 
 func (e *evaluator) summariseCall(b *body, i int) {
 	s := &e.steps[i]
-	c := call{callee: s.callee, block: s.block}
+	c := call{callee: s.callee, addr: s.Addr, block: s.block}
 	if r, ok := s.RM(); ok {
 		c.callee = e.calleeFrom(e.register(r, i))
 	}
@@ -218,22 +219,40 @@ func namesInRM(s *step, r x86.Reg) bool {
 func (e *evaluator) findComputeLoops() {
 	quiet := func(b int) bool { return !e.graph[b].calls && !e.graph[b].synchronises }
 	for _, loop := range e.graph.loops(quiet) {
-		var stepped, bases x86.RegSet
-		computes := false
+		computes := e.computes(loop)
 		for _, b := range loop {
-			for i := e.graph[b].first; i < e.graph[b].end; i++ {
-				s := &e.steps[i]
-				if op, ok := s.Arithmetic(); ok && (op == x86.Add || op == x86.Sub) || s.Is(x86.OneByte, 0xff) {
-					stepped |= s.defines
-				}
-				if operand, ok := s.Mem(); ok && !s.IsNop() {
-					bases |= x86.Regs(operand.Base, operand.Index)
-				}
-				computes = computes || s.Map == x86.Map0F && s.Opcode&0xf8 == 0x58
-			}
-		}
-		for _, b := range loop {
-			e.graph[b].computes = computes || stepped&bases != 0
+			e.graph[b].computes = computes
 		}
 	}
+}
+
+func (e *evaluator) computes(loop []int) bool {
+	var counters, inAddresses x86.RegSet
+	for _, b := range loop {
+		for i := e.graph[b].first; i < e.graph[b].end; i++ {
+			s := &e.steps[i]
+			if s.Map == x86.Map0F && s.Opcode&0xf8 == 0x58 {
+				return true
+			}
+			if operand, ok := s.Mem(); ok && !s.IsNop() && !s.Is(x86.OneByte, 0x8d) {
+				inAddresses |= x86.Regs(operand.Base, operand.Index)
+			}
+			if e.counts(i) {
+				counters |= s.defines
+			}
+		}
+	}
+	return counters&inAddresses != 0
+}
+
+// counts reports whether a step adds to the value that it gave a register the time before.
+func (e *evaluator) counts(i int) bool {
+	s := &e.steps[i]
+	op, ok := s.Arithmetic()
+	if adds := ok && (op == x86.Add || op == x86.Sub) || s.Is(x86.OneByte, 0xff); !adds || s.defines == 0 {
+		return false
+	}
+	loc := location{reg: x86.Reg(bits.TrailingZeros16(uint16(s.defines)))}
+	_, redefined := e.lastDefinition(loc, s.block, i)
+	return !redefined && slices.Contains(e.reaching(loc, s.block), i)
 }

@@ -114,6 +114,7 @@ func (m *module) orderFields() {
 func (m *module) orderFieldsIn(fn *function) {
 	b := m.bodyOf(fn)
 	starts := containers(b)
+	padded := make(map[root]bool)
 	for a := range b.all {
 		for w := range a.words {
 			if b.computes(a) || w.indexed || len(a.at) > 1 && w.offset != int64(a.displacement) && starts[w.root] == 0 {
@@ -121,6 +122,7 @@ func (m *module) orderFieldsIn(fn *function) {
 			}
 			if m.isSyncField(fn, w) || starts[w.root] != 0 && m.isSyncField(fn, word{w.plus(-starts[w.root]), w.size}) {
 				m.order(a)
+				padded[w.root] = padded[w.root] || w.offset%cacheLine == 0 && !m.isCrowded(fn, w.pointer)
 			}
 			for _, f := range m.layouts.landmarks[w.offset] {
 				if w.root.isObject() {
@@ -129,6 +131,10 @@ func (m *module) orderFieldsIn(fn *function) {
 			}
 		}
 	}
+	// An object that gives one sync word its own cache line has others, such as at its start.
+	m.orderAll(fn, func(a *access) bool {
+		return a.size == 8 && slices.ContainsFunc(a.at, func(p pointer) bool { return padded[p.root] && p.offset%cacheLine == 0 })
+	})
 }
 
 func (m *module) isSyncField(fn *function, w word) bool {

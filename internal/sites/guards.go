@@ -64,7 +64,7 @@ func (m *module) hasEffectIn(b *body, arm []bool) bool {
 		}
 	}
 	return b.callsIn(arm, func(c call) bool { return c.fn == nil || c.fn.any(hasEffect) }) ||
-		b.has(func(a *access) bool { _, ordered := m.sites[a.addr]; return arm[a.block] && ordered })
+		b.has(func(a *access) bool { return arm[a.block] && m.isOrdered(a) })
 }
 
 // orderGlobalGuard declares a global that is tested and then, on one side only, set along with some effect.

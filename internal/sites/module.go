@@ -150,9 +150,14 @@ func distinct(functions []*function) []*function {
 
 // order makes an access a site, unless it is one already.
 func (m *module) order(a *access) {
-	if _, ok := m.sites[a.addr]; !ok {
+	if !m.isOrdered(a) {
 		m.sites[a.addr] = Plain
 	}
+}
+
+func (m *module) isOrdered(a *access) bool {
+	_, ok := m.sites[a.addr]
+	return ok
 }
 
 // A budget bounds the steps of the searches that hostile code could make quadratic.

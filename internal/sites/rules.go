@@ -32,6 +32,7 @@ func (m *module) applyRules() {
 	m.orderFields()
 	m.orderLoneLoads()
 	m.spreadWords()
+	m.orderPublications()
 	// A guard matters only if what it guards has an effect, so all other sites must be known.
 	m.orderGuards()
 	m.spreadWords()

@@ -60,7 +60,8 @@ func (m *module) spreadWords() {
 		f := s.todo[0]
 		b := m.bodyOf(f.fn)
 		for _, a := range b.usesOf(f.root).accesses {
-			if a.touches(f.word) {
+			// Compilers reuse a stack slot for unrelated variables.
+			if a.touches(f.word) && (f.root != stack || !b.computes(a)) {
 				m.order(a)
 			}
 		}

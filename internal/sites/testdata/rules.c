@@ -75,6 +75,16 @@ CASE bool plain_steal(struct deque *d) {
 }
 CASE void plain_push(struct deque *d, long back) { STORE(&d->back, back); }
 
+// A channel's slot is published, and then the flag that says whether anyone waits is tested.
+CASE void plain_notify(bool *waiting) {
+    if (LOAD(waiting))
+        (void)__atomic_exchange_n(waiting, false, __ATOMIC_SEQ_CST);
+}
+CASE void plain_publish_slot(long *stamp, bool *waiting) {
+    STORE(stamp, 1);
+    plain_notify(waiting);
+}
+
 // The store after a barrier, and loads of that variable.
 static long published;
 CASE void fenced_publish(long value) {

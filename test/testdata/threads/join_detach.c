@@ -3,7 +3,7 @@
 
 #include <semaphore.h>
 
-enum { GENERATIONS = 12 };
+enum { GENERATIONS = 12, EVENTS = 20 };
 
 static pthread_key_t key;
 static sem_t ended;
@@ -12,7 +12,10 @@ static void on_thread_end(void *semaphore) { OK(sem_post(semaphore)); }
 
 THREAD(child) {
 	OK(pthread_setspecific(key, &ended));
-	log_event((intptr_t)argument);
+	for (int i = 0; i < EVENTS; i++) {
+		log_event((intptr_t)argument);
+		dawdle(50000);
+	}
 	return argument;
 }
 
@@ -39,5 +42,5 @@ int main(void) {
 	race(GENERATIONS, step);
 	for (int i = 0; i < THREADS * GENERATIONS; i++)
 		OK(sem_wait(&ended));
-	return finish(&journal, THREADS * GENERATIONS);
+	return finish(&journal, THREADS * GENERATIONS * EVENTS);
 }

@@ -13,11 +13,15 @@ struct history {
 	long events;
 };
 
+static inline void dawdle(long steps) {
+	for (long i = 0; i < steps; i++)
+		__asm__ volatile("" ::: "memory");
+}
+
 // The caller must have h to itself. If it has not, the pause makes it lose an event.
 static inline void record(struct history *h, long event) {
 	long events = h->events;
-	for (int i = 0; i < 50; i++)
-		__asm__ volatile("" ::: "memory");
+	dawdle(50);
 	h->digest = (h->digest ^ (uint64_t)(event + 1)) * 0x100000001b3;
 	h->events = events + 1;
 }
@@ -43,6 +47,10 @@ static inline void *run_rounds(void *id) {
 	for (int round = 0; round < round_count; round++) {
 		each_round((int)(intptr_t)id, round);
 		mingle(round);
+		// Lock-step alone nearly fixes the order of threads that do little between calls.
+		// Some milliseconds of work leave it to the scheduler again.
+		if (round % 4 == 1)
+			dawdle(80000000 / round_count);
 	}
 	return NULL;
 }

@@ -33,6 +33,8 @@ type access struct {
 	swaps bool
 	// afterFence and beforeFence mark the stores on either side of a barrier.
 	afterFence, beforeFence bool
+	// sets means a store of a constant other than zero, and clears one of zero.
+	sets, clears bool
 	// lone marks a load whose value is tested and then dropped.
 	lone bool
 }

@@ -60,6 +60,9 @@ func (e *evaluator) describe(i int, effect x86.Access) access {
 		addr: s.Addr, at: e.address(i), displacement: s.Disp, block: s.block, size: effect.Size,
 		reads: effect.Reads, writes: effect.Writes, atomic: s.IsAtomic(), swaps: s.IsCompareExchange(),
 	}
+	if storesImmediate(&s.Inst) {
+		a.sets, a.clears = s.Imm != 0, s.Imm == 0
+	}
 	if i+1 < len(e.steps) {
 		next := &e.steps[i+1].Inst
 		a.beforeFence = a.writes && isFence(next)
@@ -101,6 +104,10 @@ func (e *evaluator) calleeFrom(values pointers) callee {
 		}
 	}
 	return callee{}
+}
+
+func storesImmediate(in *x86.Inst) bool {
+	return (in.Is(x86.OneByte, 0xc6) || in.Is(x86.OneByte, 0xc7)) && in.HasMem()
 }
 
 func compares(in *x86.Inst) bool {
@@ -146,6 +153,7 @@ func (e *evaluator) findTest(b *block) {
 		} else if values = e.operandValue(i); s.ImmAt.Size == 0 {
 			values = values.union(e.register(s.Reg(), i))
 		}
+		b.testedLocal = e.testedLocal(i)
 		b.testsState = (constant || s.ImmAt.Size != 0) && s.Imm >= -1 && s.Imm <= maxState
 		for _, v := range values {
 			if source, ok := e.m.roots.source(v.root); ok && v.offset == 0 {
@@ -154,6 +162,22 @@ func (e *evaluator) findTest(b *block) {
 		}
 		return
 	}
+}
+
+// testedLocal returns the stack slot that a comparison reads, or that its block loaded for it.
+// The data flow sees only this thread's stores there, but another thread may have its address.
+func (e *evaluator) testedLocal(i int) pointers {
+	if r, ok := e.steps[i].RM(); ok || !e.steps[i].HasModRM() {
+		def, found := e.lastDefinition(location{reg: r}, e.steps[i].block, i)
+		if !found || !e.steps[def].IsLoad() {
+			return nil
+		}
+		i = def
+	}
+	if offset, ok := e.slot(i); ok {
+		return pointers{{root: stack, offset: offset}}
+	}
+	return nil
 }
 
 // isDead reports whether no path from step i soon reads r before writing it.

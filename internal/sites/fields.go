@@ -25,6 +25,28 @@ type layouts struct {
 	landmarks map[int64][]field
 	// small are the other words that atomic ops name, but for ints.
 	small map[field]bool
+	// awaited are the words that a loop waits on, and spun those that a spin lock takes.
+	awaited, spun map[field]bool
+}
+
+func newLayouts() layouts {
+	return layouts{
+		fields: make(map[field]fieldUse), landmarks: make(map[int64][]field),
+		small: make(map[field]bool), awaited: make(map[field]bool), spun: make(map[field]bool),
+	}
+}
+
+// fieldOf says how other functions would name a word. They see a local through a pointer to it.
+func fieldOf(w word) (field, bool) {
+	if w.root == stack {
+		return field{0, w.size}, true
+	}
+	return field{w.offset, w.size}, w.root.isObject()
+}
+
+// namesField reports whether an access may be to one of the fields, in an object.
+func (a *access) namesField(among map[field]bool) bool {
+	return slices.ContainsFunc(a.at, func(p pointer) bool { return p.root.isObject() && !p.indexed && among[field{p.offset, a.size}] })
 }
 
 const (
@@ -35,16 +57,16 @@ const (
 func (m *module) learnAccess(fn *function, a *access) {
 	for w := range a.words {
 		m.learnField(fn, w)
-		f := field{w.offset, w.size}
-		if use, ok := m.layouts.fields[f]; ok && a.atomic {
+		if !a.atomic {
+			continue
+		}
+		if use, ok := m.layouts.fields[field{w.offset, w.size}]; ok {
 			use.locked = true
-			m.layouts.fields[f] = use
-		} else if a.atomic && w.size != 4 && w.root != absolute && w.root != thread {
-			if w.root == stack {
-				// Other functions see a local through a pointer to it.
-				f.offset = 0
-			}
-			m.layouts.small[f] = true
+			m.layouts.fields[field{w.offset, w.size}] = use
+		}
+		if f, ok := fieldOf(w); ok {
+			m.layouts.small[f] = w.size != 4
+			m.layouts.spun[f] = m.layouts.spun[f] || !fn.any(inMutex) && (fn.any(hasPause) || fn.calls(isYield))
 		}
 	}
 }
@@ -167,10 +189,6 @@ func (m *module) orderLoneLoads() {
 		if fn.any(inMalloc|inMutex) || !slices.ContainsFunc(fn.testedLoads, func(f field) bool { return m.layouts.small[f] }) {
 			continue
 		}
-		m.orderAll(fn, func(a *access) bool {
-			return a.lone && slices.ContainsFunc(a.at, func(p pointer) bool {
-				return p.root.isObject() && !p.indexed && m.layouts.small[field{p.offset, a.size}]
-			})
-		})
+		m.orderAll(fn, func(a *access) bool { return a.lone && a.namesField(m.layouts.small) })
 	}
 }

@@ -1,9 +1,6 @@
 package sites
 
-import (
-	"slices"
-	"strings"
-)
+import "slices"
 
 // The rules for glibc rest on its ABI and its messages, not on names or addresses, so they
 // hold for any build of it, and for a stripped program that has it linked in.
@@ -15,7 +12,6 @@ func (m *module) orderGlibc() {
 	m.orderMutexes()
 	m.orderMalloc()
 	m.orderCachesByReference()
-	m.orderSpinUnlock()
 }
 
 // orderMutexes sets the code of pthread mutexes apart from the broad rules. All of a mutex but
@@ -141,14 +137,4 @@ func (m *module) updatesScalar(fn *function, p pointer) bool {
 		slices.ContainsFunc(fn.callers, func(caller *function) bool {
 			return slices.ContainsFunc(m.bodyOf(caller).calls, func(c call) bool { return c.fn == fn && c.arguments[n].from(absolute) })
 		})
-}
-
-// orderSpinUnlock finds pthread_spin_unlock, which is hand-written and has no atomic op.
-func (m *module) orderSpinUnlock() {
-	const code = "\xc7\x07\x01\x00\x00\x00\x31\xc0\xc3" // movl $1,(%rdi); xor %eax,%eax; ret
-	for _, fn := range m.functions {
-		if fn.Size() < 0x10 && strings.HasSuffix(string(m.file.Bytes(fn.Start, fn.Size())), code) {
-			m.orderObject(fn, argument(0).root)
-		}
-	}
 }

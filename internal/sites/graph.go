@@ -14,6 +14,8 @@ type block struct {
 	computes bool
 	// tested are the places whose values decide the branch that ends the block.
 	tested pointers
+	// testedLocal is the stack slot among them, if there is one.
+	testedLocal pointers
 	// testsState means that they are compared with a small constant.
 	testsState bool
 }

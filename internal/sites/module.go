@@ -82,7 +82,9 @@ type function struct {
 	farFields []int64
 	// testedLoads are the displacements and sizes of its loads that the next instruction tests.
 	testedLoads []field
-	body        *body
+	// setFields are those of its stores of a constant other than zero.
+	setFields []field
+	body      *body
 }
 
 // A use is the way in which an instruction mentions a global.

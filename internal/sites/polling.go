@@ -50,13 +50,22 @@ func (m *module) orderWaitLoops(fn *function) {
 		}
 		tested := b.graph.exitTests(loop)
 		slices.Sort(loop)
+		inside := func(a *access) bool { _, ok := slices.BinarySearch(loop, a.block); return ok }
 		for a := range b.all {
-			if _, inside := slices.BinarySearch(loop, a.block); inside && !a.writes && len(a.at) == 1 &&
-				a.at[0].root != thread && slices.Contains(tested, a.at[0]) {
-				m.shareAccess(fn, a)
-				m.learnAccess(fn, a)
+			if inside(a) && len(a.at) == 1 && a.at[0].root != thread && slices.Contains(tested, a.at[0]) &&
+				!b.has(func(o *access) bool { return o.writes && inside(o) && slices.Contains(o.at, a.at[0]) }) {
+				m.shareAwaited(fn, a)
 			}
 		}
+	}
+}
+
+func (m *module) shareAwaited(fn *function, a *access) {
+	const widestFlag = 4
+	m.shareAccess(fn, a)
+	m.learnAccess(fn, a)
+	if f, ok := fieldOf(word{a.at[0], a.size}); ok && a.size <= widestFlag {
+		m.layouts.awaited[f] = true
 	}
 }
 
@@ -69,7 +78,7 @@ func (g graph) exitTests(loop []int) pointers {
 	var tested pointers
 	for _, n := range loop {
 		if slices.ContainsFunc(g[n].next, func(next int) bool { return !inside[next] }) {
-			tested = append(tested, g[n].tested...)
+			tested = append(append(tested, g[n].tested...), g[n].testedLocal...)
 		}
 	}
 	return tested

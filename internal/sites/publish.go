@@ -54,3 +54,23 @@ func (m *module) orderStoreBefore(b *body, block int, before image.Vaddr) {
 		m.order(last)
 	}
 }
+
+// orderReleases finds, by size and offset, the stores that end another thread's wait: any that
+// sets an awaited flag, and the one in a function that does nothing but free a spin lock.
+func (m *module) orderReleases() {
+	const maxUnlock = 24
+	for fn := range m.with(hasStore) {
+		if fn.any(inMalloc | inMutex) {
+			continue
+		}
+		if slices.ContainsFunc(fn.setFields, func(f field) bool { return m.layouts.awaited[f] }) {
+			// What a longer function stores at the start of its first argument is the tag of its result.
+			m.orderAll(fn, func(a *access) bool {
+				return a.sets && a.namesField(m.layouts.awaited) && (fn.Size() <= maxUnlock || !slices.Contains(a.at, argument(0)))
+			})
+		}
+		if fn.Size() <= maxUnlock && !fn.any(hasCall) && len(m.bodyOf(fn).accesses) == 1 {
+			m.orderAll(fn, func(a *access) bool { return (a.sets || a.clears) && a.namesField(m.layouts.spun) })
+		}
+	}
+}

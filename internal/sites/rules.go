@@ -15,7 +15,7 @@ func (m *module) applyRules() {
 		return
 	}
 	m.words = wordSearch{reached: make(map[placedWord]reach), globals: make(map[word]bool)}
-	m.layouts = layouts{fields: make(map[field]fieldUse), landmarks: make(map[int64][]field), small: make(map[field]bool)}
+	m.layouts = newLayouts()
 	m.orderGlibc()
 	m.orderMusl()
 	m.orderOpenMP()
@@ -33,6 +33,7 @@ func (m *module) applyRules() {
 	m.orderLoneLoads()
 	m.spreadWords()
 	m.orderPublications()
+	m.orderReleases()
 	// A guard matters only if what it guards has an effect, so all other sites must be known.
 	m.orderGuards()
 	m.spreadWords()
@@ -134,7 +135,8 @@ func (m *module) orderObject(fn *function, object root) {
 }
 
 // orderSwappedObjects covers lock-free structures. Code that swaps one pointer or counter in
-// an object decides to do so from the object's others, which it reads with no lock.
+// an object decides to do so from the object's others, which it reads with no lock, and
+// tells the thread that it won against by setting a flag.
 func (m *module) orderSwappedObjects(fn *function) {
 	const pointerSize = 8
 	swapped := make(map[root]bool)
@@ -150,7 +152,7 @@ func (m *module) orderSwappedObjects(fn *function) {
 		return
 	}
 	m.orderAll(fn, func(a *access) bool {
-		return a.size == pointerSize && slices.ContainsFunc(a.at, func(p pointer) bool { return swapped[p.root] })
+		return a.size == 1 && a.sets || a.size == pointerSize && slices.ContainsFunc(a.at, func(p pointer) bool { return swapped[p.root] })
 	})
 	m.learnPadded(fn, func(r root) bool { return swapped[r] })
 }

@@ -115,15 +115,17 @@ func TestInstructionsThatAreSitesByThemselves(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	s := scanned{symbols: f.Symbols(), sites: append(inputs, scan(t, f).Sites...)}
+	all := append(slices.Clone(inputs), scan(t, f).Sites...)
+	slices.SortFunc(all, byAddress)
+	s := scanned{symbols: f.Symbols(), sites: slices.Compact(all)}
 	for _, sym := range s.symbols {
 		want, _, _ := strings.Cut(sym.Name, "_")
 		if got := fmt.Sprint(s.kindsIn(sym)); sym.IsFunction && got != "["+strings.TrimSuffix(want, "none")+"]" {
 			t.Errorf("%s has sites %s", sym.Name, got)
 		}
 	}
-	if len(inputs) != 4 {
-		t.Errorf("the trapped inputs are %v, want four", inputs)
+	if len(inputs) != 6 || len(all) != 10 {
+		t.Errorf("the inputs are %v, of %v; want six, with the timestamps in both lists", inputs, all)
 	}
 }
 

@@ -89,6 +89,9 @@ func (m *module) surveyOperand(fn *function, in *image.Instruction) {
 	}
 	if access.Writes && operand.Base != x86.RSP {
 		fn.traits |= hasStore
+		if storesImmediate(&in.Inst) && in.Imm != 0 {
+			fn.setFields = append(fn.setFields, field{int64(in.Disp), access.Size})
+		}
 	}
 	if in.Segment == x86.FS && in.Disp >= threadBlockPrivate {
 		fn.traits |= usesThreadBlock

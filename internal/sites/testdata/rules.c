@@ -110,6 +110,23 @@ CASE void plain_yield(short *turn, short *mine) {
     while (LOAD(turn) != *mine)
         sched_yield();
 }
+struct packet {
+    char message[0x21];
+    bool ready;
+};
+CASE void plain_await_packet(struct packet *p) {
+    while (!LOAD(&p->ready))
+        sched_yield();
+}
+CASE void plain_await_local(void (*lend)(int *)) {
+    int done = 0;
+    for (lend(&done); !LOAD(&done);)
+        usleep(1);
+}
+CASE void clear_count_sleeps(void) {
+    for (volatile int i = 0; i < 3; i++)
+        usleep(1);
+}
 CASE void plain_pause(short *turn) {
     while (LOAD(turn))
         __builtin_ia32_pause();
@@ -147,6 +164,18 @@ CASE void plain_need_part(struct owner *o) {
 
 // These rely on what an optimiser does.
 #ifdef __OPTIMIZE__
+CASE void plain_deliver_packet(struct packet *p) { STORE(&p->ready, true); }
+
+struct spin {
+    char unrelated[0x12];
+    short held;
+};
+CASE void clear_spin_lock(struct spin *s) {
+    while (__atomic_exchange_n(&s->held, 1, __ATOMIC_ACQUIRE))
+        __builtin_ia32_pause();
+}
+CASE void plain_spin_unlock(struct spin *s) { STORE(&s->held, 0); }
+
 struct job {
     char unrelated[0x33];
     bool cancelled;

@@ -11,6 +11,7 @@ import (
 	"tandem/internal/agent"
 	"tandem/internal/layout"
 	"tandem/internal/monitor"
+	"tandem/internal/profile"
 	"tandem/internal/report"
 	"tandem/internal/tracee"
 )
@@ -18,6 +19,7 @@ import (
 type runOptions struct {
 	config        monitor.Config
 	report, trace string
+	profiles      []string
 	quiet         bool
 }
 
@@ -41,6 +43,7 @@ something that it cannot replicate; 126 or 127 if PROGRAM cannot be executed or 
 	flags.VarP((*replicaCount)(&o.config.Replicas), "replicas", "n", fmt.Sprintf("how many replicas to run, from %d to %d", minReplicas, layout.MaxReplicas))
 	addChoice(command, &o.config.Agent, "agent", agent.Kinds, "how thread order is replicated")
 	addChoice(command, &o.config.Diversity, "diversity", layout.Levels, "how layouts differ")
+	flags.StringArrayVar(&o.profiles, "profile", nil, "take settings and extra sites from this TOML `file`; may be repeated")
 	flags.StringVar(&o.report, "report", "", "write a JSON report to this `file` when the run ends")
 	flags.StringVar(&o.trace, "trace", "", "log each rendezvous to this `file`")
 	flags.BoolVar(&o.config.NoWeakening, "no-weakening", false, "refuse whatever would weaken the protection")
@@ -57,11 +60,12 @@ func needsProgram(_ *cobra.Command, args []string) error {
 
 func (o *runOptions) run(args []string) error {
 	o.config.Args, o.config.Env = args, os.Environ()
-	o.config.Notice = func(shortfall string) {
+	o.config.Warn = func(notice string) {
 		if !o.quiet {
-			say("weakened: " + shortfall)
+			say(notice)
 		}
 	}
+	o.config.Notice = func(shortfall string) { o.config.Warn("weakened: " + shortfall) }
 	// Both are opened first, so that a bad path stops the run before it has any effect.
 	reportFile, err := createOutput("report", o.report)
 	if err != nil {
@@ -86,11 +90,16 @@ func (o *runOptions) run(args []string) error {
 }
 
 func (o *runOptions) runTraced() *report.Report {
+	for _, name := range o.profiles {
+		loaded, err := profile.Load(name)
+		if err != nil {
+			return o.neverStarted(err)
+		}
+		o.config.Profiles = append(o.config.Profiles, loaded)
+	}
 	file, err := createOutput("trace", o.trace)
 	if err != nil {
-		result := o.config.Blank()
-		result.Fail(err)
-		return &result
+		return o.neverStarted(err)
 	}
 	if file == nil {
 		return monitor.Run(o.config)
@@ -102,6 +111,12 @@ func (o *runOptions) runTraced() *report.Report {
 		result.Fail(fmt.Errorf("cannot write the trace: %w", err))
 	}
 	return result
+}
+
+func (o *runOptions) neverStarted(err error) *report.Report {
+	result := o.config.Blank()
+	result.Fail(err)
+	return &result
 }
 
 // createOutput opens a file that will hold the program's data, and so is private. It returns

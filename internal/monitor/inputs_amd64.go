@@ -14,6 +14,9 @@ const breakpoint = 0xcc
 // trapInputs plants a breakpoint on each instruction that would read the processor's identity,
 // randomness or counter. The kernel can trap only the last, and under some hypervisors not even that.
 func (s *set) trapInputs(mod *module) error {
+	if err := s.applyProfiles(mod); err != nil {
+		return err
+	}
 	if mod.inputs == nil {
 		found, err := sites.Inputs(mod.file)
 		if err != nil {

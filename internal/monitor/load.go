@@ -43,6 +43,7 @@ func (s *set) loadFirst(ignored tracee.SignalSet) error {
 			}
 		}
 	}
+	s.space.reported = true
 	s.m.report.Agent, s.m.report.Diversity = string(s.space.agent), string(s.space.diversity)
 	return s.applyMask()
 }

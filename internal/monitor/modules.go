@@ -27,6 +27,7 @@ type binaryFile struct {
 	file     *image.File
 	isLoader bool
 	inputs   map[image.Vaddr]x86.Inst // nil until it is first run
+	tuning   *fileTuning              // nil until it is first run
 	plan     *patch.Plan              // nil until it is first patched
 }
 

@@ -6,15 +6,12 @@ import (
 
 	"tandem/internal/agent"
 	"tandem/internal/layout"
-	"tandem/internal/sites"
 )
-
-// Tuning adapts a run to particular programs.
-type Tuning struct{}
 
 // settings are what one program runs under, with nothing left on auto.
 type settings struct {
 	agent     agent.Kind
+	agentOpen bool // neither the user nor a profile has named the agent
 	diversity layout.Level
 	shift     bool // each image also moves by a different number of pages in each replica
 }
@@ -51,9 +48,3 @@ func (m *monitor) weaken(shortfall string) error {
 	}
 	return nil
 }
-
-// settingsFor chooses how to run a program.
-func (m *monitor) settingsFor(exe *binaryFile) (settings, error) { return m.defaults(), nil }
-
-// sitesOf returns all the sites to patch in a file.
-func (m *monitor) sitesOf(b *binaryFile) (*sites.List, error) { return m.siteCache.Scan(b.file, b.id) }

@@ -14,6 +14,8 @@ type space struct {
 	settings
 	program string // escaped, for messages
 	layout  *layout.Layout
+	// reported means that the report gives the settings of this space.
+	reported bool
 	// lock orders the calls that change mappings, and guards the scratch page.
 	lock lock
 

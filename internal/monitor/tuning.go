@@ -1,0 +1,124 @@
+package monitor
+
+import (
+	"cmp"
+	"path/filepath"
+	"strings"
+
+	"tandem/internal/agent"
+	"tandem/internal/layout"
+	"tandem/internal/profile"
+	"tandem/internal/report"
+	"tandem/internal/sites"
+)
+
+// Tuning adapts a run to particular programs.
+type Tuning struct {
+	Profiles []*profile.Profile // a later one outranks an earlier one
+	Warn     func(string)       // announces each entry that is for another build; may be nil
+}
+
+// fileTuning is what the profiles say about one file, checked against it.
+type fileTuning struct {
+	profile.Match
+	extraSites []sites.Site
+}
+
+// tune matches a file with the profiles, once.
+func (m *monitor) tune(b *binaryFile) error {
+	if b.tuning != nil {
+		return nil
+	}
+	name := strings.TrimSuffix(filepath.Base(b.path), " (deleted)")
+	tuning := &fileTuning{Match: profile.Find(m.Profiles, profile.Describe(name, b.file))}
+	for _, message := range tuning.Stale {
+		if m.Warn != nil {
+			m.Warn(message)
+		}
+	}
+	for _, wanted := range tuning.Sites {
+		site, err := sites.At(b.file, wanted.Addr)
+		if err != nil {
+			return wanted.Place.Errorf("bad address %v in %s: %w; use that of a load or a store, as 'objdump -d' numbers the file", wanted.Addr, b.name, err)
+		}
+		tuning.extraSites = append(tuning.extraSites, site)
+	}
+	b.tuning = tuning
+	return nil
+}
+
+// settingsFor chooses how to run a program. What the user named outranks every profile.
+func (m *monitor) settingsFor(exe *binaryFile) (settings, error) {
+	if err := m.tune(exe); err != nil {
+		return settings{}, err
+	}
+	chosen, programs := m.defaults(), exe.tuning.Programs
+	if m.Agent == agent.Auto {
+		named, _ := strongest(programs, func(p profile.Program) agent.Kind { return p.Agent })
+		switch {
+		case named != "" && named != agent.Auto:
+			chosen.agent = named
+		case exe.file.IsGo():
+			chosen.agent = agent.Serial
+		default:
+			chosen.agentOpen = true
+		}
+	}
+	level, from := strongest(programs, func(p profile.Program) layout.Level { return p.Diversity })
+	if loss := levelLosses[level]; m.Diversity == layout.Auto && loss != "" {
+		chosen.diversity = level
+		if err := m.weaken(exe.name + " runs with diversity " + string(level) + because(from) + loss); err != nil {
+			return chosen, err
+		}
+	}
+	shift, from := strongest(programs, func(p profile.Program) profile.Switch { return p.PageShift })
+	if shift == profile.Off && chosen.diversity != layout.None {
+		chosen.shift = false
+		return chosen, m.weaken(exe.name + " runs with no page shift" + because(from) + "a partial overwrite of a code pointer may not be detected")
+	}
+	return chosen, nil
+}
+
+var levelLosses = map[layout.Level]string{
+	layout.Code: "corruption or disclosure of heap and stack addresses is not detected",
+	layout.None: "no exploit is detected",
+}
+
+// strongest returns a setting, and the first entry that gives it.
+func strongest[T comparable](programs []profile.Program, setting func(profile.Program) T) (T, profile.Program) {
+	var unset T
+	for _, p := range programs {
+		if setting(p) != unset {
+			return setting(p), p
+		}
+	}
+	return unset, profile.Program{}
+}
+
+func because(p profile.Program) string {
+	return ", as " + report.Escape(cmp.Or(p.Reason, p.Place.String()+" asks")) + ": "
+}
+
+// applyProfiles applies the profiles to a module that has just been mapped.
+func (s *set) applyProfiles(mod *module) error {
+	if err := s.m.tune(mod.binaryFile); err != nil {
+		return err
+	}
+	// Once there are threads, it is too late for another agent.
+	if sp := s.space; mod.tuning.Races && sp.agentOpen && sp.members == 1 && sp.private == nil {
+		sp.agent = agent.Serial
+		if sp.reported {
+			s.m.report.Agent = string(sp.agent)
+		}
+	}
+	return nil
+}
+
+// sitesOf returns all the sites to patch in a file.
+func (m *monitor) sitesOf(b *binaryFile) (*sites.List, error) {
+	list, err := m.siteCache.Scan(b.file, b.id)
+	if err != nil {
+		return nil, err
+	}
+	return list.With(b.file, b.tuning.extraSites), nil
+}

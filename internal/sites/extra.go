@@ -1,0 +1,48 @@
+package sites
+
+import (
+	"errors"
+	"slices"
+
+	"tandem/internal/image"
+)
+
+// At returns the sync op at an address that someone else has chosen, or says why it cannot be one.
+func At(f *image.File, addr image.Vaddr) (Site, error) {
+	fn, ok := f.FunctionAt(addr)
+	if !ok {
+		return Site{}, errors.New("it is in no known function")
+	}
+	for in := range f.Instructions(fn) {
+		if in.Addr != addr {
+			continue
+		}
+		site := Site{addr, Plain}
+		if in.IsAtomic() {
+			site.Kind = Atomic
+		}
+		if !holds(f, site) {
+			return Site{}, errors.New("the instruction there does not load or store one word of memory")
+		}
+		return site, nil
+	}
+	return Site{}, errors.New("no instruction starts there")
+}
+
+// With returns a list that also has the extra sites.
+func (l *List) With(f *image.File, extra []Site) *List {
+	if len(extra) == 0 {
+		return l
+	}
+	near := make([]image.Vaddr, len(extra))
+	for i, site := range extra {
+		near[i] = site.Addr
+	}
+	slices.Sort(near)
+	all := &List{Sites: slices.Concat(l.Sites, extra), Entries: slices.Concat(l.Entries, f.Entries(near))}
+	slices.SortStableFunc(all.Sites, byAddress)
+	slices.Sort(all.Entries)
+	all.Sites = slices.CompactFunc(all.Sites, func(a, b Site) bool { return a.Addr == b.Addr })
+	all.Entries = slices.Compact(all.Entries)
+	return all
+}

@@ -29,14 +29,18 @@ type Kind string
 
 // The agents.
 const (
-	Auto      Kind = "auto"
-	SecureWoC Kind = "secure-woc"
-	Serial    Kind = "serial" // the monitor runs one thread of a process at a time
-	None      Kind = "none"   // orders nothing: the control
+	Auto         Kind = "auto"
+	SecureWoC    Kind = "secure-woc"
+	WoC          Kind = "woc"
+	PartialOrder Kind = "partial-order"
+	TotalOrder   Kind = "total-order"
+	Observer     Kind = "observer" // logs a lone leader's accesses for the monitor
+	Serial       Kind = "serial"   // the monitor runs one thread of a process at a time
+	None         Kind = "none"     // orders nothing: the control
 )
 
 // Kinds lists the values that users may name.
-var Kinds = []Kind{Auto, SecureWoC, None}
+var Kinds = []Kind{Auto, SecureWoC, Serial, WoC, PartialOrder, TotalOrder, None}
 
 var block abi.Block
 
@@ -66,11 +70,28 @@ const (
 	Ordering             // also orders sync ops
 )
 
+// entries returns the hooks before a sync op in the leader and in a follower, and the one after
+// it in a follower.
+func (k Kind) entries() (leader, follower, leave Entry) {
+	switch k {
+	case WoC:
+		return PlainLeaderEnter, PlainFollowerEnter, FollowerLeave
+	case PartialOrder:
+		return CommonLeaderEnter, PartialFollowerEnter, CommonFollowerLeave
+	case TotalOrder:
+		return CommonLeaderEnter, TotalFollowerEnter, CommonFollowerLeave
+	case Observer:
+		return ObserverEnter, IdleEnter, IdleLeave
+	}
+	return LeaderEnter, FollowerEnter, FollowerLeave
+}
+
 // Hooks returns the entry points for a thread of one replica.
-func Hooks(duty Duty, replica int, gate mem.Addr) abi.Hooks {
-	enter, leave, timestamp := LeaderEnter, LeaderLeave, LeaderTimestamp
+func (k Kind) Hooks(duty Duty, replica int, gate mem.Addr) abi.Hooks {
+	enter, followerEnter, followerLeave := k.entries()
+	leave, timestamp := LeaderLeave, LeaderTimestamp
 	if replica > 0 {
-		enter, leave, timestamp = FollowerEnter, FollowerLeave, FollowerTimestamp
+		enter, leave, timestamp = followerEnter, followerLeave, FollowerTimestamp
 	}
 	if duty < Ordering {
 		enter, leave = IdleEnter, IdleLeave

@@ -4,19 +4,26 @@ package agent
 
 // The agent's entry points.
 const (
-	Finish            Entry = 0xd7
-	FollowerEnter     Entry = 0xc70
-	FollowerLeave     Entry = 0xe30
-	FollowerTimestamp Entry = 0x780
-	GateEnd           Entry = 0x2
-	IdleEnter         Entry = 0x70
-	IdleLeave         Entry = 0x79
-	IdleTimestamp     Entry = 0xa0
-	Inject            Entry = 0x60
-	LeaderEnter       Entry = 0x920
-	LeaderLeave       Entry = 0xb30
-	LeaderTimestamp   Entry = 0x5a0
-	Swap              Entry = 0xb0
-	SwapOp            Entry = 0xd0
-	TrapEnd           Entry = 0x58
+	CommonFollowerLeave  Entry = 0x19b0
+	CommonLeaderEnter    Entry = 0x1270
+	Finish               Entry = 0xd7
+	FollowerEnter        Entry = 0xe40
+	FollowerLeave        Entry = 0x1000
+	FollowerTimestamp    Entry = 0x780
+	GateEnd              Entry = 0x2
+	IdleEnter            Entry = 0x70
+	IdleLeave            Entry = 0x79
+	IdleTimestamp        Entry = 0xa0
+	Inject               Entry = 0x60
+	LeaderEnter          Entry = 0x9c0
+	LeaderLeave          Entry = 0xc80
+	LeaderTimestamp      Entry = 0x5a0
+	ObserverEnter        Entry = 0x1430
+	PartialFollowerEnter Entry = 0x1730
+	PlainFollowerEnter   Entry = 0xdc0
+	PlainLeaderEnter     Entry = 0xb20
+	Swap                 Entry = 0xb0
+	SwapOp               Entry = 0xd0
+	TotalFollowerEnter   Entry = 0x1600
+	TrapEnd              Entry = 0x58
 )

@@ -10,10 +10,14 @@ import (
 // Seat is a thread's index into the tables of blocks, cursors and rings.
 type Seat uint32
 
+// CommonSeat has the common ring and its cursors. No thread takes it.
+const CommonSeat Seat = 0
+
 const (
 	blockStride  = 512
 	cursorStride = abi.CursorsSize / abi.MaxThreads
 	ringStride   = abi.HeaderSize + abi.RingSize
+	replaySize   = (uint64(unsafe.Sizeof(abi.Replay{})) + mem.PageSize - 1) &^ (mem.PageSize - 1)
 )
 
 // These fail to compile if a structure outgrows its stride.
@@ -22,12 +26,12 @@ const (
 	_ = uint(cursorStride - unsafe.Sizeof(abi.Cursor{}))
 )
 
-// Private is the address of a replica's own agent memory: two walls of clocks, then a Block
-// for each seat.
+// Private is the address of a replica's own agent memory: two walls of clocks, a Replay, then
+// a Block for each seat.
 type Private mem.Addr
 
 // PrivateSize is the size of that memory.
-const PrivateSize = 2*abi.WallSize + abi.MaxThreads*blockStride
+const PrivateSize = 2*abi.WallSize + replaySize + abi.MaxThreads*blockStride
 
 // OwnWall is the range of the clocks for the process's own words.
 func (p Private) OwnWall() mem.Range { return mem.Span(mem.Addr(p), abi.WallSize) }
@@ -36,7 +40,9 @@ func (p Private) OwnWall() mem.Range { return mem.Span(mem.Addr(p), abi.WallSize
 func (p Private) SharedWall() mem.Range { return mem.Span(p.OwnWall().End, abi.WallSize) }
 
 // Block is the gs base of the thread in a seat.
-func (p Private) Block(seat Seat) mem.Addr { return p.SharedWall().End.Add(uint64(seat) * blockStride) }
+func (p Private) Block(seat Seat) mem.Addr {
+	return p.SharedWall().End.Add(replaySize + uint64(seat)*blockStride)
+}
 
 // Window is the address at which a replica maps the file that Rings manages. The file holds a
 // table of cursors for each follower, and then a ring for each seat.
@@ -93,5 +99,10 @@ func Links(p Private, w Window, replica int, seat Seat, holder Holder, sharedBas
 		Clocks:     abi.Offset(p.OwnWall().Start - base),
 		SharedBase: sharedBase,
 		Owner:      uint64(holder)<<32 | 1,
+
+		Plain:            w.Start.Add(ringOffset(w.Replicas, seat)),
+		Common:           w.Start.Add(ringOffset(w.Replicas, CommonSeat)),
+		CommonCursor:     relative(cursorOffset(max(replica, 1), CommonSeat)),
+		LastCommonCursor: relative(cursorOffset(w.Replicas-1, CommonSeat)),
 	}
 }

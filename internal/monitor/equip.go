@@ -34,7 +34,7 @@ func (s *set) equip() error {
 	if duty != s.duty {
 		s.duty = duty
 		if err := each(s.threads, func(t *thread) error {
-			if !mem.Store(t, t.block().Add(agent.HooksOffset), agent.Hooks(duty, t.replica, s.m.gates[t.replica])) {
+			if !mem.Store(t, t.block().Add(agent.HooksOffset), sp.agent.Hooks(duty, t.replica, s.m.gates[t.replica])) {
 				return t.unreachable()
 			}
 			return nil
@@ -84,7 +84,7 @@ func (s *set) takeSeat(duty agent.Duty) error {
 	return each(s.threads, func(t *thread) error {
 		t.regs.Gs_base, t.stale = uint64(t.block()), true
 		if !mem.Store(t, t.block(), abi.Block{
-			Hooks: agent.Hooks(agent.Idle, t.replica, s.m.gates[t.replica]),
+			Hooks: sp.agent.Hooks(agent.Idle, t.replica, s.m.gates[t.replica]),
 			Links: agent.Links(t.private(), t.window(), t.replica, s.seat, s.holder, sp.layout.SharedBase(t.replica)),
 		}) {
 			return t.unreachable()
@@ -98,11 +98,11 @@ func (s *set) chooseSeat() error {
 	switch n := len(sp.freeSeats); {
 	case n > 0:
 		s.seat, sp.freeSeats = sp.freeSeats[n-1], sp.freeSeats[:n-1]
-	case sp.nextSeat < abi.MaxThreads:
-		s.seat = sp.nextSeat
+	case sp.nextSeat < abi.MaxThreads-1:
 		sp.nextSeat++
+		s.seat = agent.CommonSeat + sp.nextSeat
 	default:
-		return s.refuse("another thread", fmt.Sprintf("a process can have at most %d at once", abi.MaxThreads))
+		return s.refuse("another thread", fmt.Sprintf("a process can have at most %d at once", abi.MaxThreads-1))
 	}
 	s.m.holders++
 	s.seated, s.holder = true, s.m.holders

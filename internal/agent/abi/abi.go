@@ -22,10 +22,22 @@ const (
 
 // Sizes of a thread's ring. Positions count bytes from the thread's start, and never wrap.
 const (
-	RingSize   = 1 << 19
+	RingBits   = 19
+	RingSize   = 1 << RingBits
 	HeaderSize = mem.PageSize
 	// LapSize is how often a follower tells the leader how far it has come.
 	LapSize = RingSize / 4
+	// Room is how far the leader runs ahead of a follower. An op takes two records at most.
+	Room = RingSize - 2*RecordSize
+)
+
+// The common ring is one that all of a process's threads write. Its entries are eight bytes:
+// a thread, then a key that stands for the word.
+const (
+	KeyBits = 16
+	// CommonRoom is how far leader threads run ahead of the followers. They check before they
+	// take the lock, so each may still add two entries.
+	CommonRoom = RingSize - 2*RecordSize*MaxThreads
 )
 
 // The wall of clocks: those of the process's own words, then those of words that it shares.
@@ -36,6 +48,9 @@ const (
 	Buckets    = 16 // times, modulo this many ticks, share a wake-up
 	SharedBits = 38 // the zone of shared memory spans this many address bits
 )
+
+// HashFactor times the number of a cache line has, in its top bits, a clock's index or a key.
+const HashFactor = 0x9e3779b1
 
 // AtRendezvous is the bit of Header.Head that says the leader has stopped for the monitor.
 const AtRendezvous = 1
@@ -79,6 +94,9 @@ type Block struct {
 	Next     uint64 // its value after the op
 	Tag      uint64 // the upper half of the op's record
 
+	CommonLimit uint64 // like Limit, for the leader's common ring
+	Searched    uint64 // the position in the common ring after a follower's latest entry
+
 	// State of the slow paths.
 	RSI, RDI, R9, R10, R11 uint64
 	Resume                 mem.Addr // where the gate returns
@@ -99,6 +117,10 @@ type Links struct {
 	Clocks     Offset
 	SharedBase mem.Addr // the zone of shared memory
 	Owner      uint64   // what the leader adds to a clock while it holds it
+
+	// For the agents that do not hide their rings:
+	Plain, Common                  mem.Addr // the Headers of the thread's ring and of the common one
+	CommonCursor, LastCommonCursor Offset
 }
 
 // Header starts a ring. Only the leader and the monitor write it.
@@ -116,6 +138,15 @@ type Cursor struct {
 	Want   uint64 // wake me when Head gets here
 	Asleep uint32 // waiting on Head
 	_      [44]byte
+}
+
+// Replay is how far the threads of one follower have come through the common ring.
+type Replay struct {
+	Oldest uint64 // the position of the first entry that is yet to be replayed
+	_      [56]byte
+	// Marks counts, in twos, the entries replayed at each place in the ring. The low bit is set
+	// while a thread sleeps until the next one.
+	Marks [RingSize / RecordSize]uint32
 }
 
 // Clock orders the ops on the words that hash to it.

@@ -2,8 +2,9 @@
  * The agent runs inside every replica, between two instructions of the program. Its rules:
  *
  *  - It uses no stack, allocates nothing, and restores every register and flag.
- *  - It reaches its memory through gs and offsets. An absolute address exists only in a
- *    register, for one futex call, and that register is restored straight after.
+ *  - secure-woc reaches its memory through gs and offsets. An absolute address exists only in
+ *    a register, for one futex call, and that register is restored straight after. The other
+ *    agents keep plain pointers to their rings.
  *  - It masks whatever it takes from a ring before using it as an index.
  *  - It enters the kernel only at the gate, which seccomp admits, or at the trap, which
  *    stops for the monitor.
@@ -14,6 +15,7 @@
 
 #define B(field) %gs:Block_##field
 #define L(field) %gs:Block_Links + Links_##field
+#define THREAD L(Owner) + 4
 
 #define SYS_futex 202
 #define SYS_clock_gettime 228

@@ -68,11 +68,13 @@ Finish:
 
 #include "ring_amd64.S"
 #include "clocks_amd64.S"
+#include "common_amd64.S"
 
 /*
  * The leader wakes sleepers after a plain store, with no fence. A sleeper's futex call takes
  * far longer than that store, but nothing promises so; these timeouts do.
  */
+	.subsection 2
 	.p2align 3
 clock_timeout:	.quad 0, 10000000
 ring_timeout:	.quad 1, 0

@@ -1,24 +1,25 @@
 /*
- * The secured wall of clocks. The leader takes the clock that a word hashes to, logs its time,
- * does the op and ticks. A follower waits for that time on its own clock, does the op and ticks.
+ * The wall of clocks. The leader takes the clock that a word hashes to, logs its time, does the
+ * op and ticks. A follower waits for that time on its own clock, does the op and ticks.
  */
 
-EXPORT LeaderEnter
-	BEGIN_ENTER
-	/*
-	 * Reserve ring space before taking the clock: a leader that waited for room while holding
-	 * it would block the very thread that its follower is waiting for.
-	 */
-	RESERVE
+/* Goes to `label` if the word at rdx is in the zone of shared memory. Uses rax. */
+.macro IF_SHARED label
 	mov %rdx, %rax
 	sub L(SharedBase), %rax
 	shr $SharedBits, %rax
-	jz shared_word
-	/* One clock for a whole cache line, so that accesses of any width to a word meet. */
+	jz \label
+.endm
+
+/* Hashes the address in rdx: by its cache line, so that accesses of any width to a word meet. */
+.macro HASH into, bits
 	shr $6, %rdx
-	imul $0x9e3779b1, %edx, %ecx
-	shr $32 - WallBits, %ecx
-have_clock:
+	imul $HashFactor, %edx, \into
+	shr $32 - \bits, \into
+.endm
+
+/* Takes clock number ecx, and leaves the op's record in rax. */
+.macro TAKE_CLOCK
 	mov B(Site), %eax
 	shl $ClockBits, %eax
 	or %ecx, %eax
@@ -27,42 +28,65 @@ have_clock:
 	imul $ClockSize, %ecx, %ecx
 	add L(Clocks), %rcx
 	mov %rcx, B(Clock)
-take_clock:
+.Ltake\@:
 	mov %gs:Clock_Time(%rcx), %eax
 	and $~1, %eax
 	mov L(Owner), %rdx
 	or %rax, %rdx
 	lock cmpxchg %rdx, %gs:Clock_Time(%rcx)
-	jne clock_held
+	jne .Lheld\@
+	.subsection 1
+.Lheld\@:
+	WAIT_THEN wait_for_clock, .Ltake\@
+	.subsection 0
 	lea 2(%rax), %edx
 	mov %rdx, B(Next)
-	/* Log before the op, so that followers reach it too if it faults. */
 	or B(Tag), %rax
-	APPEND
-	PUBLISH
-	RETURN
+.endm
 
-/* Processes may map a shared page at different addresses, so only its offset picks the clock. */
-shared_word:
-	mov %edx, %ecx
-	shr $6, %ecx
-	and $63, %ecx
-	or $1 << WallBits, %ecx
-	jmp have_clock
-
-clock_held:
+/* Leader: waits until the clock at rcx may be free. Keeps rcx. */
+wait_for_clock:
 	mov $SPINS, %eax
 1:	pause
 	mov %gs:Clock_Time(%rcx), %edx
 	test $1, %dl
-	jz take_clock
+	jz 2f
 	dec %eax
 	jnz 1b
 	lock orl $1, %gs:Clock_Waiters(%rcx)
 	CLOCK_COMMAND FUTEX_WAIT
 	FUTEX clock_timeout
 	mov B(Clock), %rcx
-	jmp take_clock
+2:	jmp *B(Retry)
+
+.macro LEADER_ENTER via
+	BEGIN_ENTER
+	/*
+	 * Reserve ring space before taking the clock: a leader that waited for room while holding
+	 * it would block the very thread that its follower is waiting for.
+	 */
+	RESERVE
+	IF_SHARED \via\()_shared_word
+	HASH %ecx, WallBits
+1:	TAKE_CLOCK
+	/* Log before the op, so that followers reach it too if it faults. */
+	APPEND \via
+	PUBLISH \via
+	RETURN
+	/* Processes may map a shared page at different addresses, so only its offset picks the clock. */
+\via\()_shared_word:
+	mov %edx, %ecx
+	shr $6, %ecx
+	and $63, %ecx
+	or $1 << WallBits, %ecx
+	jmp 1b
+.endm
+
+EXPORT LeaderEnter
+	LEADER_ENTER hidden
+
+EXPORT PlainLeaderEnter
+	LEADER_ENTER plain
 
 EXPORT LeaderLeave
 	BEGIN_LEAVE
@@ -80,9 +104,15 @@ EXPORT LeaderLeave
 	FUTEX
 	jmp 1b
 
+EXPORT PlainFollowerEnter
+	BEGIN_ENTER
+	EXPECT plain
+	jmp await_clock
+
 EXPORT FollowerEnter
 	BEGIN_ENTER
 	EXPECT
+await_clock:
 	mov %rdx, %rcx
 	shr $ClockShift, %rcx
 	and $(1 << ClockBits) - 1, %ecx
@@ -129,6 +159,7 @@ too_early:
 
 EXPORT FollowerLeave
 	BEGIN_LEAVE
+tick_clock:
 	mov B(Clock), %rcx
 	mov B(Next), %eax
 	add $2, %eax
@@ -138,9 +169,10 @@ EXPORT FollowerLeave
 	BUCKET
 	cmpw $0, %gs:(%rax)
 	jne 2f
-1:	CONSUME
+consume:
+	CONSUME
 	RETURN
 2:	CLOCK_COMMAND FUTEX_WAKE_BITSET
 	mov $EVERYONE, %edx
 	FUTEX none, B(Tag)
-	jmp 1b
+	jmp consume

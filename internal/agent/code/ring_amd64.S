@@ -1,19 +1,37 @@
 /* A thread's ring: one leader thread writes, and its counterpart in each follower reads. */
 
+/* Applies `op` to the ring's base and `register`. `via` is hidden (from gs) or plain (a pointer). */
+.macro RING via, op, register
+	.ifc \via,hidden
+	\op L(Ring), \register
+	.else
+	\op L(Plain), \register
+	.endif
+.endm
+
+/* Starts an instruction whose operand came from RING. */
+.macro SEGMENT via
+	.ifc \via,hidden
+	gs
+	.endif
+.endm
+
 /* Appends the record in rax, without showing it yet. Leaves the new position in rdx. */
-.macro APPEND
+.macro APPEND via=hidden
 	mov B(Position), %rdx
 	mov %edx, %ecx
 	and $RingSize - RecordSize, %ecx
-	add L(Ring), %rcx
-	mov %rax, %gs:HeaderSize(%rcx)
+	RING \via, add, %rcx
+	SEGMENT \via
+	mov %rax, HeaderSize(%rcx)
 	add $RecordSize, %rdx
 	mov %rdx, B(Position)
 .endm
 
-.macro PUBLISH
-	mov L(Ring), %rcx
-	mov %rdx, %gs:Header_Head(%rcx)
+.macro PUBLISH via=hidden
+	RING \via, mov, %rcx
+	SEGMENT \via
+	mov %rdx, Header_Head(%rcx)
 .endm
 
 /* Goes to `wake` if a follower sleeps for a position in (rdx - `span`, rdx]. Uses rax and rcx. */
@@ -42,21 +60,22 @@
 .endm
 
 /* Loads the record at the position in rax into rdx. */
-.macro FETCH
+.macro FETCH via
 	and $RingSize - RecordSize, %eax
-	add L(Ring), %rax
-	mov %gs:HeaderSize(%rax), %rdx
+	RING \via, add, %rax
+	SEGMENT \via
+	mov HeaderSize(%rax), %rdx
 .endm
 
 /* Opens a follower's op: loads its record into rdx, and checks that it is for this site. */
-.macro EXPECT
+.macro EXPECT via=hidden
 .Lagain\@:
 	mov B(Position), %rax
 	cmp B(Limit), %rax
 	jb .Lhave\@
 	WAIT_THEN wait_for_record, .Lagain\@
 .Lhave\@:
-	FETCH
+	FETCH \via
 	mov %rdx, %rax
 	shr $SiteShift, %rax
 	cmp B(Site), %eax
@@ -76,23 +95,26 @@
 .Ldone\@:
 .endm
 
-/* Leader: raises Block.Limit, sleeping while any follower is a whole ring behind. Keeps rdx. */
-wait_for_room:
+/*
+ * Leader: raises `limit`, sleeping while the position that `head` loads into rax is `room` or
+ * more ahead of any cursor from `first` to `last`. Keeps rdx.
+ */
+.macro WAIT_FOR_ROOM head, limit, first, last, room
 	mov %rdx, B(Word)
-1:	movq $-1, B(Limit)
-	mov L(Cursor), %rcx
+1:	movq $-1, %gs:\limit
+	mov %gs:Block_Links + \first, %rcx
 2:	mov %gs:Cursor_Lap(%rcx), %rdx
-	mov B(Position), %rax
+	\head
 	sub %rdx, %rax
-	/* Unsigned, so a lap that lies ahead of the leader gives no room. An op takes two records at most. */
-	cmp $RingSize - 2 * RecordSize, %rax
+	/* Unsigned, so a lap that lies ahead of the leader gives no room. */
+	cmp $\room, %rax
 	jae 3f
-	add $RingSize - 2 * RecordSize, %rdx
-	cmp B(Limit), %rdx
-	cmova B(Limit), %rdx
-	mov %rdx, B(Limit)
+	add $\room, %rdx
+	cmp %gs:\limit, %rdx
+	cmova %gs:\limit, %rdx
+	mov %rdx, %gs:\limit
 	add $CursorsSize, %rcx
-	cmp L(LastCursor), %rcx
+	cmp %gs:Block_Links + \last, %rcx
 	jle 2b
 	mov L(Ring), %rcx
 	movl $0, %gs:Header_Waiting(%rcx)
@@ -104,6 +126,14 @@ wait_for_room:
 	mov $FUTEX_WAIT, %eax
 	FUTEX ring_timeout
 	jmp 1b
+.endm
+
+.macro OWN_HEAD
+	mov B(Position), %rax
+.endm
+
+wait_for_room:
+	WAIT_FOR_ROOM OWN_HEAD, Block_Limit, Links_Cursor, Links_LastCursor, Room
 
 /* Follower: reports a finished lap to the leader. */
 finish_lap:

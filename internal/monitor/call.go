@@ -2,13 +2,11 @@ package monitor
 
 import (
 	"fmt"
-	"time"
 
 	"golang.org/x/sys/unix"
 
 	"tandem/internal/calls"
 	"tandem/internal/mem"
-	"tandem/internal/tracee"
 )
 
 // The results by which the kernel asks for a call to be restarted. Programs never see them.
@@ -57,6 +55,9 @@ func (t *thread) Write(at mem.Addr, from []byte) int { return t.tid.Write(at, fr
 func (s *set) run(row *calls.Row) error {
 	switch row.Who {
 	case calls.Leader:
+		if victim := s.victim(); victim != nil {
+			return s.halting(victim, s.runInLeader)
+		}
 		return s.runInLeader()
 	case calls.Each:
 		return s.runInEach()
@@ -159,112 +160,4 @@ func (s *set) runInAll(build func(*thread) request) (calls.Result, error) {
 		}
 	}
 	return got[0], nil
-}
-
-// runInLeader has the leader make the call, and gives the followers its results.
-func (s *set) runInLeader() error {
-	leader, made := s.leader(), s.leader().asMade()
-	// A signal that arrived since the last rendezvous must be able to break into a wait.
-	if err := s.requeue(); err != nil {
-		return err
-	}
-	view := s.mapsBeingRead()
-	var deadline time.Time
-	if arg, ok := s.row.Timeout(); ok && int32(made.args[arg]) > 0 {
-		deadline = time.Now().Add(time.Duration(int32(made.args[arg])) * time.Millisecond)
-	}
-	result, err := s.attempt(made)
-	for err == nil && interrupted(result) && made.nr != unix.SYS_CLOSE {
-		var handled bool
-		if handled, err = s.interruptWith(result); handled || err != nil {
-			return err
-		}
-		// Only tracing made the call return: natively the signal would have been dropped.
-		again := made
-		if arg, _ := s.row.Timeout(); !deadline.IsZero() {
-			again.args[arg] = uint64(max(0, time.Until(deadline)+time.Millisecond-1).Milliseconds())
-		}
-		if result == restartFromBlock {
-			again.nr = unix.SYS_RESTART_SYSCALL
-		}
-		if err = s.adoptOrphans(); err == nil {
-			result, err = s.attempt(again)
-		}
-	}
-	if err == nil {
-		result, err = s.finishWrite(made, result)
-	}
-	if err == nil {
-		err = s.share(result)
-	}
-	if err == nil {
-		err = s.observe(result, view)
-	}
-	if err == nil && !leader.inCall {
-		s.probe = s.signalWaiting()
-	}
-	return err
-}
-
-// attempt runs a call in the leader, which may block for any length of time.
-func (s *set) attempt(r request) (calls.Result, error) {
-	if err := s.leader().enter(r); err != nil {
-		return 0, err
-	}
-	// A signal may have been held on the way in.
-	if err := s.requeue(); err != nil {
-		return 0, err
-	}
-	s.blocked = true
-	defer func() { s.blocked = false }()
-	if err := s.leader().tid.Resume(tracee.RunCall, 0); err != nil {
-		return 0, err
-	}
-	return s.leader().finish()
-}
-
-// finishWrite sends the rest of a write that an ignored signal has cut short.
-func (s *set) finishWrite(made request, sent calls.Result) (calls.Result, error) {
-	for (made.nr == unix.SYS_WRITE || made.nr == unix.SYS_SENDTO) && sent > 0 && uint64(sent) < made.args[2] && s.onlyIgnoredWaiting() {
-		rest := made
-		rest.args[1], rest.args[2] = made.args[1]+uint64(sent), made.args[2]-uint64(sent)
-		more, err := s.attempt(rest)
-		if err != nil || more <= 0 && !interrupted(more) {
-			return sent, err
-		}
-		sent += max(more, 0)
-	}
-	return sent, nil
-}
-
-// share gives every replica the leader's result, and what the call wrote.
-func (s *set) share(result calls.Result) error {
-	if difference := s.m.checker.Replicate(s.row, s.calls, result, s.space); difference != nil {
-		return s.differed(difference)
-	}
-	// A leader that made just its own call already holds the result.
-	leader := s.leader()
-	untouched := !leader.stale && !interrupted(result)
-	err := s.answer(result)
-	leader.stale = !untouched
-	return err
-}
-
-// observe keeps the monitor's picture of the process in step with a call that the leader made.
-func (s *set) observe(result calls.Result, view mapsView) (err error) {
-	switch nr := s.calls[0].Nr; {
-	case nr == unix.SYS_RT_SIGPROCMASK:
-		return s.refreshMask()
-	case result.Failed():
-		return nil
-	case nr == unix.SYS_RT_SIGTIMEDWAIT:
-		s.sighted(tracee.Siginfo{Signo: int32(result)})
-	case s.row.Opens():
-		err = s.opened(tracee.FD(result))
-	}
-	view.show(s, uint64(result))
-	if err == nil {
-		err = s.mirrorFiles(result)
-	}
-	return err
 }

@@ -86,7 +86,7 @@ func (s *set) clone() error {
 	}
 	var child *set
 	var refused calls.Result
-	err := s.holding(&s.space.lock, func() (err error) {
+	spawn := func() (err error) {
 		// Code can be patched only while no other thread runs it.
 		if sp := s.space; sp.agent != agent.None && sp.agent != agent.Serial && c.has(unix.CLONE_VM) && !c.has(unix.CLONE_VFORK) {
 			err = s.startAgent()
@@ -95,7 +95,15 @@ func (s *set) clone() error {
 			child, refused, err = s.cloneAll(c)
 		}
 		return err
-	})
+	}
+	locked := func() error { return s.holding(&s.space.lock, spawn) }
+	var err error
+	if c.has(unix.CLONE_VM) {
+		err = locked()
+	} else {
+		// The child gets a copy of the locks that other threads use, which must be alike in all replicas.
+		err = s.halting(s.process, locked)
+	}
 	switch {
 	case err != nil:
 		return err
@@ -107,6 +115,7 @@ func (s *set) clone() error {
 	if sp := s.space; c.has(unix.CLONE_VM) && c.has(unix.CLONE_VFORK) {
 		sp.sleepers++
 		defer func() { sp.sleepers-- }()
+		s.passTurn()
 	}
 	id := child.leader().tid
 	if err := each(s.threads, func(t *thread) error { return t.tid.Resume(tracee.RunCall, 0) }); err != nil {

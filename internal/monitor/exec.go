@@ -15,7 +15,7 @@ import (
 func (s *set) exec() error {
 	old := s.space
 	replaced := false
-	err := s.holding(&old.lock, func() error {
+	replace := func() error {
 		result, err := s.leader().try(s.leader().asMade())
 		switch {
 		case err != nil:
@@ -34,12 +34,13 @@ func (s *set) exec() error {
 		if _, err := s.openProgram(); err != nil {
 			return err
 		}
-		if err := s.awaitCatchingUp(); err != nil {
+		if err := s.poll(s.caughtUp); err != nil {
 			return err
 		}
 		s.orphanLocks()
 		return s.execFollowers()
-	})
+	}
+	err := s.lastAct(func() error { return s.holding(&old.lock, replace) })
 	if err != nil || !replaced {
 		return err
 	}
@@ -76,11 +77,4 @@ func (s *set) execFollowers() error {
 		}
 		return nil
 	})
-}
-
-// awaitCatchingUp waits for the followers of the threads that an exec has killed.
-func (s *set) awaitCatchingUp() error {
-	s.polling = true
-	defer func() { s.polling = false }()
-	return s.waitUntil(s.caughtUp)
 }

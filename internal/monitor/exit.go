@@ -53,8 +53,7 @@ func (s *set) exitThread() error {
 }
 
 func (s *set) exitProcess() error {
-	s.ending = true
-	if err := s.leader().tid.Resume(tracee.Run, 0); err != nil {
+	if err := s.die(func() error { return s.leader().tid.Resume(tracee.Run, 0) }); err != nil {
 		return err
 	}
 	return errFinished
@@ -95,7 +94,7 @@ func (p *process) caughtUp() bool {
 		for _, t := range s.followers() {
 			if p.space.shares && s.ring != nil && s.ring.Done(t.replica) < s.ring.Done(0) && p.alive(t.replica) {
 				s.ring.LeaderStopped()
-				p.m.hurry()
+				p.m.hurry(fastWatch)
 				return false
 			}
 		}

@@ -98,9 +98,10 @@ func (s *set) describe(d *report.Divergence) {
 		}
 		d.Replicas = append(d.Replicas, replica)
 	}
-	if s.inexact != 0 && d.Kind != report.Crash {
+	if s.loop.brokenFor != "" && d.Kind != report.Crash {
 		d.Kind = report.Stall
-		d.Cause = fmt.Sprintf("Earlier, %s could not be delivered at the same point in every replica: the thread was in a loop with no calls or sync ops, whose state never recurred.", signalName(s.inexact))
+		d.Cause = "Earlier, this thread was in a loop with no calls whose state never recurred. It had to be stopped " +
+			s.loop.brokenFor + ", at a different turn of the loop in each replica."
 	}
 	s.suggest(d)
 }

@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"os"
 	"slices"
-	"time"
 
 	"golang.org/x/sys/unix"
 
@@ -20,8 +19,6 @@ import (
 type signalState struct {
 	mask      tracee.SignalSet // the program's; followers block nothing
 	held      []tracee.Siginfo
-	heldSince time.Time
-	heldAtCPU time.Duration
 	standIns  standIns
 	attention bool // the leader will stop at its next sync op
 	probe     bool // the kernel may have a signal for the leader
@@ -33,9 +30,6 @@ type signalState struct {
 	justReturned bool
 	streak       tracee.SignalSet
 	postponed    bool
-
-	// inexact names a signal that was delivered at different points in an endless loop.
-	inexact unix.Signal
 }
 
 // standIns holds the true details of signals that the monitor has raised in their place.
@@ -113,7 +107,7 @@ func (t *thread) absorb(event tracee.Event, how tracee.Motion) error {
 	return t.tid.Resume(how, 0)
 }
 
-// screen looks at the signal that a thread has stopped for. If it needs a handler, the thread
+// screen looks at the signal that a thread has stopped for. If it needs a rendezvous, the thread
 // stays stopped. Any other takes its course at once.
 func (t *thread) screen(how tracee.Motion) (info tracee.Siginfo, wanted bool, err error) {
 	s := t.set
@@ -132,23 +126,23 @@ func (t *thread) screen(how tracee.Motion) (info tracee.Siginfo, wanted bool, er
 		return info, true, nil
 	case what == ignores:
 		return info, false, t.tid.Resume(how, 0)
+	case what == kills && s.sharesMemory() && s.meeting:
+		return info, true, nil // It must die at a point that all replicas reach.
 	case what == kills:
 		s.trace("killed by " + signalName(info.Signal()))
-		s.ending = true
+		return info, false, s.die(func() error { return t.tid.Resume(how, info.Signal()) })
 	}
 	return info, false, t.tid.Resume(how, info.Signal())
 }
 
 // hold keeps a signal that the stopped leader was about to take.
 func (s *set) hold(info tracee.Siginfo) error {
-	if len(s.held) == 0 {
-		s.heldSince, s.heldAtCPU = time.Now(), 0
-	}
 	same := func(other tracee.Siginfo) bool { return other.Signo == info.Signo }
 	if info.Signal() >= firstRealTime || !slices.ContainsFunc(s.held, same) {
 		s.held = append(s.held, info)
 	}
-	s.m.hurry()
+	s.loop.pause = 0
+	s.watchLoop()
 	if s.meeting && !s.inRoutine {
 		s.setAttention(true)
 	}

@@ -1,71 +1,121 @@
 package monitor
 
 import (
+	"fmt"
 	"slices"
 	"time"
 
-	"golang.org/x/sys/unix"
-
-	"tandem/internal/agent"
-	"tandem/internal/layout"
 	"tandem/internal/mem"
-	"tandem/internal/patch"
-	"tandem/internal/tracee"
+	"tandem/internal/report"
 )
 
 const (
-	// loopSteps is the longest loop, in instructions, that can be seen to spin.
-	loopSteps = 256
+	// A set is first examined soon after something starts waiting for it. Stepping is slow, so
+	// the pause doubles for as long as that finds no loop to break.
+	firstLook = 500 * time.Microsecond
 	// loopPatience is how much processor time a loop whose state never recurs gets to reach a
-	// call or a sync op, before a held signal is delivered wherever each replica stands.
+	// rendezvous, before it is broken at a different turn in each replica. That is harmless
+	// unless the program goes on to show how far the loop got.
 	loopPatience = 2 * time.Second
+	// turnLimit is how long a thread may keep the serial agent's turn without any rendezvous.
+	turnLimit = 45 * time.Second
 )
 
-// catchLoop finds a place for an overdue signal in threads that make no calls and no sync ops.
-// If each replica is back in an earlier state after a few steps, it is spinning, and any turn of
-// its loop is as good as another.
+// loopWatch follows threads that make no calls and no sync ops while a signal, or another
+// thread, waits for them to.
+type loopWatch struct {
+	pause time.Duration
+	due   time.Time
+
+	meetings uint64        // the rendezvous after which the rest was noted
+	startCPU time.Duration // the leader's
+	last     loopShape
+
+	brokenFor string // why a loop was once broken inexactly
+}
+
+func (s *set) isAwaited() bool { return len(s.held) > 0 || s.contested() }
+
+// watchLoop has the watchdog look at the set soon.
+func (s *set) watchLoop() {
+	if w := &s.loop; w.due.IsZero() && s.isAwaited() {
+		w.pause = max(w.pause, firstLook)
+		w.due = time.Now().Add(w.pause)
+		s.m.hurry(w.pause)
+	}
+}
+
+func (s *set) nudgeIfDue(now time.Time) {
+	switch due := s.loop.due; {
+	case !s.isAwaited():
+	case due.After(now):
+		s.m.hurry(due.Sub(now))
+	default:
+		s.nudged = true
+		s.wake()
+	}
+}
+
+// catchLoop brings running threads to a rendezvous, if they are in a loop that has none.
 func (s *set) catchLoop() error {
-	if len(s.held) == 0 || s.inRoutine || s.stoppedBy != 0 {
+	w := &s.loop
+	if !s.isAwaited() || s.inRoutine || s.stoppedBy != 0 {
 		return nil
 	}
 	s.postponed = false
-	s.setAttention(true)
-	if slices.ContainsFunc(s.threads, func(t *thread) bool { return !t.isRunning() }) {
-		return nil
-	}
-	used := s.leader().tid.CPUTime()
-	if s.heldAtCPU == 0 {
-		s.heldAtCPU = used
-	}
-	patient := used-s.heldAtCPU < loopPatience
-
-	var paused []*thread
-	var goal mem.Addr
-	caught, exact := true, true
-	for _, t := range s.threads {
-		stopped, err := t.pause()
-		spinning := false
-		if stopped && err == nil {
-			stopped, spinning, err = t.stepUntilRecurs(goal)
+	s.setAttention(len(s.held) > 0)
+	caught, err := false, error(nil)
+	if !slices.ContainsFunc(s.threads, func(t *thread) bool { return !t.isRunning() }) {
+		used := s.leader().tid.CPUTime()
+		if w.meetings != s.meetings+1 {
+			w.meetings, w.startCPU, w.last = s.meetings+1, used, loopShape{}
 		}
+		if used -= w.startCPU; s.contested() && used > turnLimit {
+			return &report.Divergence{Kind: report.Stall,
+				Summary: fmt.Sprintf("a thread has run for %s without a call, while others wait for their turn", used.Round(time.Second)),
+				Cause:   "The serial agent can switch threads only at a call, or in a loop that keeps to the same few addresses.",
+				Next:    "if the program is free of races, try --agent secure-woc"}
+		}
+		caught, err = s.breakLoop(used >= loopPatience)
+	}
+	if w.due, w.pause = (time.Time{}), min(2*w.pause, slowWatch); caught {
+		w.pause = 0
+	} else {
+		s.watchLoop()
+	}
+	return err
+}
+
+// breakLoop stops each replica in turn and steps it. If each comes back to an earlier state it
+// is spinning, and any turn of its loop is as good as another.
+func (s *set) breakLoop(impatient bool) (bool, error) {
+	var paused []*thread
+	var leaders loopShape
+	exact := true
+	for _, t := range s.threads {
+		shape, stopped, err := t.examine(leaders, impatient)
 		if err != nil {
-			return err
+			return false, err
 		}
 		if stopped {
 			paused = append(paused, t)
 		}
-		if caught, exact = stopped && t.presentable() && (spinning || !patient), exact && spinning; !caught {
-			break
+		exact = exact && shape.spins
+		if !stopped || !t.presentable() || !shape.spins && !(impatient && s.mayBreakInexactly(t, shape, leaders)) {
+			return false, each(paused, (*thread).proceed)
 		}
-		if exact {
-			goal = s.leader().regs.PC()
+		if t.replica == 0 {
+			leaders = shape
 		}
 	}
-	if !caught || s.ring != nil && slices.ContainsFunc(paused, func(t *thread) bool { return s.ring.Done(t.replica) != s.ring.Done(0) }) {
-		return each(paused, (*thread).proceed)
+	if !s.level() {
+		return false, each(paused, (*thread).proceed)
 	}
 	if !exact {
-		s.inexact = s.held[0].Signal()
+		s.loop.brokenFor = "to let another thread run"
+		if len(s.held) > 0 {
+			s.loop.brokenFor = "for " + signalName(s.held[0].Signal())
+		}
 	}
 	for _, t := range s.threads {
 		if mod, spot, ok := t.inTrampoline(); ok {
@@ -73,79 +123,27 @@ func (s *set) catchLoop() error {
 		}
 		t.arrival = forSignal
 	}
-	return nil
-}
-
-// pause stops a running thread. If something else stops it first, that is dealt with instead.
-func (t *thread) pause() (bool, error) {
-	if err := t.tid.Interrupt(); err != nil {
-		return false, err
-	}
-	event, err := t.next()
-	if err != nil {
-		return false, err
-	}
-	if event.Cause != tracee.Interrupted {
-		return false, t.stopped(event)
-	}
-	if err := t.tid.Regs(&t.regs); err != nil {
-		return false, err
-	}
-	if t.inAgent() && t.set.duty != agent.Idle {
-		// It is making sync ops after all, or sleeping until it can.
-		return false, t.proceed()
-	}
 	return true, nil
 }
 
-func (t *thread) inAgent() bool {
-	return mem.Span(t.set.m.gates[t.replica], layout.GateSize).Contains(t.regs.PC())
+// mayBreakInexactly reports whether no other thread could see that replicas were stopped at
+// different points. Under the other agents, that is so between any two sync ops. The serial
+// agent knows no sync ops, so all replicas must have settled in the same small loop.
+func (s *set) mayBreakInexactly(t *thread, shape, leaders loopShape) bool {
+	if !s.isSerial() || s.space.members == 1 {
+		return true
+	}
+	if t.replica > 0 {
+		return shape.accesses == leaders.accesses && shape.at == t.own(leaders.at)
+	}
+	before := s.loop.last
+	s.loop.last = shape
+	return shape.accesses > 0 && shape == before
 }
 
-// presentable reports whether the thread is between two instructions of the program.
-func (t *thread) presentable() bool {
-	_, spot, inside := t.inTrampoline()
-	return !t.inAgent() && (!inside || spot.Phase == patch.Boundary)
-}
-
-// stepUntilRecurs single-steps a paused thread until it is in a state that it was in before,
-// at its counterpart of goal if that is not zero. It reports whether the thread is still paused.
-func (t *thread) stepUntilRecurs(goal mem.Addr) (paused, recurred bool, err error) {
-	var seen []tracee.Regs
-	for i := 0; i < loopSteps || !t.presentable() && i < 2*loopSteps; i++ {
-		if t.inAgent() && t.set.duty != agent.Idle {
-			break
-		}
-		if t.presentable() && (goal == 0 || t.regs.PC() == t.own(goal)) {
-			if slices.Contains(seen, t.regs) {
-				return true, true, nil
-			}
-			seen = append(seen, t.regs)
-		}
-		if paused, err = t.step(); !paused || err != nil {
-			return false, false, err
-		}
-	}
-	return true, false, nil
-}
-
-// step runs one instruction. If anything else stops the thread, that is dealt with instead.
-func (t *thread) step() (bool, error) {
-	const traceTrap = 2 // si_code of a completed step
-	if err := t.move(tracee.Step); err != nil {
-		return false, err
-	}
-	event, err := t.next()
-	if err != nil {
-		return false, err
-	}
-	if event.Cause == tracee.Signaled && event.Signal == unix.SIGTRAP {
-		if info, err := t.tid.Siginfo(); err == nil && info.Code == traceTrap {
-			if err := t.tid.Regs(&t.regs); err != nil {
-				return false, err
-			}
-			return true, t.undoTrap(unix.SIGTRAP)
-		}
-	}
-	return false, t.stopped(event)
+// loopShape is what stepping a thread has shown.
+type loopShape struct {
+	spins    bool     // its registers came back to an earlier state
+	accesses int      // if it keeps to the same instructions and addresses, how many pairs of them
+	at       mem.Addr // where it was left, in either case
 }

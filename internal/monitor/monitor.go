@@ -66,7 +66,7 @@ type monitor struct {
 
 	relayed chan tracee.Siginfo
 	timer   *time.Timer
-	hurried bool // the timer is set to its short period
+	due     time.Time // when the timer fires, if it has been brought forward
 }
 
 // Run runs a program to its end, and that of all its descendants. It takes over the calling

@@ -28,6 +28,8 @@ type process struct {
 	// lingering is when the leader died, while its followers finish the ops on shared memory.
 	lingering time.Time
 
+	halters []*set // the sets for which all others must stay at a rendezvous
+
 	stoppedBy unix.Signal // while it is in a job-control stop
 	standIns  standIns    // for signals that the monitor sent to the whole process
 	lastSeen  [tracee.MaxSignal + 1]sighting

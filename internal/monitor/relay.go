@@ -95,7 +95,7 @@ func (p *process) forward(info tracee.Siginfo) {
 // jobStopped notes that the process has stopped. The watchdog then stops tandem too.
 func (p *process) jobStopped(sig unix.Signal) {
 	p.stoppedBy = sig
-	p.m.hurry()
+	p.m.hurry(fastWatch)
 }
 
 // followStop stops tandem while the first process is stopped, so that the shell sees it.

@@ -2,6 +2,7 @@ package monitor
 
 import (
 	"slices"
+	"time"
 
 	"golang.org/x/sys/unix"
 
@@ -20,7 +21,7 @@ const (
 	forCall                  // a system call
 	forInput                 // an instruction that reads the processor's time or randomness
 	forFault                 // a signal that its own instruction raised
-	forSignal                // the place where it takes an asynchronous signal
+	forSignal                // a place to take an asynchronous signal, or to let others go first
 	forDone                  // the end of a routine that the monitor started
 	wrongSite                // a sync op where the leader made another
 	noRecord                 // a sync op that the leader did not make
@@ -29,7 +30,7 @@ const (
 // serve is the life of a thread set. It starts with the threads stopped.
 func (s *set) serve() error {
 	for {
-		for _, step := range [...]func(*set) error{(*set).deliverSignals, (*set).equip, (*set).release, (*set).gather, (*set).act} {
+		for _, step := range [...]func(*set) error{(*set).rotate, (*set).deliverSignals, (*set).equip, (*set).release, (*set).gather, (*set).act} {
 			if err := step(s); err != nil {
 				return err
 			}
@@ -39,6 +40,9 @@ func (s *set) serve() error {
 
 // release lets all threads go on with the program's registers.
 func (s *set) release() error {
+	if err := s.waitUntil(s.mayRun); err != nil {
+		return err
+	}
 	if s.ring != nil {
 		s.ring.LeaderResumed()
 	}
@@ -64,8 +68,9 @@ func (t *thread) isRunning() bool { return t.arrival == running }
 
 // gather waits until every thread has arrived, and checks that they came for the same thing.
 func (s *set) gather() error {
-	s.meeting = true
-	defer func() { s.meeting = false }()
+	s.meeting, s.loop.due = true, time.Time{}
+	s.watchLoop()
+	defer s.endMeeting()
 	for slices.ContainsFunc(s.threads, (*thread).isRunning) {
 		err := s.waitUntil(func() bool { return s.nudged || slices.ContainsFunc(s.threads, (*thread).hasEvent) })
 		if err == nil {
@@ -103,6 +108,10 @@ func (t *thread) stopped(event tracee.Event) error {
 		info, err := t.tid.Siginfo()
 		if err != nil {
 			return err
+		}
+		if t.stepped && info.Signal() == unix.SIGTRAP && info.Code == traceTrap {
+			t.stepped = false
+			return t.tid.Resume(tracee.Run, 0)
 		}
 		if info.IsFault() {
 			return t.faulted(info)

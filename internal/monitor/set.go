@@ -2,7 +2,9 @@ package monitor
 
 import (
 	"errors"
+	"fmt"
 	"iter"
+	"runtime/debug"
 	"slices"
 
 	"tandem/internal/agent"
@@ -31,6 +33,8 @@ type set struct {
 	calls    []calls.Call // the current call, by replica
 	row      *calls.Row
 	result   calls.Result
+	staged   stagedCall
+	loop     loopWatch
 	history  history
 	progress progress
 
@@ -62,6 +66,7 @@ type thread struct {
 	inCall  bool        // it is at the entry of a call, which can still be replaced
 	arrival arrival
 	offside bool // regs may point at an instruction that patching has displaced
+	stepped bool // the trap of an earlier single step may still be pending
 	fault   tracee.Siginfo
 	input   x86.Inst // the instruction that it came to have emulated
 
@@ -93,6 +98,11 @@ var errFinished = errors.New("the thread has exited")
 func (s *set) spawn(prepare func() error) {
 	next, _ := iter.Pull(func(yield func(struct{}) bool) {
 		s.yield = func() { yield(struct{}{}) }
+		defer func() {
+			if bug := recover(); bug != nil {
+				s.m.fail(s, fmt.Errorf("internal error: %v\n%s", bug, debug.Stack()))
+			}
+		}()
 		err := prepare()
 		if err == nil {
 			err = s.serve()

@@ -19,6 +19,9 @@ type space struct {
 	// lock orders the calls that change mappings, and guards the scratch page.
 	lock lock
 
+	turn  turn
+	rooms []mem.Range // the leader's spare memory for calls, while not in use
+
 	modules  []*module
 	brk      mem.Addr
 	shared   []sharedMapping
@@ -51,7 +54,7 @@ func newSpace(program string, chosen settings, l *layout.Layout) *space {
 func (sp *space) fork() *space {
 	sp.shares = sp.shares || len(sp.shared) > 0
 	child := &space{settings: sp.settings, program: sp.program, layout: sp.layout.Clone(), brk: sp.brk,
-		shared: slices.Clone(sp.shared), cookies: maps.Clone(sp.cookies), shares: sp.shares,
+		shared: slices.Clone(sp.shared), rooms: slices.Clone(sp.rooms), cookies: maps.Clone(sp.cookies), shares: sp.shares,
 		agentMemory: agentMemory{private: sp.private, windows: sp.windows, sharedWall: sp.sharedWall}}
 	for _, mod := range sp.modules {
 		copied := *mod
@@ -73,6 +76,7 @@ func (s *set) leaveSpace() {
 		return
 	}
 	s.countOps()
+	s.leaveQueue()
 	if s.seated && s.exited {
 		sp.freeSeats = append(sp.freeSeats, s.seat)
 	}

@@ -30,17 +30,17 @@ type progress struct {
 	used      [layout.MaxReplicas]time.Duration
 }
 
-// hurry brings the watchdog's next round forward.
-func (m *monitor) hurry() {
-	if !m.hurried {
-		m.hurried = true
-		m.timer.Reset(fastWatch)
+// hurry makes sure that the watchdog's next round comes within the given time.
+func (m *monitor) hurry(within time.Duration) {
+	if due := time.Now().Add(within); within < slowWatch && (m.due.IsZero() || due.Before(m.due)) {
+		m.due = due
+		m.timer.Reset(within)
 	}
 }
 
 // watch looks for whatever no event would reveal.
 func (m *monitor) watch() {
-	m.hurried = false
+	m.due = time.Time{}
 	now := time.Now()
 	for s := range m.sets {
 		if s.polling {
@@ -52,15 +52,7 @@ func (m *monitor) watch() {
 		if err := s.checkProgress(now); err != nil && !s.dying() {
 			m.fail(s, err)
 		}
-		if len(s.held) == 0 {
-			continue
-		}
-		// Stepping is slow, so a loop that did not spin at first is tried less often.
-		if waited := now.Sub(s.heldSince); waited < 5*fastWatch {
-			m.hurry()
-		}
-		s.nudged = true
-		s.wake()
+		s.nudgeIfDue(now)
 	}
 	for _, p := range m.processes {
 		p.checkLingering(now)

@@ -8,14 +8,15 @@ import (
 	"tandem/internal/image"
 )
 
-func (m *module) applyRules() {
+func (m *module) applyRules() error {
 	if strings.HasPrefix(m.file.Soname(), "ld-linux") {
 		// Lazy binding is a race, so the loader runs in different threads in each replica.
 		maps.DeleteFunc(m.sites, func(_ image.Vaddr, k Kind) bool { return k != Timestamp })
-		return
+		return nil
 	}
 	m.words = wordSearch{reached: make(map[placedWord]reach), globals: make(map[word]bool)}
 	m.layouts = newLayouts()
+	badMark := m.orderMarked()
 	m.orderGlibc()
 	m.orderMusl()
 	m.orderOpenMP()
@@ -37,6 +38,7 @@ func (m *module) applyRules() {
 	// A guard matters only if what it guards has an effect, so all other sites must be known.
 	m.orderGuards()
 	m.spreadWords()
+	return badMark
 }
 
 // calls reports whether fn calls a function whose name passes the test.
@@ -69,8 +71,12 @@ const (
 
 func isSyncImport(name string) bool {
 	_, ok := syncImports[name]
-	return ok || isYield(name)
+	return ok || isYield(name) || checksMemoryOrder(name)
 }
+
+// checksMemoryOrder reports whether this is the operator that libstdc++'s atomic loads and
+// stores call when they are not optimised.
+func checksMemoryOrder(name string) bool { return strings.HasPrefix(name, "_ZStanSt12memory_order") }
 
 func isYield(name string) bool {
 	return name == "sched_yield" || name == "pthread_yield" || name == "thrd_yield"
@@ -81,6 +87,8 @@ func takesSyncObject(name string) bool {
 	return slices.ContainsFunc([]string{
 		"pthread_cond_", "pthread_rwlock_", "pthread_spin_", "pthread_barrier_", "sem_",
 		"g_once_", "g_atomic_", "g_rec_mutex_", "g_rw_lock_",
+		// Unoptimised Rust calls these for each atomic load and store.
+		"_ZN4core4sync6atomic11atomic_load", "_ZN4core4sync6atomic12atomic_store",
 	}, func(prefix string) bool { return strings.HasPrefix(name, prefix) }) && name != "sem_open" && name != "sem_unlink"
 }
 
@@ -116,6 +124,13 @@ func (m *module) orderSyncFunction(fn *function) {
 	if fn.any(hasPause|hasFence) || b.callsFutex || fn.calls(isYield) {
 		m.orderAll(fn, func(*access) bool { return true })
 		m.learnPadded(fn, root.isObject)
+	}
+	if fn.calls(checksMemoryOrder) {
+		for a := range b.all {
+			if !a.local && !a.at.from(thread) && !b.computes(a) {
+				m.order(a)
+			}
+		}
 	}
 }
 

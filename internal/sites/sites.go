@@ -60,7 +60,7 @@ type List struct {
 // Scan finds the file's sync ops and timestamps.
 func Scan(f *image.File) (*List, error) {
 	m := survey(f)
-	m.applyRules()
+	refusal := m.applyRules()
 	list := &List{Sites: m.sortedSites()}
 	if len(list.Sites) > 0 {
 		near := make([]image.Vaddr, len(list.Sites))
@@ -69,7 +69,7 @@ func Scan(f *image.File) (*List, error) {
 		}
 		list.Entries = f.Entries(near)
 	}
-	if err := cmp.Or(f.Err(), m.work.err()); err != nil {
+	if err := cmp.Or(f.Err(), m.work.err(), refusal); err != nil {
 		return nil, fmt.Errorf("cannot find the sync ops: %w", err)
 	}
 	return list, nil

@@ -37,7 +37,7 @@ replica, so they diverge, and tandem stops them before any harm is done.`,
 		SilenceErrors: true,
 		SilenceUsage:  true,
 	}
-	root.AddCommand(newRun(), newHeader(), newSyscalls(), newVersion())
+	root.AddCommand(newRun(), newLearn(), newObserve(), newScan(), newHeader(), newSyscalls(), newVersion())
 	return root
 }
 

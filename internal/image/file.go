@@ -74,6 +74,7 @@ type contents struct {
 	tags      lazy[map[elf.DynTag]uint64]
 	symbols   lazy[[]Symbol]
 	functions lazy[[]Function]
+	frames    lazy[[]frame] // sorted; only for a file with no index of them
 }
 
 type lazy[T any] struct {

@@ -11,3 +11,11 @@ func bindsSlot(kind uint32) bool {
 
 // sigreturnCode starts the C library's signal return stub: mov $SYS_rt_sigreturn,%rax.
 const sigreturnCode = "\x48\xc7\xc0\x0f\x00\x00\x00"
+
+// The registers that unwind tables speak of, by their DWARF numbers.
+const (
+	FramePointer  = 6
+	StackPointer  = 7
+	ReturnAddress = 16
+	registerCount = 17
+)

@@ -8,13 +8,19 @@ import (
 // frame is what one FDE of .eh_frame says about a function.
 type frame struct {
 	Function
-	lsda Vaddr // its exception table, or 0
+	lsda   Vaddr // its exception table, or 0
+	record Vaddr
 }
 
 // frameFormat is what a CIE says about the FDEs that refer to it.
 type frameFormat struct {
 	code, lsda encoding
 	signal     bool
+	augmented  bool // each FDE has extra data, after its length
+	// Distances in the code and on the stack are multiples of these.
+	codeUnit, dataUnit uint64
+	// prologue holds the rules that every FDE starts from.
+	prologue cursor
 }
 
 // frameIndex is the sorted table in .eh_frame_hdr: pairs of 32-bit offsets from base, to a
@@ -91,27 +97,36 @@ func (c *cursor) record() cursor {
 }
 
 func (f *File) frameAt(record Vaddr) (frame, bool) {
+	fr, _, _, ok := f.readFrame(record)
+	return fr, ok
+}
+
+// readFrame also returns the frame's format and its rules.
+func (f *File) readFrame(record Vaddr) (frame, frameFormat, cursor, bool) {
 	outer := f.cursorAt(record)
 	c := outer.record()
 	here := c.at
 	back := Vaddr(c.fixed(4))
 	if back == 0 {
-		return frame{}, false
+		return frame{}, frameFormat{}, c, false
 	}
 	format, ok := f.formatAt(here - back)
-	var fr frame
+	fr := frame{record: record}
 	fr.Start = c.pointer(format.code)
 	fr.End = fr.Start + Vaddr(c.number(format.code))
+	var extra cursor
+	if format.augmented {
+		extra = c.take(c.leb(false))
+	}
 	if format.lsda != encOmitted {
-		c.leb(false)
-		fr.lsda = c.pointer(format.lsda)
+		fr.lsda = extra.pointer(format.lsda)
 	}
 	// The signal return stub's frame starts a byte early, in the middle of some padding,
 	// because unwinders look up the byte before a return address.
 	if format.signal && bytes.HasPrefix(f.from(fr.Start+1), []byte(sigreturnCode)) {
 		fr.Start++
 	}
-	return fr, ok && !c.failed && f.IsCode(fr.Start, fr.End)
+	return fr, format, c, ok && !c.failed && !extra.failed && f.IsCode(fr.Start, fr.End)
 }
 
 func (f *File) formatAt(record Vaddr) (frameFormat, bool) {
@@ -125,8 +140,7 @@ func (f *File) formatAt(record Vaddr) (frameFormat, bool) {
 		return format, false
 	}
 	augmentation := c.take(uint64(length) + 1).rest[:length]
-	c.leb(false) // code alignment
-	c.leb(true)  // data alignment
+	format.codeUnit, format.dataUnit = c.leb(false), c.leb(true)
 	if version == 1 {
 		c.fixed(1) // return address register
 	} else {
@@ -135,6 +149,7 @@ func (f *File) formatAt(record Vaddr) (frameFormat, bool) {
 	for _, letter := range augmentation {
 		switch letter {
 		case 'z':
+			format.augmented = true
 			c.leb(false)
 		case 'R':
 			format.code = c.encoding()
@@ -148,5 +163,6 @@ func (f *File) formatAt(record Vaddr) (frameFormat, bool) {
 			c.fail()
 		}
 	}
+	format.prologue = c
 	return format, !c.failed
 }

@@ -1,17 +1,71 @@
 package monitor
 
 import (
+	"golang.org/x/sys/unix"
+
+	"tandem/internal/agent/abi"
 	"tandem/internal/image"
 	"tandem/internal/mem"
+	"tandem/internal/names"
 	"tandem/internal/report"
+	"tandem/internal/unwind"
 )
 
+// backtrace returns the calls of a stopped thread as they would be without tandem.
 func (t *thread) backtrace() []report.Frame {
-	at := t.regs.PC()
-	if mod, spot, ok := t.inTrampoline(); ok {
-		at = mod.address(t, spot.Original)
+	regs := t.regs
+	at, known := t.originalPC()
+	regs.SetPC(at)
+	calls := unwind.Stack(stackOwner{t}, unwind.Registers((*unix.PtraceRegs)(&regs)))
+	if !known {
+		calls = calls[1:]
 	}
-	return []report.Frame{t.place(at)}
+	frames := []report.Frame{}
+	for _, call := range calls {
+		named := []report.Frame{{Offset: uint64(call.PC)}}
+		if mod, vaddr := t.moduleAt(call.Within()); mod != nil {
+			named = mod.table().Frames(vaddr)
+		}
+		for _, frame := range named {
+			frame.Guessed = call.Guessed
+			frames = append(frames, frame)
+		}
+	}
+	return frames
+}
+
+// originalPC returns the program's instruction that the thread is at, or that a trampoline or the
+// agent is working for. Neither moves the stack. In a routine of the monitor's there is none.
+func (t *thread) originalPC() (mem.Addr, bool) {
+	if t.inAgent() {
+		if block, ok := mem.Load[abi.Block](t, t.block()); ok {
+			if mod, site, ok := t.set.space.site(block.Site); ok {
+				return mod.address(t, site), true
+			}
+		}
+		return t.regs.PC(), false
+	}
+	if mod, spot, ok := t.inTrampoline(); ok {
+		return mod.address(t, spot.Original), true
+	}
+	// On its way to a trampoline, a thread may be in a slot in some other function.
+	if mod, vaddr := t.moduleAt(t.regs.PC()); mod != nil && mod.trampolines != nil {
+		if offset, ok := mod.plan.Relocated(vaddr); ok {
+			spot, _ := mod.plan.Locate(offset)
+			return mod.address(t, spot.Original), true
+		}
+	}
+	return t.regs.PC(), true
+}
+
+// stackOwner is a thread as the unwinder sees it.
+type stackOwner struct{ *thread }
+
+func (o stackOwner) Code(at mem.Addr) (*image.File, image.Vaddr) {
+	if mod, vaddr := o.moduleAt(at); mod != nil {
+		return mod.file, vaddr
+	}
+	return nil, 0
 }
 
 // place names one of the thread's code addresses.
@@ -24,12 +78,11 @@ func (t *thread) place(at mem.Addr) report.Frame {
 }
 
 // frame names an address in the file.
-func (b *binaryFile) frame(at image.Vaddr) report.Frame {
-	frame := report.Frame{Module: b.name, Offset: uint64(at)}
-	for _, symbol := range b.file.Symbols() {
-		if symbol.IsFunction && symbol.Addr <= at && uint64(at-symbol.Addr) < symbol.Size {
-			frame.Function = report.Escape(symbol.Name)
-		}
+func (b *binaryFile) frame(at image.Vaddr) report.Frame { return b.table().Frame(at) }
+
+func (b *binaryFile) table() *names.Table {
+	if b.names == nil {
+		b.names = names.Load(b.file, b.name, names.SystemDebugDir)
 	}
-	return frame
+	return b.names
 }

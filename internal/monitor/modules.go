@@ -12,6 +12,7 @@ import (
 
 	"tandem/internal/image"
 	"tandem/internal/mem"
+	"tandem/internal/names"
 	"tandem/internal/patch"
 	"tandem/internal/report"
 	"tandem/internal/sites"
@@ -29,6 +30,7 @@ type binaryFile struct {
 	inputs   map[image.Vaddr]x86.Inst // nil until it is first run
 	tuning   *fileTuning              // nil until it is first run
 	plan     *patch.Plan              // nil until it is first patched
+	names    *names.Table             // nil until a report needs it
 }
 
 // maxBinaries bounds the files that are kept open for later processes.

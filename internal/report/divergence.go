@@ -49,6 +49,10 @@ type Frame struct {
 	Offset   uint64 `json:"offset"` // the address in the module's file, or in memory if there is no module
 	File     string `json:"file,omitempty"`
 	Line     int    `json:"line,omitempty"`
+	// Inlined means that the next frame is at the same address, and stands for this one's caller.
+	Inlined bool `json:"inlined,omitempty"`
+	// Guessed means that the frame was found by searching the stack, and may be left over.
+	Guessed bool `json:"guessed,omitempty"`
 }
 
 // Place is the frame's source line, or else its module and offset.
@@ -80,13 +84,7 @@ func (d *Divergence) Text() string {
 	}
 	for r, replica := range d.Replicas {
 		lines = append(lines, fmt.Sprintf("%s, thread %d, replica %d: %s", d.Program, d.Thread, r, replica.State))
-		width := 0
-		for _, frame := range replica.Backtrace {
-			width = min(max(width, len(frame.Function)), 40)
-		}
-		for i, frame := range replica.Backtrace {
-			lines = append(lines, fmt.Sprintf("  #%d %-*s %s", i, width, frame.Function, frame.Place()))
-		}
+		lines = append(lines, backtraceLines(replica.Backtrace)...)
 	}
 	if len(d.Before) > 0 {
 		lines = append(lines, "before that: "+strings.Join(d.Before, ", "))
@@ -95,6 +93,22 @@ func (d *Divergence) Text() string {
 		lines = append(lines, "next: "+d.Next)
 	}
 	return strings.Join(lines, "\n  ")
+}
+
+func backtraceLines(frames []Frame) []string {
+	const maxWidth = 40
+	width := 0
+	for _, frame := range frames {
+		width = min(max(width, len(frame.Function)), maxWidth)
+	}
+	lines := make([]string, len(frames))
+	for i, frame := range frames {
+		lines[i] = fmt.Sprintf("  #%-*d %-*s %s", len(strconv.Itoa(len(frames)-1)), i, width, frame.Function, frame.Place())
+		if frame.Guessed {
+			lines[i] += " (a guess)"
+		}
+	}
+	return lines
 }
 
 // Escape makes a name from the program safe to print.

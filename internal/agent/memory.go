@@ -58,8 +58,11 @@ func cursorOffset(follower int, seat Seat) uint64 {
 	return uint64(follower-1)*abi.CursorsSize + uint64(seat)*cursorStride
 }
 
+// lastFollower has the last table of cursors. A lone leader gets one too, for its Log.
+func lastFollower(replicas int) int { return max(replicas-1, 1) }
+
 func ringOffset(replicas int, seat Seat) uint64 {
-	return cursorOffset(replicas, 0) + uint64(seat)*ringStride
+	return cursorOffset(lastFollower(replicas)+1, 0) + uint64(seat)*ringStride
 }
 
 // Part is a piece of the file that a replica maps.
@@ -72,7 +75,7 @@ type Part struct {
 // Cursors is the part that holds a follower's own cursors. The leader's holds them all.
 func (w Window) Cursors(replica int) Part {
 	if replica == 0 {
-		return Part{Range: mem.Span(w.Start, cursorOffset(w.Replicas, 0))}
+		return Part{Range: mem.Span(w.Start, ringOffset(w.Replicas, 0))}
 	}
 	offset := cursorOffset(replica, 0)
 	return Part{Range: mem.Span(w.Start.Add(offset), abi.CursorsSize), Offset: offset, Writable: true}
@@ -95,7 +98,7 @@ func Links(p Private, w Window, replica int, seat Seat, holder Holder, sharedBas
 		Base:       base,
 		Ring:       relative(ringOffset(w.Replicas, seat)),
 		Cursor:     relative(cursorOffset(max(replica, 1), seat)),
-		LastCursor: relative(cursorOffset(w.Replicas-1, seat)),
+		LastCursor: relative(cursorOffset(lastFollower(w.Replicas), seat)),
 		Clocks:     abi.Offset(p.OwnWall().Start - base),
 		SharedBase: sharedBase,
 		Owner:      uint64(holder)<<32 | 1,
@@ -103,6 +106,6 @@ func Links(p Private, w Window, replica int, seat Seat, holder Holder, sharedBas
 		Plain:            w.Start.Add(ringOffset(w.Replicas, seat)),
 		Common:           w.Start.Add(ringOffset(w.Replicas, CommonSeat)),
 		CommonCursor:     relative(cursorOffset(max(replica, 1), CommonSeat)),
-		LastCommonCursor: relative(cursorOffset(w.Replicas-1, CommonSeat)),
+		LastCommonCursor: relative(cursorOffset(lastFollower(w.Replicas), CommonSeat)),
 	}
 }

@@ -23,6 +23,7 @@ type Rings struct {
 	replicas int
 	cursors  []byte
 	chunks   [][]byte
+	log      *Log
 }
 
 // NewRings lays out an empty, sealable memfd, and takes it over.
@@ -68,6 +69,9 @@ func (r *Rings) Grow() error {
 
 // Close releases the monitor's view. No Ring of it may be used afterwards.
 func (r *Rings) Close() {
+	if r.log != nil {
+		r.log.After(func() { r.log.ring = nil })
+	}
 	for _, part := range append(r.chunks, r.cursors) {
 		_ = unix.Munmap(part) // It fails only for a part that was never mapped.
 	}
@@ -91,10 +95,14 @@ func (r *Rings) Take(seat Seat) *Ring {
 	}
 	*ring.header = abi.Header{}
 	for follower := 1; follower < r.replicas; follower++ {
-		ring.cursors[follower] = (*abi.Cursor)(unsafe.Pointer(&r.cursors[cursorOffset(follower, seat)]))
+		ring.cursors[follower] = r.cursor(follower, seat)
 		*ring.cursors[follower] = abi.Cursor{}
 	}
 	return ring
+}
+
+func (r *Rings) cursor(follower int, seat Seat) *abi.Cursor {
+	return (*abi.Cursor)(unsafe.Pointer(&r.cursors[cursorOffset(follower, seat)]))
 }
 
 // Count is a number of sync ops.
@@ -116,9 +124,13 @@ func (r *Ring) Sleeps(replica int) bool {
 	return atomic.LoadUint32(&r.cursors[replica].Asleep) != 0
 }
 
+func (r *Ring) record(n Count) uint64 {
+	return atomic.LoadUint64(&r.records[uint64(n)%uint64(len(r.records))])
+}
+
 // Site returns the site of the leader's op number n, which must be among the latest.
 func (r *Ring) Site(n Count) uint32 {
-	record := atomic.LoadUint64(&r.records[uint64(n)%uint64(len(r.records))])
+	record := r.record(n)
 	if record>>abi.SiteShift == abi.SiteSignal {
 		return uint32(record)
 	}

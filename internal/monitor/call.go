@@ -40,7 +40,7 @@ func (s *set) call() error {
 	}
 	s.m.report.Stats.CallsMonitored++
 	line := s.traceEntry()
-	err := s.run(row)
+	err := s.runObserved(row)
 	s.traceResult(line, err)
 	s.history.add(row, s.calls[0].Args[0], s.result)
 	return err

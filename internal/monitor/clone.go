@@ -191,6 +191,7 @@ func (s *set) adopt(c cloneArgs, tids []tracee.TID) *set {
 	}
 	child := p.newSet(tids)
 	child.mask = s.mask
+	s.space.tell(func(l Listener) { l.Spawned(s.identity(), child.identity()) })
 	if c.has(unix.CLONE_CHILD_CLEARTID) {
 		child.clearTID = c.ChildTID
 	}

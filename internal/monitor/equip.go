@@ -85,7 +85,8 @@ func (s *set) takeSeat(duty agent.Duty) error {
 		t.regs.Gs_base, t.stale = uint64(t.block()), true
 		if !mem.Store(t, t.block(), abi.Block{
 			Hooks: sp.agent.Hooks(agent.Idle, t.replica, s.m.gates[t.replica]),
-			Links: agent.Links(t.private(), t.window(), t.replica, s.seat, s.holder, sp.layout.SharedBase(t.replica)),
+			Links: agent.Links(t.private(), t.window(), t.replica, s.seat, s.identity(), sp.layout.SharedBase(t.replica)),
+			Limit: s.firstLimit(),
 		}) {
 			return t.unreachable()
 		}
@@ -104,9 +105,17 @@ func (s *set) chooseSeat() error {
 	default:
 		return s.refuse("another thread", fmt.Sprintf("a process can have at most %d at once", abi.MaxThreads-1))
 	}
-	s.m.holders++
-	s.seated, s.holder = true, s.m.holders
+	s.seated = true
 	return nil
+}
+
+// identity returns the number by which the agent knows the set.
+func (s *set) identity() agent.Holder {
+	if s.holder == 0 {
+		s.m.holders++
+		s.holder = s.m.holders
+	}
+	return s.holder
 }
 
 // startAgent maps the agent's memory and patches the code, if that has not been done. The first
@@ -151,6 +160,7 @@ func (s *set) mapRings() error {
 		return err
 	}
 	s.space.rings = rings
+	s.startObserving()
 	if err := leader.mapWindow(fd); err != nil {
 		return err
 	}

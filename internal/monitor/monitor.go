@@ -33,6 +33,7 @@ type Config struct {
 	Agent       agent.Kind
 	Diversity   layout.Level
 	NoWeakening bool
+	Observer    Observer // may be nil
 	Tuning
 	Trace  *bufio.Writer // gets a line for each rendezvous, and is flushed now and then; may be nil
 	Notice func(string)  // announces each weakening

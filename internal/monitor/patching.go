@@ -18,9 +18,13 @@ func (m *monitor) planFor(b *binaryFile) (err error) {
 	}
 	defer b.file.Release()
 	list, err := m.sitesOf(b)
-	if err == nil {
-		b.plan, err = patch.NewPlan(b.file, list)
+	if err != nil {
+		return err
 	}
+	if m.Observer != nil {
+		list = m.Observer.Sites(b.path, b.file, list)
+	}
+	b.plan, err = patch.NewPlan(b.file, list)
 	return err
 }
 
@@ -43,6 +47,7 @@ func (s *set) patch(mod *module) error {
 		return s.refuse("cannot patch "+mod.name, "it is mapped where there is no room for trampolines")
 	}
 	mod.trampolines = places
+	sp.tellPatched(mod)
 	if err := doAll(s.threads, func(t *thread) request { return anonymous(mod.trampolineRange(t), readExec, 0) }); err != nil {
 		return err
 	}

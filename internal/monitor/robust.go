@@ -108,8 +108,9 @@ func (p *process) orphanLocks() {
 		if s.robustList == 0 || s.home != sp {
 			continue
 		}
-		for _, word := range s.threads[1].robustWords() {
-			word += sp.layout.SharedBase(0) - sp.layout.SharedBase(1)
+		last := s.threads[len(s.threads)-1]
+		for _, word := range last.robustWords() {
+			word += sp.layout.SharedBase(0) - sp.layout.SharedBase(last.replica)
 			if shared, ok := sp.sharedAt(word); ok {
 				m.sharing.orphans = append(m.sharing.orphans, orphan{shared.object, shared.offset + uint64(word-shared.Start), s.id})
 			}

@@ -43,6 +43,7 @@ type agentMemory struct {
 	sharedWall bool
 	nextSeat   agent.Seat
 	freeSeats  []agent.Seat
+	observation
 }
 
 func newSpace(program string, chosen settings, l *layout.Layout) *space {

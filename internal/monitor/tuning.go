@@ -52,6 +52,9 @@ func (m *monitor) settingsFor(exe *binaryFile) (settings, error) {
 	if err := m.tune(exe); err != nil {
 		return settings{}, err
 	}
+	if m.Observer != nil {
+		m.Observer.Executes(exe.name, exe.file)
+	}
 	chosen, programs := m.defaults(), exe.tuning.Programs
 	if m.Agent == agent.Auto {
 		named, _ := strongest(programs, func(p profile.Program) agent.Kind { return p.Agent })

@@ -1,0 +1,208 @@
+// Package learn finds what makes the replicas of a trusted workload diverge, and writes a
+// profile that keeps them together.
+//
+// It first runs the workload alone, with every access patched, and finds the sites that race.
+// Then it tries those under real lock-step. If replicas still diverge, it tries costlier remedies.
+package learn
+
+import (
+	"context"
+	"fmt"
+	"maps"
+	"os"
+	"path"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"golang.org/x/sys/unix"
+
+	"tandem/internal/profile"
+	"tandem/internal/report"
+)
+
+// Config describes what to learn.
+type Config struct {
+	Args     []string // Args[0] is the program
+	Output   string   // the profile's path
+	Replicas int
+	Runs     int      // how many in a row a profile must pass
+	Modules  []string // see Scope
+	Say      func(string)
+}
+
+// Observed runs go on until one finds nothing new, but no further than this.
+const maxObserved = 6
+
+type learner struct {
+	runner
+	programs map[string]string // build ids, by name
+	threaded bool
+	diverged []build // the programs whose replicas have
+	last     *report.Report
+}
+
+// Learn writes a profile under which the workload has passed, or else leaves the file alone.
+func Learn(ctx context.Context, config Config) error {
+	if err := config.check(); err != nil {
+		return err
+	}
+	scratch, err := os.MkdirTemp("", "tandem-learn-")
+	if err != nil {
+		return err
+	}
+	defer os.RemoveAll(scratch)
+	stdin, aboutInput := inputFrom(os.Stdin)
+	config.Say(fmt.Sprintf("learn runs %s several times, with real effects, and at first with no protection; its output is discarded",
+		report.Escape(config.Args[0])))
+	if aboutInput != "" {
+		config.Say(aboutInput)
+	}
+	l := &learner{runner: runner{config, ctx, stdin, scratch}, programs: map[string]string{}}
+	chosen, err := l.choose()
+	if err != nil {
+		return err
+	}
+	return l.write(chosen)
+}
+
+// check finds the mistakes that would otherwise show only after the workload has had its effects.
+func (c Config) check() error {
+	if c.Runs < 1 {
+		return fmt.Errorf("a profile must pass at least 1 run, not %d", c.Runs)
+	}
+	for _, pattern := range c.Modules {
+		if _, err := path.Match(pattern, ""); err != nil {
+			return fmt.Errorf("bad pattern %q for a module: %w", pattern, err)
+		}
+	}
+	file, err := os.OpenFile(c.Output, os.O_WRONLY|unix.O_NONBLOCK, 0)
+	if os.IsNotExist(err) {
+		err = unix.Access(filepath.Dir(c.Output), unix.W_OK)
+	} else if err == nil {
+		err = file.Close()
+	}
+	if err != nil {
+		return fmt.Errorf("cannot write the profile %s: %w", c.Output, err)
+	}
+	return nil
+}
+
+// choose returns the first remedy that passes. The serial agent costs only time, and diversity
+// code costs protection, so they come in that order.
+func (l *learner) choose() (remedy, error) {
+	found := races{}
+	if err := l.watch(found, Scope{Modules: l.Modules}); err != nil {
+		return remedy{}, err
+	}
+	if passed, err := l.try(remedy{races: found}); passed || err != nil {
+		return remedy{races: found}, err
+	}
+	fallbacks := []remedy{{races: found, code: true}}
+	if l.threaded {
+		wider := maps.Clone(found)
+		if err := l.watch(wider, Scope{Modules: l.Modules, Libc: true}); err != nil {
+			return remedy{}, err
+		}
+		fallbacks = []remedy{{serial: true}, fallbacks[0], {serial: true, code: true}}
+		if wider.count() > found.count() {
+			fallbacks = slices.Insert(fallbacks, 0, remedy{races: wider})
+		}
+	}
+	for _, fallback := range fallbacks {
+		if passed, err := l.try(fallback); passed || err != nil {
+			return fallback, err
+		}
+	}
+	return remedy{}, fmt.Errorf("no profile keeps the replicas together, so none was written; the last run ended so:\n%s", l.last.Divergence.Text())
+}
+
+// watch adds the races of some observed runs.
+func (l *learner) watch(found races, scope Scope) error {
+	where := ""
+	if scope.Libc {
+		where = ", also in the C library"
+	}
+	for run := 1; run <= maxObserved; run++ {
+		l.Say(fmt.Sprintf("looking for races%s: run %d", where, run))
+		findings, err := l.observe(scope)
+		if err != nil {
+			return err
+		}
+		if len(l.programs) == 0 {
+			l.remark(findings)
+		}
+		maps.Copy(l.programs, findings.Programs)
+		stats, fresh := findings.Report.Stats, found.add(findings.Modules)
+		l.threaded = l.threaded || stats.Threads > stats.Processes
+		l.Say(fmt.Sprintf("  %s, %d accesses watched, %s", counted(int(stats.Threads), "thread"), stats.SyncOps, counted(fresh, "new site")))
+		if fresh == 0 && (run > 1 || !l.threaded) {
+			break
+		}
+	}
+	return nil
+}
+
+// remark points out what may make the first run a poor teacher.
+func (l *learner) remark(findings Findings) {
+	if status := findings.Report.ExitCode; status != 0 {
+		l.Say(fmt.Sprintf("  the program ended with status %d; only the code that runs can be learned", status))
+	}
+	if skipped := findings.Skipped; len(skipped) > 0 {
+		l.Say(fmt.Sprintf("  there is too much code to watch %s (%s, ...); choose files with --module",
+			counted(len(skipped), "more file"), report.Escape(strings.Join(skipped[:min(3, len(skipped))], ", "))))
+	}
+}
+
+// try reports whether the workload passes with a remedy.
+func (l *learner) try(r remedy) (bool, error) {
+	l.Say(fmt.Sprintf("trying %v", r))
+	for passed := 0; passed < l.Runs; {
+		var err error
+		if l.last, err = l.protect(r.profile(l.diverged)); err != nil {
+			return false, err
+		}
+		if l.last.Divergence == nil {
+			passed++
+			l.Say(fmt.Sprintf("  run %d of %d passed", passed, l.Runs))
+			continue
+		}
+		l.Say(fmt.Sprintf("  run %d of %d diverged: %s", passed+1, l.Runs, l.last.Divergence.Summary))
+		// Settings reach only the programs that are known to diverge, and this may be another.
+		if !l.blame(l.last.Divergence.Program) || !r.serial && !r.code {
+			return false, nil
+		}
+		passed = 0
+	}
+	return true, nil
+}
+
+// blame notes that a program has diverged, and reports whether that is news.
+func (l *learner) blame(name string) bool {
+	program := build{name, l.programs[name]}
+	if slices.Contains(l.diverged, program) {
+		return false
+	}
+	l.diverged = append(l.diverged, program)
+	return true
+}
+
+func (l *learner) write(chosen remedy) error {
+	outcome := fmt.Sprintf("%v; it passed %d of %d runs with agent %s and diversity %s", chosen, l.Runs, l.Runs, l.last.Agent, l.last.Diversity)
+	if err := save(l.Output, l.annotated(chosen.profile(l.diverged), outcome)); err != nil {
+		return fmt.Errorf("cannot write the profile: %w", err)
+	}
+	l.Say("chose " + outcome)
+	for _, shortfall := range l.last.Weakened {
+		l.Say("weakened: " + shortfall)
+	}
+	l.Say(fmt.Sprintf("wrote %s; use it with 'tandem run --profile %[1]s'", l.Output))
+	return nil
+}
+
+// annotated leaves the arguments out, since they may hold secrets and profiles get shared.
+func (l *learner) annotated(p *profile.Profile, outcome string) *profile.Profile {
+	p.Comment = fmt.Sprintf("'tandem learn' wrote this for %s.\nIt chose %s.\nEach entry is for one build of a file. Learn again after an upgrade.",
+		filepath.Base(l.Args[0]), outcome)
+	return p
+}

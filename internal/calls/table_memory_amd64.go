@@ -8,7 +8,8 @@ import (
 
 var memoryRows = rows{
 	unix.SYS_BRK: monitor(address),
-	unix.SYS_MMAP: monitor(address, size, flags.shown(asProtection), flags.shown(asMapFlags),
+	// The monitor chooses the address, so the kernel never sees a mere hint.
+	unix.SYS_MMAP: monitor(address.only(ifAny(3, unix.MAP_FIXED|unix.MAP_FIXED_NOREPLACE)), size, flags.shown(asProtection), flags.shown(asMapFlags),
 		fd.only(ifNone(3, unix.MAP_ANONYMOUS)), long),
 	unix.SYS_MUNMAP:   monitor(address, size),
 	unix.SYS_MREMAP:   monitor(address, size, size, longFlags, address.only(ifAny(3, unix.MREMAP_FIXED))),

@@ -17,6 +17,8 @@ const (
 	// rendezvous, before it is broken at a different turn in each replica. That is harmless
 	// unless the program goes on to show how far the loop got.
 	loopPatience = 2 * time.Second
+	// turnPatience is the same for a loop that keeps other threads from running.
+	turnPatience = 250 * time.Millisecond
 	// turnLimit is how long a thread may keep the serial agent's turn without any rendezvous.
 	turnLimit = 45 * time.Second
 )
@@ -76,7 +78,7 @@ func (s *set) catchLoop() error {
 				Cause:   "The serial agent can switch threads only at a call, or in a loop that keeps to the same few addresses.",
 				Next:    "if the program is free of races, try --agent secure-woc"}
 		}
-		caught, err = s.breakLoop(used >= loopPatience)
+		caught, err = s.breakLoop(used >= loopPatience || s.contested() && used >= turnPatience)
 	}
 	if w.due, w.pause = (time.Time{}), min(2*w.pause, slowWatch); caught {
 		w.pause = 0

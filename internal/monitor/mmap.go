@@ -3,6 +3,7 @@ package monitor
 import (
 	"errors"
 	"os"
+	"slices"
 
 	"golang.org/x/sys/unix"
 
@@ -121,7 +122,10 @@ func (s *set) place(n *newMapping) (bool, error) {
 			return false, err
 		}
 	} else {
-		request := layout.Request{Size: n.Size(), Hint: n.Start}
+		request := layout.Request{Size: n.Size()}
+		if !slices.ContainsFunc(s.threads, func(t *thread) bool { return mem.Addr(s.calls[t.replica].Args[0]) != t.own(n.Start) }) {
+			request.Hint = n.Start
+		}
 		if n.Size()%hugePage == 0 || n.flags&unix.MAP_HUGETLB != 0 {
 			request.Align = hugePage
 		}

@@ -2,6 +2,7 @@ package tracee
 
 import (
 	"debug/elf"
+	"os"
 	"unsafe"
 
 	"golang.org/x/sys/unix"
@@ -33,20 +34,32 @@ func InheritedSignals() (ignored, blocked SignalSet) {
 	return ignored, blocked
 }
 
-// ownVariables returns the addresses of the runtime's saved signal state, or nil.
+// ownVariables returns the addresses of the runtime's saved signal state, or nil. It runs at
+// every start, so it looks the names up in place instead of loading every symbol.
 func ownVariables() map[string]mem.Addr {
 	const anchor = "tandem/internal/tracee.relayPipe"
-	file, err := elf.Open("/proc/self/exe")
+	self, err := os.Open("/proc/self/exe")
 	if err != nil {
 		return nil
 	}
-	defer file.Close()
-	symbols, _ := file.Symbols()
+	defer self.Close()
+	file, err := elf.NewFile(self)
+	if err != nil || file.Section(".symtab") == nil || file.Section(".strtab") == nil {
+		return nil
+	}
+	table, names := file.Section(".symtab"), file.Section(".strtab")
+	whole, err := unix.Mmap(int(self.Fd()), 0, int(max(table.Offset+table.Size, names.Offset+names.Size)), unix.PROT_READ, unix.MAP_PRIVATE)
+	if err != nil {
+		return nil
+	}
+	defer unix.Munmap(whole)
 	found := map[string]mem.Addr{}
-	for _, symbol := range symbols {
-		switch symbol.Name {
-		case anchor, "runtime.initSigmask", "runtime.fwdSig":
-			found[symbol.Name] = mem.Addr(symbol.Value)
+	for _, symbol := range unsafe.Slice((*elf.Sym64)(unsafe.Pointer(&whole[table.Offset])), table.Size/elf.Sym64Size) {
+		for _, name := range [...]string{anchor, "runtime.initSigmask", "runtime.fwdSig"} {
+			text := whole[names.Offset+uint64(symbol.Name):]
+			if elf.ST_TYPE(symbol.Info) == elf.STT_OBJECT && len(text) > len(name) && text[len(name)] == 0 && string(text[:len(name)]) == name {
+				found[name] = mem.Addr(symbol.Value)
+			}
 		}
 	}
 	// A position-independent build is not where its symbols say.

@@ -35,8 +35,11 @@ type access struct {
 	afterFence, beforeFence bool
 	// sets means a store of a constant other than zero, and clears one of zero.
 	sets, clears bool
-	// lone marks a load whose value is tested and then dropped.
-	lone bool
+	// lone marks a load whose value is tested and then dropped, and apart one of those that
+	// the compiler would have folded into the test, had it not been atomic.
+	lone, apart bool
+	// local means that the instruction names a stack slot outright, not through a pointer.
+	local bool
 }
 
 type call struct {

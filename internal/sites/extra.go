@@ -46,3 +46,16 @@ func (l *List) With(f *image.File, extra []Site) *List {
 	all.Entries = slices.Compact(all.Entries)
 	return all
 }
+
+// Sparing returns a list whose patches leave alone the instructions at the given sites.
+func (l *List) Sparing(spared []Site) *List {
+	kept := &List{Sites: slices.Clone(l.Sites), Entries: slices.Clone(l.Entries)}
+	for _, site := range spared {
+		kept.Sites = slices.DeleteFunc(kept.Sites, func(s Site) bool { return s.Addr == site.Addr })
+		// An instruction with an entry inside it is never moved.
+		kept.Entries = append(kept.Entries, site.Addr+1)
+	}
+	slices.Sort(kept.Entries)
+	kept.Entries = slices.Compact(kept.Entries)
+	return kept
+}

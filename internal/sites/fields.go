@@ -23,7 +23,7 @@ type layouts struct {
 	fields map[field]fieldUse
 	// landmarks maps a very rare offset to the sync words in the objects that have it.
 	landmarks map[int64][]field
-	// small are the other words that atomic ops name, but for ints.
+	// small are the other words that atomic ops name.
 	small map[field]bool
 	// awaited are the words that a loop waits on, and spun those that a spin lock takes.
 	awaited, spun map[field]bool
@@ -65,7 +65,7 @@ func (m *module) learnAccess(fn *function, a *access) {
 			m.layouts.fields[field{w.offset, w.size}] = use
 		}
 		if f, ok := fieldOf(w); ok {
-			m.layouts.small[f] = w.size != 4
+			m.layouts.small[f] = m.layouts.small[f] || !fn.any(inMalloc|inMutex)
 			m.layouts.spun[f] = m.layouts.spun[f] || !fn.any(inMutex) && (fn.any(hasPause) || fn.calls(isYield))
 		}
 	}
@@ -182,13 +182,27 @@ func containers(b *body) map[root]int64 {
 }
 
 // orderLoneLoads finds atomic flags and counters by a habit of compilers: they fold an
-// ordinary load into the comparison that is its only use, and never an atomic one. GCC
-// also keeps loads of four bytes apart, so that size says nothing.
+// ordinary load into the comparison that is its only use, and never an atomic one.
 func (m *module) orderLoneLoads() {
 	for _, fn := range m.functions {
 		if fn.any(inMalloc|inMutex) || !slices.ContainsFunc(fn.testedLoads, func(f field) bool { return m.layouts.small[f] }) {
 			continue
 		}
-		m.orderAll(fn, func(a *access) bool { return a.lone && a.namesField(m.layouts.small) })
+		m.orderAll(fn, func(a *access) bool { return a.apart && a.namesField(m.layouts.small) })
+		if fn.any(hasLoop) {
+			m.orderLoneExits(fn)
+		}
+	}
+}
+
+// orderLoneExits takes less proof from a load that ends a loop which does not write the word.
+func (m *module) orderLoneExits(fn *function) {
+	b := m.bodyOf(fn)
+	for _, loop := range b.graph.loops(func(n int) bool { return !b.graph[n].computes }) {
+		for a := range m.exitLoads(b, loop) {
+			if f, ok := fieldOf(word{a.at[0], a.size}); ok && a.lone && m.layouts.small[f] {
+				m.order(a)
+			}
+		}
 	}
 }

@@ -45,16 +45,30 @@ func (m *module) orderWaitLoops(fn *function) {
 		busy[c.block] = busy[c.block] || !waits && !c.named("__errno_location")
 	}
 	for _, loop := range b.graph.loops(func(n int) bool { return !busy[n] && !b.graph[n].computes }) {
-		if !slices.ContainsFunc(loop, func(n int) bool { return waiting[n] }) || !m.work.spend(len(b.accesses)) {
-			continue
-		}
-		tested := b.graph.exitTests(loop)
-		slices.Sort(loop)
-		inside := func(a *access) bool { _, ok := slices.BinarySearch(loop, a.block); return ok }
-		for a := range b.all {
-			if inside(a) && len(a.at) == 1 && a.at[0].root != thread && slices.Contains(tested, a.at[0]) &&
-				!b.has(func(o *access) bool { return o.writes && inside(o) && slices.Contains(o.at, a.at[0]) }) {
+		if slices.ContainsFunc(loop, func(n int) bool { return waiting[n] }) {
+			for a := range m.exitLoads(b, loop) {
 				m.shareAwaited(fn, a)
+			}
+		}
+	}
+}
+
+// exitLoads yields a loop's loads from one fixed place that decide whether it ends, and that it does not write.
+func (m *module) exitLoads(b *body, loop []int) func(yield func(*access) bool) {
+	tested := b.graph.exitTests(loop)
+	slices.Sort(loop)
+	inside := func(a *access) bool { _, ok := slices.BinarySearch(loop, a.block); return ok }
+	return func(yield func(*access) bool) {
+		for _, p := range tested {
+			uses := b.usesOf(p.root).accesses
+			if p.root == thread || !m.work.spend(len(uses)) ||
+				slices.ContainsFunc(uses, func(a *access) bool { return a.writes && inside(a) && slices.Contains(a.at, p) }) {
+				continue
+			}
+			for _, a := range uses {
+				if len(a.at) == 1 && a.at[0] == p && inside(a) && !yield(a) {
+					return
+				}
 			}
 		}
 	}

@@ -17,7 +17,7 @@ import (
 // Kind says why an instruction is a site.
 type Kind uint8
 
-// The kinds of site. The first three are sync ops; the last three are trapped inputs.
+// The kinds of site. The first three are sync ops; the others are inputs.
 const (
 	// Atomic is a LOCK-prefixed instruction or an XCHG.
 	Atomic Kind = iota
@@ -33,10 +33,14 @@ const (
 	Random
 	// Processor is RDPID.
 	Processor
+	// Seed makes an address into a seed for random numbers.
+	Seed
+	// Result is a return from a function that a profile names as an implicit input.
+	Result
 )
 
 func (k Kind) String() string {
-	names := [...]string{"atomic", "fenced", "plain", "timestamp", "cpuid", "random", "processor"}
+	names := [...]string{"atomic", "fenced", "plain", "timestamp", "cpuid", "random", "processor", "seed", "result"}
 	if int(k) < len(names) {
 		return names[k]
 	}

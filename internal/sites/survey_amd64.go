@@ -61,7 +61,11 @@ func (m *module) surveyFunction(fn *function) {
 		}
 		if testsLoad(&previous, &in.Inst) {
 			load, _ := previous.Scalar()
-			fn.testedLoads = append(fn.testedLoads, field{int64(previous.Disp), load.Size})
+			f := field{int64(previous.Disp), load.Size}
+			if operand, _ := previous.Mem(); operand.Base == x86.RSP {
+				f.offset = 0
+			}
+			fn.testedLoads = append(fn.testedLoads, f)
 		}
 		previous = in.Inst
 	}

@@ -1,4 +1,5 @@
 // What the C++ library inlines. The names of the cases are as in rules.c.
+#include <atomic>
 #include <future>
 #include <memory>
 #include <string>
@@ -15,6 +16,19 @@ CASE void plain_release(std::shared_ptr<int> *p) { p->reset(); }
 
 CASE bool plain_future_is_ready(std::future<int> *f) {
     return f->wait_for(std::chrono::seconds(1)) == std::future_status::ready;
+}
+
+CASE void plain_poll_future(std::future<int> *f) {
+    while (f->wait_for(std::chrono::seconds(0)) != std::future_status::ready) {
+    }
+}
+CASE void fulfil(std::promise<int> *p) { p->set_value(1); }
+
+// A loop that ends on a counter which other threads step.
+CASE void clear_step(std::atomic<int> *done) { ++*done; }
+CASE void plain_work_until_done(const std::atomic<int> *done, void (*work)()) {
+    while (!*done)
+        work();
 }
 
 CASE std::size_t clear_length(const std::string *s) { return s->size(); }

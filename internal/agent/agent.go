@@ -58,6 +58,7 @@ var Slots = patch.Hooks{
 	Enter:     int32(HooksOffset + uint64(unsafe.Offsetof(block.Hooks.Enter))),
 	Leave:     int32(HooksOffset + uint64(unsafe.Offsetof(block.Hooks.Leave))),
 	Timestamp: int32(HooksOffset + uint64(unsafe.Offsetof(block.Hooks.Timestamp))),
+	Result:    int32(HooksOffset + uint64(unsafe.Offsetof(block.Hooks.Result))),
 }
 
 // Duty is how much the agent does for a thread.
@@ -66,7 +67,7 @@ type Duty uint8
 // The duties.
 const (
 	Idle     Duty = iota // nothing; the thread needs no ring
-	Timing               // replicates timestamps
+	Timing               // replicates timestamps and implicit inputs
 	Ordering             // also orders sync ops
 )
 
@@ -89,15 +90,15 @@ func (k Kind) entries() (leader, follower, leave Entry) {
 // Hooks returns the entry points for a thread of one replica.
 func (k Kind) Hooks(duty Duty, replica int, gate mem.Addr) abi.Hooks {
 	enter, followerEnter, followerLeave := k.entries()
-	leave, timestamp := LeaderLeave, LeaderTimestamp
+	leave, timestamp, result := LeaderLeave, LeaderTimestamp, LeaderResult
 	if replica > 0 {
-		enter, leave, timestamp = followerEnter, followerLeave, FollowerTimestamp
+		enter, leave, timestamp, result = followerEnter, followerLeave, FollowerTimestamp, FollowerResult
 	}
 	if duty < Ordering {
 		enter, leave = IdleEnter, IdleLeave
 	}
 	if duty < Timing {
-		timestamp = IdleTimestamp
+		timestamp, result = IdleTimestamp, IdleTimestamp
 	}
-	return abi.Hooks{Enter: enter.In(gate), Leave: leave.In(gate), Timestamp: timestamp.In(gate)}
+	return abi.Hooks{Enter: enter.In(gate), Leave: leave.In(gate), Timestamp: timestamp.In(gate), Result: result.In(gate)}
 }

@@ -4,26 +4,28 @@ package agent
 
 // The agent's entry points.
 const (
-	CommonFollowerLeave  Entry = 0x19b0
-	CommonLeaderEnter    Entry = 0x1270
+	CommonFollowerLeave  Entry = 0x1cb0
+	CommonLeaderEnter    Entry = 0x1570
 	Finish               Entry = 0xd7
-	FollowerEnter        Entry = 0xe40
-	FollowerLeave        Entry = 0x1000
+	FollowerEnter        Entry = 0x1140
+	FollowerLeave        Entry = 0x1300
+	FollowerResult       Entry = 0xa80
 	FollowerTimestamp    Entry = 0x780
 	GateEnd              Entry = 0x2
 	IdleEnter            Entry = 0x70
 	IdleLeave            Entry = 0x79
 	IdleTimestamp        Entry = 0xa0
 	Inject               Entry = 0x60
-	LeaderEnter          Entry = 0x9c0
-	LeaderLeave          Entry = 0xc80
+	LeaderEnter          Entry = 0xcc0
+	LeaderLeave          Entry = 0xf80
+	LeaderResult         Entry = 0x920
 	LeaderTimestamp      Entry = 0x5a0
-	ObserverEnter        Entry = 0x1430
-	PartialFollowerEnter Entry = 0x1730
-	PlainFollowerEnter   Entry = 0xdc0
-	PlainLeaderEnter     Entry = 0xb20
+	ObserverEnter        Entry = 0x1730
+	PartialFollowerEnter Entry = 0x1a30
+	PlainFollowerEnter   Entry = 0x10c0
+	PlainLeaderEnter     Entry = 0xe20
 	Swap                 Entry = 0xb0
 	SwapOp               Entry = 0xd0
-	TotalFollowerEnter   Entry = 0x1600
+	TotalFollowerEnter   Entry = 0x1900
 	TrapEnd              Entry = 0x58
 )

@@ -1,6 +1,9 @@
 package image
 
-import "debug/elf"
+import (
+	"bytes"
+	"debug/elf"
+)
 
 // Needed returns the names of the libraries that the file is linked with directly.
 func (f *File) Needed() []string {
@@ -12,4 +15,11 @@ func (f *File) Needed() []string {
 		}
 	}
 	return names
+}
+
+// DynamicNames returns a test of whether the file imports or exports a name. That is much
+// cheaper than reading its symbols, but may also pass for the end of a longer name.
+func (f *File) DynamicNames() func(name string) bool {
+	names := f.peek(f.tagAddr(elf.DT_STRTAB), min(f.tags()[elf.DT_STRSZ], maxContents))
+	return func(name string) bool { return bytes.Contains(names, []byte(name+"\x00")) }
 }

@@ -79,10 +79,10 @@ func (t *thread) tookTrap(sig unix.Signal) (bool, error) {
 	if err := t.undoTrap(sig); err != nil {
 		return true, err
 	}
-	switch t.input.Input() {
-	case x86.NoInput:
+	switch {
+	case t.input == x86.Inst{}:
 		return true, t.proceed()
-	case x86.CPUID:
+	case t.input.Input() == x86.CPUID:
 		// The answer never changes, so replicas need not ask at the same point.
 		t.answerCPUID()
 		return true, t.proceed()

@@ -2,6 +2,7 @@ package monitor
 
 import (
 	"os"
+	"slices"
 
 	"tandem/internal/image"
 	"tandem/internal/sites"
@@ -13,6 +14,7 @@ const breakpoint = 0xcc
 
 // trapInputs plants a breakpoint on each instruction that would read the processor's identity,
 // randomness or counter. The kernel can trap only the last, and under some hypervisors not even that.
+// Seeds, and the returns of implicit-input functions, get one too.
 func (s *set) trapInputs(mod *module) error {
 	if err := s.applyProfiles(mod); err != nil {
 		return err
@@ -23,7 +25,7 @@ func (s *set) trapInputs(mod *module) error {
 			return s.refuse("cannot scan "+mod.name, err.Error())
 		}
 		mod.inputs = map[image.Vaddr]x86.Inst{}
-		for _, site := range found {
+		for _, site := range slices.Concat(found, mod.tuning.seeds, mod.tuning.results) {
 			mod.inputs[site.Addr], _ = x86.Decode(mod.file.Bytes(site.Addr, x86.MaxLen)) // The scanner has decoded it.
 		}
 		mod.file.Release()
@@ -52,6 +54,8 @@ func (s *set) supplyInput() error {
 	input := s.leader().input.Input()
 	var value uint64
 	switch input {
+	case x86.NoInput:
+		return s.supplyImplicit()
 	case x86.RDTSC, x86.RDTSCP:
 		value = tracee.Monotonic()
 		s.space.timestamps++

@@ -2,10 +2,13 @@ package monitor
 
 import (
 	"cmp"
+	"errors"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"tandem/internal/agent"
+	"tandem/internal/image"
 	"tandem/internal/layout"
 	"tandem/internal/profile"
 	"tandem/internal/report"
@@ -21,7 +24,7 @@ type Tuning struct {
 // fileTuning is what the profiles say about one file, checked against it.
 type fileTuning struct {
 	profile.Match
-	extraSites []sites.Site
+	extraSites, results, seeds []sites.Site
 }
 
 // tune matches a file with the profiles, once.
@@ -30,7 +33,7 @@ func (m *monitor) tune(b *binaryFile) error {
 		return nil
 	}
 	name := strings.TrimSuffix(filepath.Base(b.path), " (deleted)")
-	tuning := &fileTuning{Match: profile.Find(m.Profiles, profile.Describe(name, b.file))}
+	tuning := &fileTuning{Match: profile.Find(m.Profiles, profile.Describe(name, b.file)), seeds: sites.Seeds(b.file)}
 	for _, message := range tuning.Stale {
 		if m.Warn != nil {
 			m.Warn(message)
@@ -43,8 +46,33 @@ func (m *monitor) tune(b *binaryFile) error {
 		}
 		tuning.extraSites = append(tuning.extraSites, site)
 	}
+	for _, function := range tuning.ImplicitInputs {
+		results, err := resultsOf(b.file, function)
+		if err != nil {
+			return function.Place.Errorf("bad implicit input %q in %s: %w", function, b.name, err)
+		}
+		tuning.results = append(tuning.results, results...)
+	}
 	b.tuning = tuning
 	return nil
+}
+
+// resultsOf returns the places where a named function returns. Static functions can share a name.
+func resultsOf(f *image.File, function profile.Function) (all []sites.Site, err error) {
+	starts := []image.Vaddr{function.Addr}
+	if function.Symbol != "" {
+		if starts = sites.FunctionsNamed(f, function.Symbol); starts == nil {
+			return nil, errors.New("no function has that symbol; use one that 'nm' lists, or an address")
+		}
+	}
+	for _, start := range starts {
+		results, err := sites.Results(f, start)
+		if err != nil {
+			return nil, err
+		}
+		all = append(all, results...)
+	}
+	return all, nil
 }
 
 // settingsFor chooses how to run a program. What the user named outranks every profile.
@@ -123,5 +151,5 @@ func (m *monitor) sitesOf(b *binaryFile) (*sites.List, error) {
 	if err != nil {
 		return nil, err
 	}
-	return list.With(b.file, b.tuning.extraSites), nil
+	return list.With(b.file, slices.Concat(b.tuning.extraSites, b.tuning.results)).Sparing(b.tuning.seeds), nil
 }

@@ -52,6 +52,10 @@ func (a *assembler) window(w *window) {
 			a.relocate(in, raw)
 		case isTimestamp(&in.Inst):
 			a.timestamp(in)
+		case in.Flow() == x86.Return:
+			a.put(saveRCX, a.hooks.SaveRCX)
+			a.callHook(a.hooks.Result, in)
+			a.relocate(in, raw)
 		default:
 			a.syncOp(in, raw)
 		}

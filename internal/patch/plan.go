@@ -36,6 +36,8 @@ type Hooks struct {
 	Leave int32
 	// Timestamp runs in place of RDTSC, and sets RAX and RDX.
 	Timestamp int32
+	// Result runs before an implicit-input function returns, and may set RAX.
+	Result int32
 }
 
 // Placement says where a module and its trampolines are in one replica.

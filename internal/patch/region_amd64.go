@@ -129,6 +129,8 @@ func movable(in *x86.Inst) bool {
 // fits reports whether an instruction can be a site of that kind.
 func fits(kind sites.Kind, in *x86.Inst) bool {
 	switch kind {
+	case sites.Result:
+		return in.Flow() == x86.Return
 	case sites.Timestamp:
 		return isTimestamp(in)
 	case sites.Atomic, sites.Fenced, sites.Plain:

@@ -106,7 +106,7 @@ type Block struct {
 }
 
 // Hooks are where trampolines enter the agent.
-type Hooks struct{ Enter, Leave, Timestamp mem.Addr }
+type Hooks struct{ Enter, Leave, Timestamp, Result mem.Addr }
 
 // Links tie a thread to the rest of the agent's memory.
 type Links struct {

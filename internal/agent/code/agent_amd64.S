@@ -67,6 +67,7 @@ Finish:
 2:	TRAP TrapDone
 
 #include "ring_amd64.S"
+#include "results_amd64.S"
 #include "clocks_amd64.S"
 #include "common_amd64.S"
 

@@ -19,14 +19,19 @@ var commonFlags = []string{"-O2", "-g", "-Wall", "-Wextra", "-Werror", "-pthread
 // build/programs, keyed by the flags and the preprocessed source.
 func Compile(t testing.TB, source string, flags ...string) string {
 	t.Helper()
+	if filepath.Ext(source) == ".cc" {
+		return CompileWith(t, "g++", source, flags...)
+	}
+	return CompileWith(t, "gcc", source, flags...)
+}
+
+// CompileWith is [Compile] with another compiler.
+func CompileWith(t testing.TB, compiler, source string, flags ...string) string {
+	t.Helper()
 	root, err := moduleRoot()
 	Check(t, err)
 	args := slices.Concat(commonFlags, []string{Abs(t, source)}, flags)
-	compiler := "gcc"
-	if filepath.Ext(source) == ".cc" {
-		compiler = "g++"
-	}
-	key := sha256.Sum256(fmt.Appendf(invoke(t, compiler, append(args, "-E")), "%q", args))
+	key := sha256.Sum256(fmt.Appendf(invoke(t, compiler, append(args, "-E", "-w")), "%s %q", compiler, args))
 	dir := filepath.Join(root, "build", "programs", fmt.Sprintf("%x", key[:8]))
 	program := filepath.Join(dir, strings.TrimSuffix(filepath.Base(source), filepath.Ext(source)))
 	if _, err := os.Stat(program); err == nil {

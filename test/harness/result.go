@@ -71,8 +71,19 @@ type Divergence struct {
 	Syscall  string `json:"syscall"`
 	Summary  string `json:"summary"`
 	Replicas []struct {
-		Pid int `json:"pid"`
+		Pid       int     `json:"pid"`
+		Backtrace []Frame `json:"backtrace"`
 	} `json:"replicas"`
+}
+
+// A Frame is one call in a backtrace.
+type Frame struct {
+	Function string `json:"function"`
+	Module   string `json:"module"`
+	Offset   uint64 `json:"offset"`
+	File     string `json:"file"`
+	Line     int    `json:"line"`
+	Guessed  bool   `json:"guessed"`
 }
 
 // A Result is a finished run. Its checks end the test on failure, showing the whole run.

@@ -17,9 +17,8 @@ func (f *File) Needed() []string {
 	return names
 }
 
-// DynamicNames returns a test of whether the file imports or exports a name. That is much
-// cheaper than reading its symbols, but may also pass for the end of a longer name.
-func (f *File) DynamicNames() func(name string) bool {
-	names := f.peek(f.tagAddr(elf.DT_STRTAB), min(f.tags()[elf.DT_STRSZ], maxContents))
-	return func(name string) bool { return bytes.Contains(names, []byte(name+"\x00")) }
+// Mentions reports whether the file imports or exports a name. That is much cheaper than reading
+// its symbols, but it is also true for the end of a longer name.
+func (f *File) Mentions(name string) bool {
+	return bytes.Contains(f.peek(f.tagAddr(elf.DT_STRTAB), min(f.tags()[elf.DT_STRSZ], maxContents)), []byte(name+"\x00"))
 }

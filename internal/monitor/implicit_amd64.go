@@ -5,6 +5,8 @@ import (
 	"tandem/internal/x86"
 )
 
+const addressSize = 8
+
 // supplySeed gives every replica the same random number, where the instruction that they have
 // come to would have put an address: in a register, or in the frame.
 func (s *set) supplySeed() error {
@@ -25,9 +27,22 @@ func (s *set) supplySeed() error {
 	})
 }
 
+// halveSeed stands in for an instruction that pushes the size of a pointer whose bytes are a seed.
+// The pointer is still needed, so it cannot be replaced; but its low half agrees in all replicas.
+func (s *set) halveSeed() error {
+	s.trace("seed")
+	return each(s.threads, func(t *thread) error {
+		t.regs.Rsp -= addressSize
+		if !mem.Store(t, t.regs.SP(), uint64(addressSize/2)) {
+			return t.unreachable()
+		}
+		t.present(t.regs.PC().Add(uint64(t.input.Len)))
+		return nil
+	})
+}
+
 // supplyResult returns from an implicit-input function, with the leader's result in every replica.
 func (s *set) supplyResult() error {
-	const addressSize = 8
 	result := s.leader().regs.Rax
 	s.space.timestamps++ // The agent takes both over together.
 	s.trace("implicit input")
@@ -45,8 +60,11 @@ func (s *set) supplyResult() error {
 
 // supplyImplicit emulates an instruction that is an input only because of where it is.
 func (s *set) supplyImplicit() error {
-	if s.leader().input.Flow() == x86.Return {
+	switch in := &s.leader().input; {
+	case in.Flow() == x86.Return:
 		return s.supplyResult()
+	case !in.HasModRM():
+		return s.halveSeed()
 	}
 	return s.supplySeed()
 }

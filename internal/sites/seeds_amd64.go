@@ -1,9 +1,9 @@
 package sites
 
 import (
-	"encoding/binary"
 	"iter"
 	"slices"
+	"strings"
 
 	"tandem/internal/image"
 	"tandem/internal/x86"
@@ -13,11 +13,11 @@ import (
 // numbers. Any other number would do as well, so the monitor supplies one. Each rule is narrow:
 // the same instructions elsewhere hash or align an address that must stay as it is.
 func Seeds(f *image.File) []Site {
-	found, names := temporaryNameSeeds(f), f.DynamicNames()
-	if names(bashSeeder) {
+	found := temporaryNameSeeds(f)
+	if f.Interp() != "" && f.Mentions(bashSeeder) {
 		found = append(found, bashSeeds(f)...)
 	}
-	if names(opensslThreadID) {
+	if strings.HasPrefix(f.Soname(), "libcrypto.so") {
 		found = append(found, opensslSeeds(f)...)
 	}
 	slices.Sort(found)
@@ -132,96 +132,4 @@ func bashSeeds(f *image.File) (found []image.Vaddr) {
 		}
 	}
 	return found
-}
-
-const opensslThreadID = "CRYPTO_THREAD_get_current_id"
-
-// opensslSeeds finds the two pointers that OpenSSL stores in a generator's nonce to make it
-// unique: the thread's id, beside the process's; and the generator's address, beside a counter.
-func opensslSeeds(f *image.File) (found []image.Vaddr) {
-	const counter, processID = "CRYPTO_atomic_add", "getpid"
-	names := calleeNames(f, opensslThreadID, counter, processID)
-	calls := func(in image.Instruction, name string) bool {
-		target, _ := in.Target()
-		return in.Flow() == x86.Call && names[target] == name
-	}
-	const call, distanceSize = 0xe8, 4
-	callers := search(f, []byte{call}, func(end image.Vaddr, after []byte) bool {
-		if len(after) < distanceSize {
-			return false
-		}
-		name := names[end+distanceSize+image.Vaddr(int32(binary.LittleEndian.Uint32(after)))]
-		return name == opensslThreadID || name == counter
-	})
-	for code := range listed(f, callers) {
-		for i, in := range code {
-			switch {
-			case calls(in, opensslThreadID) && slices.ContainsFunc(code[:i], func(in image.Instruction) bool { return calls(in, processID) }):
-				found = append(found, storeOfResult(neighbours(code, i))...)
-			case calls(in, counter):
-				found = append(found, storeBesideCounter(code[:i])...)
-			}
-		}
-	}
-	return found
-}
-
-// calleeNames maps the addresses by which the file calls the wanted functions to their names.
-func calleeNames(f *image.File, wanted ...string) map[image.Vaddr]string {
-	const stubSize = 16
-	names, imports := map[image.Vaddr]string{}, f.Imports()
-	for _, section := range []string{".plt", ".plt.sec"} {
-		stubs, _ := f.Section(section)
-		for in := range f.Instructions(image.Function{Start: stubs.Addr, End: stubs.Addr + image.Vaddr(stubs.Size)}) {
-			if slot, ok := in.Reference(); ok && slices.Contains(wanted, imports[slot]) {
-				names[in.Addr&^(stubSize-1)] = imports[slot]
-			}
-		}
-	}
-	// A library that is linked with -Bsymbolic calls its own functions directly.
-	if len(names) < len(wanted) {
-		for _, name := range wanted {
-			for _, at := range FunctionsNamed(f, name) {
-				names[at] = name
-			}
-		}
-	}
-	return names
-}
-
-// storeOfResult returns the store of a call's result in the frame.
-func storeOfResult(after []image.Instruction) []image.Vaddr {
-	for _, in := range after {
-		if _, ok := stackSlot(&in); ok && in.IsStore() && in.Reg() == x86.RAX {
-			return []image.Vaddr{in.Addr}
-		}
-		if in.Flow() != x86.Next || in.Defines().Has(x86.RAX) {
-			break
-		}
-	}
-	return nil
-}
-
-// storeBesideCounter looks at what leads straight to a call. If the third argument is the second
-// word of a structure in the frame, which starts as zero, it returns the store to the first word.
-func storeBesideCounter(before []image.Instruction) []image.Vaddr {
-	const wordSize, storeConstant = 8, 0xc7
-	var counter x86.Operand
-	stores, zeroed := map[x86.Operand][]image.Vaddr{}, map[x86.Operand]bool{}
-	for i := len(before) - 1; i >= 0 && before[i].Flow() == x86.Next; i-- {
-		switch slot, ok := stackSlot(&before[i]); {
-		case !ok:
-		case isLEA(&before[i]) && before[i].Reg() == x86.RDX:
-			counter = slot
-		case before[i].IsStore():
-			stores[slot] = []image.Vaddr{before[i].Addr}
-		case before[i].Is(x86.OneByte, storeConstant) && before[i].Imm == 0:
-			zeroed[slot] = true
-		}
-	}
-	if !zeroed[counter] {
-		return nil
-	}
-	counter.Disp -= wordSize
-	return stores[counter]
 }

@@ -58,7 +58,7 @@ func Learn(ctx context.Context, config Config) error {
 	if aboutInput != "" {
 		config.Say(aboutInput)
 	}
-	l := &learner{runner: runner{config, ctx, stdin, scratch}, programs: map[string]string{}}
+	l := &learner{runner: runner{Config: config, ctx: ctx, input: stdin, scratch: scratch}, programs: map[string]string{}}
 	chosen, err := l.choose()
 	if err != nil {
 		return err
@@ -146,7 +146,7 @@ func (l *learner) watch(found races, scope Scope) error {
 // remark points out what may make the first run a poor teacher.
 func (l *learner) remark(findings Findings) {
 	if status := findings.Report.ExitCode; status != 0 {
-		l.Say(fmt.Sprintf("  the program ended with status %d; only the code that runs can be learned", status))
+		l.Say(fmt.Sprintf("  the program ended with status %d%v; only the code that runs can be learned", status, l.complaint))
 	}
 	if skipped := findings.Skipped; len(skipped) > 0 {
 		l.Say(fmt.Sprintf("  there is too much code to watch %s (%s, ...); choose files with --module",

@@ -32,6 +32,26 @@ type runner struct {
 	ctx     context.Context
 	input   input
 	scratch string
+	// complaint is how the latest run's standard error began.
+	complaint excerpt
+}
+
+// excerpt keeps the start of what is written to it.
+type excerpt []byte
+
+func (e *excerpt) Write(text []byte) (int, error) {
+	const size = 200
+	*e = append(*e, text[:min(len(text), size-len(*e))]...)
+	return len(text), nil
+}
+
+// String returns the first line, if there is one, as an aside.
+func (e excerpt) String() string {
+	line, _, _ := bytes.Cut(bytes.TrimSpace(e), []byte("\n"))
+	if len(line) == 0 {
+		return ""
+	}
+	return " (" + report.Escape(string(line)) + ")"
 }
 
 func (r *runner) resultPath() string { return filepath.Join(r.scratch, "result.json") }
@@ -47,14 +67,15 @@ func (r *runner) child(args ...string) ([]byte, error) {
 	}
 	defer finish()
 	command := exec.CommandContext(r.ctx, "/proc/self/exe", slices.Concat(args, r.Args)...)
-	command.Stdin = stdin
+	r.complaint = nil
+	command.Stdin, command.Stderr = stdin, &r.complaint
 	ended := command.Run() // The status is the program's; the result tells more.
 	if r.ctx.Err() != nil {
 		return nil, errors.New("interrupted; no profile was written")
 	}
 	result, err := os.ReadFile(r.resultPath())
 	if err == nil && len(result) == 0 {
-		err = fmt.Errorf("a run left no result: %w", cmp.Or(ended, errors.New("it ended early")))
+		err = fmt.Errorf("a run left no result%v: %w", r.complaint, cmp.Or(ended, errors.New("it ended early")))
 	}
 	return result, err
 }

@@ -32,21 +32,27 @@ static inline bool pop(struct queue *q, unsigned *item) {
 	return true;
 }
 
-// Finds something else to do: a little work, and now and then a turn for the other threads.
-__attribute__((noinline)) static void idle(unsigned misses) {
-	for (int i = 0; i < 500; i++)
+static void work(int steps) {
+	for (int i = 0; i < steps; i++)
 		__asm__ volatile("" ::: "memory");
+}
+
+static void work_or_yield(unsigned misses) {
+	work(500);
 	if (misses % 32 == 0)
 		sched_yield();
 }
 
+// What to do after a miss. A direct call would show that the loops around it wait for something.
+static void (*volatile idle)(unsigned misses) = work_or_yield;
+
 static void *produce(void *queue) {
 	unsigned misses = 0;
 	for (unsigned item = 0; item < ITEMS;) {
-		if (push(queue, item))
-			item++;
-		else
+		if (!push(queue, item))
 			idle(++misses);
+		else if (++item % 500 == 0)
+			work(2000000); // Lock-step alone nearly fixes the order of threads that do little between calls.
 	}
 	return (void *)(uintptr_t)misses;
 }

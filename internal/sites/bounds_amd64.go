@@ -1,6 +1,8 @@
 package sites
 
 import (
+	"sort"
+
 	"tandem/internal/image"
 	"tandem/internal/x86"
 )
@@ -17,13 +19,40 @@ func functionBounds(f *image.File) []image.Function {
 		return all
 	}
 	var pieces []image.Function
-	for _, fn := range all {
+	for _, fn := range withCallbacks(f, all) {
 		pieces = append(pieces, cut(f, fn)...)
 	}
 	return pieces
 }
 
-// cut divides fn after each jump or return that no conditional branch leads across.
+// withCallbacks adds the code that the known functions take the address of, such as a cleanup
+// handler that nothing calls directly. Each is taken to reach as far as the next function.
+func withCallbacks(f *image.File, known []image.Function) []image.Function {
+	starts := make(map[int]image.Vaddr)
+	for _, fn := range known {
+		for in := range f.Instructions(fn) {
+			at, ok := in.Reference()
+			if !ok || !in.Is(x86.OneByte, 0x8d) {
+				continue
+			}
+			next := sort.Search(len(known), func(i int) bool { return known[i].End > at })
+			if first, seen := starts[next]; next > 0 && next < len(known) && at < known[next].Start && f.IsCode(at, known[next].Start) && (!seen || at < first) {
+				starts[next] = at
+			}
+		}
+	}
+	var all []image.Function
+	for i, fn := range known {
+		if start, ok := starts[i]; ok {
+			all = append(all, image.Function{Start: start, End: fn.Start})
+		}
+		all = append(all, fn)
+	}
+	return all
+}
+
+// cut divides fn after each jump or return that no branch leads across. A near JMP does not
+// count, as that is what a tail call to another object file looks like.
 func cut(f *image.File, fn image.Function) []image.Function {
 	var starts []image.Vaddr
 	var furthest image.Vaddr
@@ -36,7 +65,7 @@ func cut(f *image.File, fn image.Function) []image.Function {
 		// A lone call that a branch leads to reports a failure, such as a smashed stack.
 		fails := in.Flow() == x86.Call && in.Addr == furthest && isFillerAt(f, in.End())
 		left = in.Leaves() || fails || left && in.IsFiller()
-		if target, _ := in.Target(); in.Flow() == x86.Conditional && fn.Contains(target) {
+		if target, _ := in.Target(); (in.Flow() == x86.Conditional || in.Is(x86.OneByte, 0xeb)) && fn.Contains(target) {
 			furthest = max(furthest, target)
 			for len(starts) > 1 && starts[len(starts)-1] > target {
 				starts = starts[:len(starts)-1]

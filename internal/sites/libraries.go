@@ -45,9 +45,9 @@ func (m *module) orderMusl() {
 	if m.traits.any(usesThreadBlock) || m.file.Interp() != "" || !slices.ContainsFunc(m.functions, startsThreads) {
 		return
 	}
-	syncs := func(fn *function) bool { return fn.any(hasAtomic|hasFence) || fn.all(hasSyscall|namesFutex) }
+	waits := func(fn *function) bool { return fn.any(namesFutex) }
 	for _, fn := range m.functions {
-		if syncs(fn) || slices.ContainsFunc(fn.callees, isLockFunction) {
+		if fn.any(hasAtomic|hasFence) || waits(fn) || slices.ContainsFunc(fn.callees, waits) {
 			m.orderAll(fn, func(a *access) bool { return a.size == intSize })
 		}
 	}

@@ -162,9 +162,17 @@ func TestMusl(t *testing.T) {
 	s.wantPlain(t, false, "memcpy", "memset", "strlen")
 }
 
-func TestLoaderHasOnlyTimestamps(t *testing.T) {
+// musl's shared library has no unwind tables, and reaches some of its code only through pointers.
+func TestCallbacksAreScanned(t *testing.T) {
+	s := scanStripped(t, "gcc", "-O2", "-shared", "-fPIC", "-nostdlib", "-fno-asynchronous-unwind-tables", "-fno-toplevel-reorder", "testdata/callback.c")
+	if kinds := s.kindsIn(s.symbol(t, "callback")); !slices.Equal(kinds, []Kind{Atomic}) {
+		t.Errorf("the callback has sites %v", kinds)
+	}
+}
+
+func TestLoaderHasNoSyncOps(t *testing.T) {
 	sites := scanLibrary(t, "ld-linux-x86-64.so.2").sites
-	if len(sites) == 0 || slices.ContainsFunc(sites, func(s Site) bool { return s.Kind != Timestamp }) {
+	if len(sites) == 0 || slices.ContainsFunc(sites, func(s Site) bool { return s.Kind <= Plain }) {
 		t.Errorf("the loader's sites are %v", sites)
 	}
 }

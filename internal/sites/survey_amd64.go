@@ -48,7 +48,9 @@ func (m *module) surveyFunction(fn *function) {
 		fn.traits = isStub | hasExit | hasUnknownCall
 		return
 	}
+	const maxFoldGap = 8
 	var previous x86.Inst
+	var foldEnd image.Vaddr
 	for in := range m.file.Instructions(fn.Function) {
 		if in.HasMem() {
 			m.surveyOperand(fn, in)
@@ -56,7 +58,10 @@ func (m *module) surveyFunction(fn *function) {
 		if flow := in.Flow(); flow != x86.Next {
 			m.surveyFlow(fn, in, flow)
 		} else {
-			fn.traits |= idiom(&previous, &in.Inst)
+			fn.traits |= idiom(&in.Inst, in.Addr < foldEnd)
+			if in.Is(x86.OneByte, 0xc1) && in.Imm == 32 {
+				foldEnd = in.End() + maxFoldGap
+			}
 			m.surveyValue(fn, in)
 		}
 		if testsLoad(&previous, &in.Inst) {
@@ -213,8 +218,8 @@ func movesConstant(in *x86.Inst) bool {
 	return in.Map == x86.OneByte && in.Opcode&0xf8 == 0xb8 || in.Is(x86.OneByte, 0xc7) && !in.HasMem()
 }
 
-// idiom returns the traits that an instruction shows, alone or with the one before it.
-func idiom(previous, in *x86.Inst) traits {
+// idiom returns the traits that an instruction shows. An XOR soon after a shift by 32 folds an address into a hash.
+func idiom(in *x86.Inst, afterHalving bool) traits {
 	// The masks that glibc applies to the kind of a mutex, whose values are part of its ABI.
 	const mutexKind, mutexKindAndElision = 0x7f, 0x17f
 	op, arithmetic := in.Arithmetic()
@@ -225,7 +230,7 @@ func idiom(previous, in *x86.Inst) traits {
 		return hasFence
 	case arithmetic && op == x86.And && (in.Imm == mutexKind || in.Imm == mutexKindAndElision):
 		return masksMutexKind
-	case arithmetic && op == x86.Xor && previous.Is(x86.OneByte, 0xc1) && previous.Imm == 32:
+	case arithmetic && op == x86.Xor && afterHalving && in.HasModRM() && in.ModRM&7 != in.Ext():
 		return foldsAddress
 	}
 	return 0

@@ -86,13 +86,8 @@ func (m *monitor) settingsFor(exe *binaryFile) (settings, error) {
 	chosen, programs := m.defaults(), exe.tuning.Programs
 	if m.Agent == agent.Auto {
 		named, _ := strongest(programs, func(p profile.Program) agent.Kind { return p.Agent })
-		switch {
-		case named != "" && named != agent.Auto:
+		if chosen.agentOpen = named == "" || named == agent.Auto; !chosen.agentOpen {
 			chosen.agent = named
-		case exe.file.IsGo():
-			chosen.agent = agent.Serial
-		default:
-			chosen.agentOpen = true
 		}
 	}
 	level, from := strongest(programs, func(p profile.Program) layout.Level { return p.Diversity })

@@ -3,6 +3,9 @@ package profile
 import (
 	_ "embed"
 	"sync"
+
+	"tandem/internal/agent"
+	"tandem/internal/layout"
 )
 
 //go:embed builtin.toml
@@ -15,3 +18,6 @@ var builtIn = sync.OnceValue(func() *Profile {
 	}
 	return p
 })
+
+// goRuntime is for programs in Go, which no name gives away.
+var goRuntime = Program{Agent: agent.Serial, Diversity: layout.Code, Reason: "Go's runtime indexes its heap, and hashes, by address"}

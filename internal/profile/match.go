@@ -32,6 +32,7 @@ type File struct {
 	Names   []string // its own, with no folder, and then its soname
 	BuildID func() string
 	Needed  func() []string
+	IsGo    bool
 }
 
 // Describe returns the File for an open ELF file with that name.
@@ -40,6 +41,7 @@ func Describe(name string, f *image.File) File {
 		Names:   []string{name, cmp.Or(f.Soname(), name)},
 		BuildID: sync.OnceValue(func() string { return BuildID(f) }),
 		Needed:  sync.OnceValue(f.Needed),
+		IsGo:    f.IsGo(),
 	}
 }
 
@@ -59,6 +61,9 @@ type Match struct {
 // outrank the built-in one.
 func Find(profiles []*Profile, f File) Match {
 	var found finder
+	if f.IsGo {
+		found.Programs = []Program{goRuntime}
+	}
 	found.search(builtIn(), f, func(s Subject) bool { return s.names(f) })
 	found.stale, found.exact = nil, false // Users have no say in which builds tandem knows.
 	for _, p := range profiles {

@@ -3,6 +3,7 @@ package profile
 import (
 	"bytes"
 	"encoding/binary"
+	"regexp"
 	"strings"
 	"unicode/utf16"
 )
@@ -17,8 +18,12 @@ func plainText(data []byte) string {
 		}
 		text = string(utf16.Decode(units))
 	}
-	return strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(strings.TrimPrefix(text, "\ufeff"))
+	text = strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(strings.TrimPrefix(text, "\ufeff"))
+	return upperCasePrefix.ReplaceAllString(text, "${1}0x")
 }
+
+// upperCasePrefix finds 0X at the start of a number in a list, which TOML itself does not allow.
+var upperCasePrefix = regexp.MustCompile(`([\[,\s])0X`)
 
 // utf16Order returns nil unless data is UTF-16. With no byte-order mark that is still plain to
 // see: TOML starts with an ASCII character, and never holds a zero byte.

@@ -39,18 +39,35 @@ func warningsAbout(f *image.File) []Warning {
 	if sign := signOfJIT(f); sign != "" {
 		warn(JIT, "it may have a JIT (%s), and generated code is not scanned; if threads run such code, use --agent serial", sign)
 	}
-	if unknown := f.Unknown(); len(unknown) > 0 {
-		var size uint64
-		for _, stretch := range unknown {
-			size += stretch.Size()
-		}
+	if unknown := f.Unknown(); mayMatter(f, unknown) {
 		warn(UnknownCode, "%d bytes of code, the first at %v, are outside unwind tables, symbols and the calls from them, and were not scanned; they may be data or unused",
-			size, unknown[0].Start)
+			totalSize(unknown), unknown[0].Start)
 	}
 	if f.IsGo() {
 		warn(GoRuntime, "it holds the Go runtime, whose atomic loads look like any others; it needs the serial agent")
 	}
 	return warnings
+}
+
+// mayMatter tells unknown code from the start-up stubs that the compiler links into every file,
+// which have no unwind tables and no sync ops.
+func mayMatter(f *image.File, unknown []image.Function) bool {
+	const stubsSize = 256
+	return totalSize(unknown) > stubsSize || slices.ContainsFunc(unknown, func(code image.Function) bool {
+		for in := range f.Instructions(code) {
+			if in.IsAtomic() || in.IsFence() {
+				return true
+			}
+		}
+		return false
+	})
+}
+
+func totalSize(code []image.Function) (size uint64) {
+	for _, stretch := range code {
+		size += stretch.Size()
+	}
+	return size
 }
 
 // jitPrefixes start names that code generators define, or that only their users import.

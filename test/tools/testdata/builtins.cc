@@ -1,0 +1,2 @@
+// The builtins as C++, where the header has templates in place of macros.
+#include "builtins.c"

@@ -24,7 +24,10 @@ const (
 	gateFloor     = 1 << 39
 	hiddenFloor   = 1 << 40
 	partitionSize = 1 << 42
-	partitions    = 1 << 47 / partitionSize
+	// Addresses in these partitions all have 12 hex digits and 14 decimal ones. Programs print
+	// pointers into names of their own, and a longer name would take more of the heap.
+	firstPartition = 1 << 44 / partitionSize
+	partitions     = 100_000_000_000_000/partitionSize - firstPartition
 	// A replica's base lies somewhere in the first quarter of its partition.
 	baseSpread = partitionSize / 4
 )
@@ -80,8 +83,8 @@ func Gates(level Level, replicas int, random *rand.Rand) []mem.Addr {
 // kernel used for it in any replica.
 func New(level Level, gates []mem.Addr, loaded []mem.Range, random *rand.Rand) (*Layout, error) {
 	var bases []mem.Addr
-	for _, n := range random.Perm(partitions - 1) {
-		partition := mem.Span(mem.Addr(n+1)*partitionSize, partitionSize)
+	for _, n := range random.Perm(partitions) {
+		partition := mem.Span(mem.Addr(firstPartition+n)*partitionSize, partitionSize)
 		if !slices.ContainsFunc(loaded, partition.Overlaps) {
 			bases = append(bases, partition.Start.Add(random.Uint64N(baseSpread>>32)<<32))
 		}

@@ -2,6 +2,7 @@ package profile
 
 import (
 	_ "embed"
+	"slices"
 	"sync"
 
 	"tandem/internal/agent"
@@ -11,8 +12,11 @@ import (
 //go:embed builtin.toml
 var builtInText []byte
 
+//go:embed sites.toml
+var builtInSites []byte
+
 var builtIn = sync.OnceValue(func() *Profile {
-	p, err := Parse("built-in profile", builtInText)
+	p, err := Parse("built-in profile", slices.Concat(builtInText, builtInSites))
 	if err != nil {
 		panic(err)
 	}

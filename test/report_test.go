@@ -16,13 +16,13 @@ func TestReportOfCleanRun(t *testing.T) {
 		"version 1":             report.Version == 1,
 		"3 replicas":            report.Replicas == 3,
 		"agent secure-woc":      report.Agent == "secure-woc",
-		"policy strict":         report.Policy == "strict",
+		"the policy":            report.Policy == harness.Policy(),
 		"diversity full":        report.Diversity == "full",
 		"an empty weakened":     report.Weakened != nil && len(report.Weakened) == 0,
 		"1 process":             report.Stats.Processes == 1,
 		"5 threads":             report.Stats.Threads == 5,
 		"monitored calls":       report.Stats.CallsMonitored > 0,
-		"no calls in process":   report.Stats.CallsInProcess == 0,
+		"calls in process":      (report.Stats.CallsInProcess == 0) == (harness.Policy() == "strict"),
 		"2 sync ops each round": report.Stats.SyncOps >= 2*4*300,
 	} {
 		if !ok {

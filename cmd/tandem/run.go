@@ -9,6 +9,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"tandem/internal/agent"
+	"tandem/internal/calls"
 	"tandem/internal/layout"
 	"tandem/internal/monitor"
 	"tandem/internal/profile"
@@ -42,6 +43,7 @@ something that it cannot replicate; 126 or 127 if PROGRAM cannot be executed or 
 	flags.SortFlags = false
 	flags.VarP((*replicaCount)(&o.config.Replicas), "replicas", "n", fmt.Sprintf("how many replicas to run, from %d to %d", minReplicas, layout.MaxReplicas))
 	addChoice(command, &o.config.Agent, "agent", agent.Kinds, "how thread order is replicated")
+	addChoice(command, &o.config.Policy, "policy", calls.Policies, "who checks a call")
 	addChoice(command, &o.config.Diversity, "diversity", layout.Levels, "how layouts differ")
 	flags.StringArrayVar(&o.profiles, "profile", nil, "take settings and extra sites from this TOML `file`; may be repeated")
 	flags.StringVar(&o.report, "report", "", "write a JSON report to this `file` when the run ends")

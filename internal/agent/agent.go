@@ -58,6 +58,7 @@ var Slots = patch.Hooks{
 	Enter:     int32(HooksOffset + uint64(unsafe.Offsetof(block.Hooks.Enter))),
 	Leave:     int32(HooksOffset + uint64(unsafe.Offsetof(block.Hooks.Leave))),
 	Timestamp: int32(HooksOffset + uint64(unsafe.Offsetof(block.Hooks.Timestamp))),
+	Call:      int32(HooksOffset + uint64(unsafe.Offsetof(block.Hooks.Call))),
 	Result:    int32(HooksOffset + uint64(unsafe.Offsetof(block.Hooks.Result))),
 }
 
@@ -100,5 +101,5 @@ func (k Kind) Hooks(duty Duty, replica int, gate mem.Addr) abi.Hooks {
 	if duty < Timing {
 		timestamp, result = IdleTimestamp, IdleTimestamp
 	}
-	return abi.Hooks{Enter: enter.In(gate), Leave: leave.In(gate), Timestamp: timestamp.In(gate), Result: result.In(gate)}
+	return abi.Hooks{Enter: enter.In(gate), Leave: leave.In(gate), Timestamp: timestamp.In(gate), Result: result.In(gate), Call: IdleCall.In(gate)}
 }

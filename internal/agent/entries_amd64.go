@@ -4,28 +4,31 @@ package agent
 
 // The agent's entry points.
 const (
-	CommonFollowerLeave  Entry = 0x1cb0
-	CommonLeaderEnter    Entry = 0x1570
+	CommonFollowerLeave  Entry = 0x2220
+	CommonLeaderEnter    Entry = 0x1ae0
 	Finish               Entry = 0xd7
-	FollowerEnter        Entry = 0x1140
-	FollowerLeave        Entry = 0x1300
-	FollowerResult       Entry = 0xa80
-	FollowerTimestamp    Entry = 0x780
+	FollowerCall         Entry = 0xf40
+	FollowerEnter        Entry = 0x16b0
+	FollowerLeave        Entry = 0x1870
+	FollowerResult       Entry = 0xa90
+	FollowerTimestamp    Entry = 0x790
 	GateEnd              Entry = 0x2
+	IdleCall             Entry = 0xc20
 	IdleEnter            Entry = 0x70
 	IdleLeave            Entry = 0x79
 	IdleTimestamp        Entry = 0xa0
 	Inject               Entry = 0x60
-	LeaderEnter          Entry = 0xcc0
-	LeaderLeave          Entry = 0xf80
-	LeaderResult         Entry = 0x920
-	LeaderTimestamp      Entry = 0x5a0
-	ObserverEnter        Entry = 0x1730
-	PartialFollowerEnter Entry = 0x1a30
-	PlainFollowerEnter   Entry = 0x10c0
-	PlainLeaderEnter     Entry = 0xe20
+	LeaderCall           Entry = 0xc60
+	LeaderEnter          Entry = 0x1230
+	LeaderLeave          Entry = 0x14f0
+	LeaderResult         Entry = 0x930
+	LeaderTimestamp      Entry = 0x5b0
+	ObserverEnter        Entry = 0x1ca0
+	PartialFollowerEnter Entry = 0x1fa0
+	PlainFollowerEnter   Entry = 0x1630
+	PlainLeaderEnter     Entry = 0x1390
 	Swap                 Entry = 0xb0
 	SwapOp               Entry = 0xd0
-	TotalFollowerEnter   Entry = 0x1900
+	TotalFollowerEnter   Entry = 0x1e70
 	TrapEnd              Entry = 0x58
 )

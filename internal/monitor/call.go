@@ -39,6 +39,7 @@ func (s *set) call() error {
 		return s.rewind()
 	}
 	s.m.report.Stats.CallsMonitored++
+	s.countLocalCall()
 	line := s.traceEntry()
 	err := s.runObserved(row)
 	s.traceResult(line, err)

@@ -16,7 +16,8 @@ func (sp *space) wantedDuty() agent.Duty {
 	switch {
 	case sp.agent != agent.None && (sp.members-sp.sleepers > 1 && sp.agent != agent.Serial || sp.shares):
 		return agent.Ordering
-	case sp.timestamps > hotTimestamps || sp.rings != nil:
+	// Without an agent, other threads may be running the code that would be patched.
+	case (sp.timestamps > hotTimestamps || sp.localCalls > hotCalls) && (sp.agent != agent.None || sp.members == 1) || sp.rings != nil:
 		return agent.Timing
 	}
 	return agent.Idle
@@ -34,7 +35,11 @@ func (s *set) equip() error {
 	if duty != s.duty {
 		s.duty = duty
 		if err := each(s.threads, func(t *thread) error {
-			if !mem.Store(t, t.block().Add(agent.HooksOffset), sp.agent.Hooks(duty, t.replica, s.m.gates[t.replica])) {
+			hooks := sp.agent.Hooks(duty, t.replica, s.m.gates[t.replica])
+			if duty != agent.Idle && s.takesCalls() {
+				hooks.Call = agent.CallHook(t.replica, s.m.gates[t.replica])
+			}
+			if !mem.Store(t, t.block().Add(agent.HooksOffset), hooks) {
 				return t.unreachable()
 			}
 			return nil
@@ -202,11 +207,12 @@ func (s *set) growRings() error {
 	})
 }
 
-// countOps adds the set's latest sync ops to the statistics.
+// countOps adds what the agent has done for the set to the statistics, once.
 func (s *set) countOps() {
-	if s.ring != nil {
-		done := max(s.ring.Done(0), s.counted)
-		s.m.report.Stats.SyncOps += uint64(done - s.counted)
-		s.counted = done
+	if s.ring != nil && !s.counted {
+		made, records := s.ring.Calls()
+		s.m.report.Stats.SyncOps += uint64(max(s.ring.Done(0), records) - records)
+		s.m.report.Stats.CallsInProcess += made
 	}
+	s.counted = true
 }

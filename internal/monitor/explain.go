@@ -52,8 +52,11 @@ func (s *set) parted(t *thread) error {
 	case slices.ContainsFunc(s.threads, func(t *thread) bool { return t.arrival == forFault }):
 		found.Kind = report.Crash
 		found.Cause = "The program used an address that is not right in every replica: its memory is corrupt."
+	case t.arrival == wrongCall:
+		found.Kind, found.Syscall = report.Argument, t.asMade().nr.String()
+		found.Summary = fmt.Sprintf("replica %d %s with other arguments than replica 0", t.replica, t.doing())
 	case s.ring != nil && s.ring.Done(0) > s.ring.Done(t.replica):
-		found.Summary = fmt.Sprintf("replica 0 made a sync op at %s, but replica %d %s",
+		found.Summary = fmt.Sprintf("replica 0 made a sync op or local call at %s, but replica %d %s",
 			s.space.siteName(s.ring.Site(s.ring.Done(t.replica))), t.replica, t.doing())
 		fallthrough
 	case t.arrival == wrongSite || t.arrival == noRecord:
@@ -64,7 +67,11 @@ func (s *set) parted(t *thread) error {
 
 // doing says what a thread has come to the rendezvous for.
 func (t *thread) doing() string {
-	switch t.arrival {
+	why := t.arrival
+	if t.inLocalCall {
+		why = forCall
+	}
+	switch why {
 	case forCall:
 		made := t.asMade()
 		if made.nr == foreignCall {

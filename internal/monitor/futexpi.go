@@ -8,13 +8,12 @@ import (
 	"tandem/internal/tracee"
 )
 
-// The priority-inheritance futex commands, and the flag that picks a timeout's clock.
+// The priority-inheritance futex commands.
 const (
 	futexLockPI    = 6
 	futexUnlockPI  = 7
 	futexTrylockPI = 8
 	futexLockPI2   = 13
-	futexRealtime  = 256
 )
 
 // futexPI emulates priority-inheritance futexes with sync ops and plain waits, because the kernel
@@ -30,16 +29,16 @@ func (s *set) futexPI() error {
 	if _, ok := mem.Load[uint32](s.leader(), word); !ok {
 		return s.answer(failure(unix.EFAULT))
 	}
-	switch uint32(args[1]) &^ (tracee.FutexPrivate | futexRealtime) {
+	switch uint32(args[1]) &^ (tracee.FutexPrivate | tracee.FutexRealtime) {
 	case futexUnlockPI:
 		return s.unlockPI(word, private)
 	case futexTrylockPI:
 		return s.lockPI(word, nil)
 	case futexLockPI:
-		args[1] |= futexRealtime
+		args[1] |= tracee.FutexRealtime
 	}
 	const anyBit = 1<<32 - 1
-	wait := call(unix.SYS_FUTEX, args[0], tracee.FutexWaitBitset|args[1]&(tracee.FutexPrivate|futexRealtime), 0, args[3], 0, anyBit)
+	wait := call(unix.SYS_FUTEX, args[0], tracee.FutexWaitBitset|args[1]&(tracee.FutexPrivate|tracee.FutexRealtime), 0, args[3], 0, anyBit)
 	return s.lockPI(word, &wait)
 }
 

@@ -31,7 +31,7 @@ func (s *set) halting(p *process, do func() error) error {
 		halted := true
 		for other := range p.sets {
 			if other != s && other.meeting && !other.doomed {
-				other.setAttention(!other.inRoutine)
+				other.summon()
 				halted = halted && time.Now().After(deadline) && other.level()
 			}
 		}
@@ -41,6 +41,14 @@ func (s *set) halting(p *process, do func() error) error {
 		return err
 	}
 	return do()
+}
+
+// summon has a running leader stop at its next sync op or call, even if it is asleep in the agent.
+func (s *set) summon() {
+	if !s.inRoutine && s.leader().isRunning() && s.ring != nil {
+		s.setAttention(true)
+		_ = s.leader().tid.Interrupt() // If it is gone, nobody need wait for it.
+	}
 }
 
 // poll is waitUntil for something that may come true without an event.

@@ -104,6 +104,9 @@ func (t *thread) absorb(event tracee.Event, how tracee.Motion) error {
 			return err
 		}
 	}
+	if err := t.leaveGate(); err != nil {
+		return err
+	}
 	return t.tid.Resume(how, 0)
 }
 

@@ -141,13 +141,13 @@ func (s *set) mapGates() error {
 		if err := t.force(t.regs.PC(), []byte(tracee.SyscallInstruction)); err != nil {
 			return err
 		}
-		if err := t.do(anonymous(mem.Span(gate.Start, mem.PageUp(uint64(len(agent.Code)))), readExec, 0)); err != nil {
+		if err := t.do(anonymous(mem.Span(gate.Start, mem.PageUp(uint64(len(agent.Image())))), readExec, 0)); err != nil {
 			return err
 		}
 		err := t.withCode(func(code *os.File) error {
 			_, err := code.WriteAt(original, int64(t.regs.PC()))
 			if err == nil {
-				_, err = code.WriteAt(agent.Code, int64(gate.Start))
+				_, err = code.WriteAt(agent.Image(), int64(gate.Start))
 			}
 			return err
 		})
@@ -167,7 +167,13 @@ func (t *thread) confine() error {
 		Length uint64
 		Code   mem.Addr
 	}
-	filter, err := tracee.Filter(t.entry(agent.GateEnd))
+	var admitted []uint32
+	for nr := range t.set.m.gateCalls {
+		if t.replica == 0 {
+			admitted = append(admitted, uint32(nr))
+		}
+	}
+	filter, err := tracee.Filter(t.entry(agent.GateEnd), admitted)
 	if err != nil {
 		return err
 	}

@@ -32,6 +32,7 @@ type Config struct {
 	Replicas    int
 	Agent       agent.Kind
 	Diversity   layout.Level
+	Policy      calls.Policy
 	NoWeakening bool
 	Observer    Observer // may be nil
 	Tuning
@@ -56,6 +57,7 @@ type monitor struct {
 
 	random      *rand.Rand
 	gates       []mem.Addr
+	gateCalls   map[calls.Number]bool
 	channel     tracee.Channel
 	channelLock lock
 	checker     calls.Checker
@@ -82,6 +84,7 @@ func Run(config Config) *report.Report {
 		threads:   map[tracee.TID]*thread{},
 		processes: map[tracee.TID]*process{},
 		newborn:   map[tracee.TID][]tracee.Event{},
+		gateCalls: scriptedCalls(config.Policy),
 		random:    rand.New(rand.NewChaCha8(seed)),
 		binaries:  map[sites.FileID]*binaryFile{},
 		siteCache: sites.OpenCache(sites.DefaultCacheDir()),
@@ -99,7 +102,7 @@ func Run(config Config) *report.Report {
 // Blank returns the report of a run that has yet to start.
 func (c Config) Blank() report.Report {
 	chosen := c.defaults()
-	return report.Report{Replicas: c.Replicas, Agent: string(chosen.agent), Policy: "strict", Diversity: string(chosen.diversity)}
+	return report.Report{Replicas: c.Replicas, Agent: string(chosen.agent), Policy: string(c.Policy), Diversity: string(chosen.diversity)}
 }
 
 func (m *monitor) loop() {

@@ -24,6 +24,7 @@ const (
 	forSignal                // a place to take an asynchronous signal, or to let others go first
 	forDone                  // the end of a routine that the monitor started
 	wrongSite                // a sync op where the leader made another
+	wrongCall                // a call that the leader made in process, with other arguments
 	noRecord                 // a sync op that the leader did not make
 )
 
@@ -165,7 +166,7 @@ func (t *thread) waitsInLoader() bool {
 // before the site.
 func (t *thread) trapped() error {
 	why, known := map[abi.Trap]arrival{abi.TrapSignal: forSignal, abi.TrapDone: forDone,
-		abi.TrapWrongSite: wrongSite, abi.TrapNoRecord: noRecord}[abi.Trap(t.regs.Number())]
+		abi.TrapWrongSite: wrongSite, abi.TrapWrongCall: wrongCall, abi.TrapNoRecord: noRecord}[abi.Trap(t.regs.Number())]
 	if !known || !t.set.seated {
 		return t.arrive(forCall)
 	}
@@ -178,6 +179,10 @@ func (t *thread) trapped() error {
 	if mod, site, ok := t.set.space.site(block.Site); ok {
 		t.present(mod.address(t, site))
 	}
+	if block.Step != 0 {
+		t.regs.Replace(block.RAX, block.Args)
+		t.inLocalCall = true
+	}
 	return t.arrive(why)
 }
 
@@ -185,7 +190,7 @@ func (t *thread) trapped() error {
 func (t *thread) arrive(why arrival) error {
 	s := t.set
 	t.arrival = why
-	if why == wrongSite || why == noRecord {
+	if why == wrongSite || why == wrongCall || why == noRecord {
 		return s.parted(t)
 	}
 	if s.ring != nil && t.replica == 0 {

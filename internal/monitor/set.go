@@ -45,7 +45,7 @@ type set struct {
 	holder  agent.Holder
 	ring    *agent.Ring
 	duty    agent.Duty
-	counted agent.Count // ops already in the statistics
+	counted bool // its ring is in the statistics
 
 	signalState
 	mapping    *sharedObject // the object that the current call is mapping
@@ -61,14 +61,15 @@ type thread struct {
 	inbox   []tracee.Event
 
 	// While the thread is stopped:
-	regs    tracee.Regs // the program's registers
-	stale   bool        // the kernel's copy differs from regs
-	inCall  bool        // it is at the entry of a call, which can still be replaced
-	arrival arrival
-	offside bool // regs may point at an instruction that patching has displaced
-	stepped bool // the trap of an earlier single step may still be pending
-	fault   tracee.Siginfo
-	input   x86.Inst // the instruction that it came to have emulated
+	regs        tracee.Regs // the program's registers
+	stale       bool        // the kernel's copy differs from regs
+	inCall      bool        // it is at the entry of a call, which can still be replaced
+	arrival     arrival
+	offside     bool // regs may point at an instruction that patching has displaced
+	inLocalCall bool // it trapped while replaying a call in process
+	stepped     bool // the trap of an earlier single step may still be pending
+	fault       tracee.Siginfo
+	input       x86.Inst // the instruction that it came to have emulated
 
 	// unfiltered means that seccomp does not trap its calls yet, and gateless that the agent's
 	// code is not mapped yet.

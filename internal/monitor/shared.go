@@ -181,6 +181,9 @@ func (s *set) madeWritable(object *sharedObject) error {
 	if object == nil || object.copies == nil {
 		return nil
 	}
+	if s.m.Policy == calls.Strict {
+		return s.refuse("a writable shared mapping of "+object.name, "the leader's stores to it cannot be checked, which --policy strict forbids")
+	}
 	return s.m.weaken(s.space.program + " has a writable shared mapping of a file or segment: the leader's stores to it are not checked")
 }
 

@@ -32,6 +32,7 @@ type space struct {
 	// shares means that another process may touch some of the shared mappings.
 	shares     bool
 	timestamps int // trapped reads of the counter
+	localCalls int // monitored calls that the agent could have taken
 	agentMemory
 }
 
@@ -81,7 +82,7 @@ func (s *set) leaveSpace() {
 	if s.seated && s.exited {
 		sp.freeSeats = append(sp.freeSeats, s.seat)
 	}
-	s.home, s.seated, s.ring, s.duty, s.counted, s.attention = nil, false, nil, agent.Idle, 0, false
+	s.home, s.seated, s.ring, s.duty, s.counted, s.attention = nil, false, nil, agent.Idle, false, false
 	if sp.members--; sp.members > 0 {
 		return
 	}

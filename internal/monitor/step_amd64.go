@@ -91,6 +91,9 @@ func (t *thread) pause() (bool, error) {
 	if event.Cause != tracee.Interrupted {
 		return false, t.stopped(event)
 	}
+	if err := t.leaveGate(); err != nil {
+		return false, err
+	}
 	return true, t.tid.Regs(&t.regs)
 }
 

@@ -60,7 +60,14 @@ func (a *assembler) window(w *window) {
 			a.syncOp(in, raw)
 		}
 	}
-	if !w.insts[len(w.insts)-1].Leaves() {
+	switch last := &w.insts[len(w.insts)-1]; {
+	case last.call != noSite:
+		// The SYSCALL stays where it is, and would overwrite RCX anyway.
+		a.mark(w.end(), Boundary)
+		a.reach(pointRCX, w.end())
+		a.identify(last.call)
+		a.put(jumpToHook, a.hooks.Call)
+	case !last.Leaves():
 		a.mark(w.end(), Boundary)
 		a.reach(string([]byte{opJump}), w.end())
 	}
@@ -91,11 +98,15 @@ func (a *assembler) callHook(hook int32, site *inst) {
 	a.put(pointRCX, 0)
 	start := len(a.code)
 	if site != nil {
-		a.put(storeID, a.hooks.Site)
-		a.code = le.AppendUint32(a.code, uint32(a.at.FirstSite)+uint32(site.site))
+		a.identify(site.site)
 	}
 	a.put(jumpToHook, hook)
 	le.PutUint32(a.code[start-4:], uint32(len(a.code)-start))
+}
+
+func (a *assembler) identify(site int) {
+	a.put(storeID, a.hooks.Site)
+	a.code = le.AppendUint32(a.code, uint32(a.at.FirstSite)+uint32(site))
 }
 
 // operandAddress leaves the address of in's memory operand in RAX, and may change RCX.

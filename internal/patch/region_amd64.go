@@ -20,6 +20,7 @@ const maxRegion = 4 << 20
 type inst struct {
 	image.Instruction
 	site      int  // index in the plan's sites
+	call      int  // likewise, of the SYSCALL that follows
 	joined    bool // it may share a window with the instruction before it
 	pinned    bool // no jump may be written over it
 	dead      bool // padding that never runs
@@ -66,7 +67,11 @@ func (r *region) load(f *image.File, list *sites.List, first int) (int, error) {
 		if !found || r.insts[i].site != noSite || !fits(site.Kind, &r.insts[i].Inst) {
 			return 0, fmt.Errorf("there is no site of kind %v at %v", site.Kind, site.Addr)
 		}
-		r.insts[i].site = next
+		if site.Kind != sites.Call {
+			r.insts[i].site = next
+		} else if i > 0 && r.insts[i-1].Flow() == x86.Next {
+			r.insts[i-1].call = next
+		}
 	}
 	r.classify(entries)
 	return next, nil
@@ -81,7 +86,7 @@ func (r *region) decode(f *image.File, span image.Function, padding image.Vaddr)
 		if in.Addr >= padding && !dead {
 			break
 		}
-		r.insts = append(r.insts, inst{Instruction: *in, site: noSite, dead: dead, skipsLock: f.SkipsLock(in)})
+		r.insts = append(r.insts, inst{Instruction: *in, site: noSite, call: noSite, dead: dead, skipsLock: f.SkipsLock(in)})
 		unreached = dead || in.Leaves()
 	}
 }
@@ -131,6 +136,8 @@ func fits(kind sites.Kind, in *x86.Inst) bool {
 	switch kind {
 	case sites.Result:
 		return in.Flow() == x86.Return
+	case sites.Call:
+		return in.Flow() == x86.Syscall
 	case sites.Timestamp:
 		return isTimestamp(in)
 	case sites.Atomic, sites.Fenced, sites.Plain:

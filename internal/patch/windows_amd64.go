@@ -60,6 +60,12 @@ func (r *region) chooseWindows() {
 	for _, w := range r.windows() {
 		r.widen(w)
 	}
+	// A call can do without its window, so it takes one only if there is room for a long jump.
+	for i := range r.insts {
+		if in := &r.insts[i]; in.call != noSite && !in.pinned && !in.dead {
+			r.widen(span{i, i})
+		}
+	}
 	for _, w := range r.windows() {
 		if r.size(w) < longJumpSize && !r.insts[w.first].pinned {
 			r.findSlot(r.insts[w.first].Addr)

@@ -18,8 +18,8 @@ type FileID struct {
 	Size, Mtime, Ctime int64
 }
 
-// Identify returns the FileID of a file that os.Stat or os.File.Stat described.
-func Identify(info os.FileInfo) FileID {
+// identify returns the FileID of a file that os.Stat or os.File.Stat described.
+func identify(info os.FileInfo) FileID {
 	st := info.Sys().(*syscall.Stat_t)
 	return FileID{Dev: st.Dev, Ino: st.Ino, Size: st.Size, Mtime: st.Mtim.Nano(), Ctime: st.Ctim.Nano()}
 }
@@ -73,7 +73,7 @@ var scannerVersion = sync.OnceValue(func() string {
 	if f, err := image.Open(self, info.Size()); err == nil && f.BuildID() != "" {
 		return f.BuildID()
 	}
-	return fmt.Sprint(Identify(info))
+	return fmt.Sprint(identify(info))
 })
 
 // readPrivate returns the contents of a regular file that only this user can have written, or nil.

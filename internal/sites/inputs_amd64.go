@@ -87,6 +87,8 @@ func holds(f *image.File, site Site) bool {
 		return false
 	}
 	switch site.Kind {
+	case Call:
+		return isSyscall(&in)
 	case Timestamp:
 		return isTimestamp(&in)
 	case Atomic, Fenced, Plain:

@@ -1,17 +1,13 @@
 package sites
 
 import (
-	"maps"
 	"slices"
 	"strings"
-
-	"tandem/internal/image"
 )
 
 func (m *module) applyRules() error {
-	if strings.HasPrefix(m.file.Soname(), "ld-linux") {
-		// Lazy binding is a race, so the loader runs in different threads in each replica.
-		maps.DeleteFunc(m.sites, func(_ image.Vaddr, k Kind) bool { return k != Timestamp })
+	if m.isLoader() {
+		m.orderLoader()
 		return nil
 	}
 	m.words = wordSearch{reached: make(map[placedWord]reach), globals: make(map[word]bool)}
@@ -29,6 +25,7 @@ func (m *module) applyRules() error {
 		}
 	}
 	m.orderPolling()
+	m.orderStopFlags()
 	m.spreadWords()
 	m.orderFields()
 	m.orderLoneLoads()

@@ -37,10 +37,12 @@ const (
 	Seed
 	// Result is a return from a function that a profile names as an implicit input.
 	Result
+	// Call is a SYSCALL, which the agent may make in the program's place.
+	Call
 )
 
 func (k Kind) String() string {
-	names := [...]string{"atomic", "fenced", "plain", "timestamp", "cpuid", "random", "processor", "seed", "result"}
+	names := [...]string{"atomic", "fenced", "plain", "timestamp", "cpuid", "random", "processor", "seed", "result", "call"}
 	if int(k) < len(names) {
 		return names[k]
 	}
@@ -55,16 +57,19 @@ type Site struct {
 
 // List is what the patcher needs to know about a file.
 type List struct {
-	// Sites holds the sync ops and timestamps, sorted by address.
+	// Sites holds the sync ops, timestamps and calls, sorted by address.
 	Sites []Site
 	// Entries is what image.File.Entries says about the functions that hold Sites.
 	Entries []image.Vaddr
 }
 
-// Scan finds the file's sync ops and timestamps.
+// Scan finds the file's sync ops, timestamps and calls.
 func Scan(f *image.File) (*List, error) {
 	m := survey(f)
 	refusal := m.applyRules()
+	if !m.isLoader() {
+		m.markCalls()
+	}
 	list := &List{Sites: m.sortedSites()}
 	if len(list.Sites) > 0 {
 		near := make([]image.Vaddr, len(list.Sites))

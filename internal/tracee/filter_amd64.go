@@ -18,19 +18,20 @@ const (
 	dataArg1   = 24
 )
 
-// Futex commands, and the flag that keeps one inside its process.
+// Futex commands, and the flags that keep one inside its process and pick its clock.
 const (
 	FutexWait       = 0
 	FutexWake       = 1
 	FutexWaitBitset = 9
 	FutexWakeBitset = 10
 	FutexPrivate    = 128
+	FutexRealtime   = 256
 )
 
 // Filter returns a seccomp program that hands every call to the tracer, but for the agent's:
-// futex waits and wakes and a read of the monotonic clock, from the one SYSCALL instruction
-// that ends at gate.
-func Filter(gate mem.Addr) ([]byte, error) {
+// futex waits and wakes, a read of the monotonic clock and the admitted numbers, from the one
+// SYSCALL instruction that ends at gate.
+func Filter(gate mem.Addr, admitted []uint32) ([]byte, error) {
 	trace := bpf.RetConstant{Val: unix.SECCOMP_RET_TRACE}
 	allow := bpf.RetConstant{Val: unix.SECCOMP_RET_ALLOW}
 	load := func(offset uint32) bpf.Instruction { return bpf.LoadAbsolute{Off: offset, Size: 4} }
@@ -41,13 +42,17 @@ func Filter(gate mem.Addr) ([]byte, error) {
 	require(dataPC, uint32(gate))
 	require(dataPC+4, uint32(gate>>32))
 	require(dataArch, unix.AUDIT_ARCH_X86_64)
-	add(load(dataNumber), bpf.JumpIf{Val: unix.SYS_CLOCK_GETTIME, SkipFalse: 4})
+	add(load(dataNumber))
+	for _, number := range admitted {
+		add(bpf.JumpIf{Val: number, SkipFalse: 1}, allow)
+	}
+	add(bpf.JumpIf{Val: unix.SYS_CLOCK_GETTIME, SkipFalse: 4})
 	require(dataArg0, unix.CLOCK_MONOTONIC)
 	add(allow)
 	require(dataNumber, unix.SYS_FUTEX)
-	add(load(dataArg1))
+	add(load(dataArg1), bpf.ALUOpConstant{Op: bpf.ALUOpAnd, Val: ^uint32(FutexPrivate | FutexRealtime)})
 	for _, command := range []uint32{FutexWait, FutexWake, FutexWaitBitset, FutexWakeBitset} {
-		add(bpf.JumpIf{Val: command, SkipFalse: 1}, allow, bpf.JumpIf{Val: command | FutexPrivate, SkipFalse: 1}, allow)
+		add(bpf.JumpIf{Val: command, SkipFalse: 1}, allow)
 	}
 	add(trace)
 

@@ -15,7 +15,7 @@ const testGate mem.Addr = 0xa1_2345_6002
 // allows runs the filter on one call.
 func allows(t *testing.T, arch, number uint32, pc mem.Addr, arg0, arg1 uint32) bool {
 	t.Helper()
-	code, err := Filter(testGate)
+	code, err := Filter(testGate, []uint32{unix.SYS_GETPID})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -40,7 +40,7 @@ func allows(t *testing.T, arch, number uint32, pc mem.Addr, arg0, arg1 uint32) b
 func TestGateAdmitsOnlyTheAgentsCalls(t *testing.T) {
 	const x32 = 1 << 30
 	for number := range uint32(600) {
-		want := number == unix.SYS_FUTEX || number == unix.SYS_CLOCK_GETTIME
+		want := number == unix.SYS_GETPID || number == unix.SYS_FUTEX || number == unix.SYS_CLOCK_GETTIME
 		if allows(t, unix.AUDIT_ARCH_X86_64, number, testGate, unix.CLOCK_MONOTONIC, FutexWake) != want {
 			t.Errorf("call %d at the gate: want allowed = %v", number, want)
 		}
@@ -57,7 +57,7 @@ func TestGateAdmitsOnlyTheAgentsCalls(t *testing.T) {
 
 func TestGateAdmitsNoFutexCommandThatWrites(t *testing.T) {
 	for command := range uint32(512) {
-		plain := command &^ FutexPrivate
+		plain := command &^ (FutexPrivate | FutexRealtime)
 		want := plain == FutexWait || plain == FutexWake || plain == FutexWaitBitset || plain == FutexWakeBitset
 		if allows(t, unix.AUDIT_ARCH_X86_64, unix.SYS_FUTEX, testGate, 0, command) != want {
 			t.Errorf("futex command %d: want allowed = %v", command, want)

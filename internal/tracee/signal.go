@@ -60,7 +60,7 @@ type Origin int32
 // The origins that tandem tells apart. Positive ones come from the kernel.
 const (
 	FromKill   Origin = 0
-	FromTimer Origin = -2
+	FromTimer  Origin = -2
 	FromTkill  Origin = -6
 	FromKernel Origin = 0x80
 )

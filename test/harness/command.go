@@ -1,6 +1,7 @@
 package harness
 
 import (
+	"cmp"
 	"os"
 	"path/filepath"
 	"slices"
@@ -59,8 +60,14 @@ func (c Command) Start(t testing.TB) *Process {
 	t.Helper()
 	report := filepath.Join(t.TempDir(), "report.json")
 	run := []string{Tandem(t), "run", "--report", report}
+	if policy := os.Getenv("TANDEM_POLICY"); policy != "" {
+		run = append(run, "--policy", policy)
+	}
 	return start(t, c, slices.Concat(run, c.Flags, []string{"--"}, c.Args), report)
 }
+
+// Policy is the policy under test: $TANDEM_POLICY, or else tandem's default.
+func Policy() string { return cmp.Or(os.Getenv("TANDEM_POLICY"), "balanced") }
 
 // MatchesNative requires c to succeed natively, and to print the same under tandem.
 // The run under tandem is repeated soakRuns times in a soak.

@@ -8,7 +8,8 @@ import (
 	"time"
 )
 
-func soaking() bool { return os.Getenv("TANDEM_SOAK") != "" }
+// Soaking reports whether $TANDEM_SOAK asks for the long form of each test.
+func Soaking() bool { return os.Getenv("TANDEM_SOAK") != "" }
 
 // Repeat runs a test once, or soakRuns times if $TANDEM_SOAK is set, or $TANDEM_RUNS
 // times. Every run must pass; the failures are counted, so that a rate can be read off.
@@ -20,7 +21,7 @@ func Repeat(t *testing.T, soakRuns int, test func(t *testing.T)) {
 		if runs, err = strconv.Atoi(text); err != nil || runs < 1 {
 			t.Fatalf("TANDEM_RUNS is %q, want a positive number", text)
 		}
-	} else if soaking() {
+	} else if Soaking() {
 		runs = soakRuns
 	}
 	if runs == 1 {
@@ -47,7 +48,7 @@ func Duration(t testing.TB, brief, soak time.Duration) time.Duration {
 		Check(t, err)
 		return duration
 	}
-	if soaking() {
+	if Soaking() {
 		return soak
 	}
 	return brief

@@ -27,8 +27,8 @@ const (
 	HeaderSize = mem.PageSize
 	// LapSize is how often a follower tells the leader how far it has come.
 	LapSize = RingSize / 4
-	// Room is how far the leader runs ahead of a follower. An op takes two records at most.
-	Room = RingSize - 2*RecordSize
+	// Room is how far the leader runs ahead of a follower. A call takes the most records.
+	Room = RingSize - MaxSteps*RecordSize
 )
 
 // The common ring is one that all of a process's threads write. Its entries are eight bytes:
@@ -69,6 +69,7 @@ const (
 	TrapSignal    Trap = 0x7a00 + iota // this is where the thread takes its signal
 	TrapWrongSite                      // the leader's next op was at another site
 	TrapNoRecord                       // the leader is at a rendezvous, and made no such op
+	TrapWrongCall                      // the leader made this call with other arguments
 	TrapDone                           // a routine that the monitor started has finished
 )
 
@@ -84,6 +85,11 @@ type Block struct {
 	Back          mem.Addr // where the trampoline goes on
 	Site          uint32
 	Attention     uint32 // set by the monitor: trap at the next site, to take a signal
+
+	// A call in progress.
+	Result uint64
+	Args   [6]uint64
+	Step   mem.Addr // zero outside one
 
 	Hooks Hooks
 	Links Links
@@ -106,7 +112,7 @@ type Block struct {
 }
 
 // Hooks are where trampolines enter the agent.
-type Hooks struct{ Enter, Leave, Timestamp, Result mem.Addr }
+type Hooks struct{ Enter, Leave, Timestamp, Result, Call mem.Addr }
 
 // Links tie a thread to the rest of the agent's memory.
 type Links struct {
@@ -125,9 +131,11 @@ type Links struct {
 
 // Header starts a ring. Only the leader and the monitor write it.
 type Header struct {
-	Head    uint64 // the position after the last record, and AtRendezvous
-	_       [56]byte
-	Waiting uint32 // the leader sleeps until a follower finishes a lap
+	Head uint64 // the position after the last record, and AtRendezvous
+	// The calls made in process, and the size of their records.
+	Calls, CallBytes uint64
+	_                [40]byte
+	Waiting          uint32 // the leader sleeps until a follower finishes a lap
 }
 
 // Cursor is what one follower thread reports. Only that follower writes it.

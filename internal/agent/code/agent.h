@@ -25,6 +25,8 @@
 #define FUTEX_WAIT_BITSET 9
 #define FUTEX_WAKE_BITSET 10
 #define FUTEX_PRIVATE 128
+#define EAGAIN 11
+#define ETIMEDOUT 110
 #define EVERYONE 0x7fffffff
 
 /* How long to poll a clock before sleeping: about the cost of the futex calls it may save. */

@@ -68,6 +68,7 @@ Finish:
 
 #include "ring_amd64.S"
 #include "results_amd64.S"
+#include "calls_amd64.S"
 #include "clocks_amd64.S"
 #include "common_amd64.S"
 
@@ -80,3 +81,8 @@ Finish:
 clock_timeout:	.quad 0, 10000000
 ring_timeout:	.quad 1, 0
 nap_time:	.quad 0, 50000
+
+/* The monitor appends the scripts here. */
+	.subsection 3
+	.p2align 3
+scripts:

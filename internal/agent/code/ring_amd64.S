@@ -190,6 +190,8 @@ wait_for_record:
 2:	jmp *B(Retry)
 
 no_record:
+	cmpq $0, B(Step)
+	jne call_slowly
 	TRAP TrapNoRecord
 
 /* Leader: wakes the followers that sleep on Head, and returns to the program. */

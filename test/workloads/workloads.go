@@ -1,0 +1,44 @@
+// Package workloads holds the threaded programs that several test packages run.
+package workloads
+
+import (
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"tandem/test/harness"
+)
+
+// A Workload is a command, and a check of what any run of it must do.
+type Workload struct {
+	harness.Command
+	Check func(harness.Result) harness.Result
+}
+
+// Replay requires a run with those flags to pass, with that agent ordering the sync ops of several threads.
+func (w Workload) Replay(t *testing.T, agent string, soakRuns int, flags ...string) {
+	t.Helper()
+	harness.Repeat(t, soakRuns, func(t *testing.T) {
+		r := w.Check(w.With(flags...).Run(t))
+		report := r.Report()
+		r.Require(report.Agent == agent && report.Stats.Threads > 1 && report.Stats.SyncOps > 0,
+			"want sync ops of several threads replayed by %s, got %+v", agent, report)
+	})
+}
+
+// Finished requires that a test program got to its end with all its own checks passed.
+func Finished(r harness.Result) harness.Result {
+	return r.Succeeded().Silent().Require(strings.HasSuffix(r.Stdout, "\nok\n"), "it did not finish")
+}
+
+// ForEachThreaded runs a subtest for each program in a folder like test/testdata/threads, whose
+// output depends on the schedule.
+func ForEachThreaded(t *testing.T, dir string, test func(*testing.T, Workload)) {
+	harness.ForEachSource(t, dir+"/*.c*", func(t *testing.T, source string) {
+		var flags []string
+		if strings.HasPrefix(filepath.Base(source), "omp_") {
+			flags = []string{"-fopenmp"}
+		}
+		test(t, Workload{harness.Cmd(harness.Compile(t, source, flags...)), Finished})
+	})
+}

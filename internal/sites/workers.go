@@ -28,7 +28,8 @@ func (m *module) orderStopFlags() {
 		for _, loop := range b.graph.loops(func(int) bool { return true }) {
 			for a := range m.exitLoads(b, loop) {
 				w := word{a.at[0], a.size}
-				if !unlocked(a) || !b.has(func(other *access) bool { return other.touches(w) && !unlocked(other) }) {
+				isFlag := a.lone && !a.local && m.mayBeShared(w.pointer) && !b.writes(w.pointer)
+				if !isFlag || !unlocked(a) || !b.has(func(other *access) bool { return other.touches(w) && !unlocked(other) }) {
 					continue
 				}
 				m.shareAccess(fn, a)
@@ -44,7 +45,7 @@ func (m *module) orderStopFlags() {
 		}
 		for a := range m.bodyOf(fn).all {
 			for w := range a.words {
-				if f, ok := fieldOf(w); ok && flags[f] && (a.sets || a.clears) {
+				if f, ok := fieldOf(w); ok && flags[f] && (a.sets || a.clears) && !a.local && m.mayBeShared(w.pointer) {
 					m.shareAccess(fn, a)
 				}
 			}

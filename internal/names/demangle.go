@@ -10,10 +10,13 @@ import (
 
 const maxLength = 200
 
+// emptyArguments removes what the demangler leaves of Rust's generic arguments.
+var emptyArguments = strings.NewReplacer("::<>", "", "<>", "")
+
 // readable demangles a C++ or Rust name, without its parameters and template arguments, and cuts
 // any name to a length that fits a line.
 func readable(name string) string {
-	if name = demangled(name); len(name) > maxLength {
+	if name = emptyArguments.Replace(demangled(name)); len(name) > maxLength {
 		return strings.ToValidUTF8(name[:maxLength], "") + "..."
 	}
 	return name

@@ -122,6 +122,7 @@ func TestReadable(t *testing.T) {
 		"_ZNSt6vectorIiSaIiEE9push_backERKi":     "std::vector::push_back",
 		"_ZN4core3fmt5write17h0123456789abcdefE": "core::fmt::write",
 		"_RNvCs1234_5crate3run":                  "crate::run",
+		"_RINvCs1234_5crate3runlE":               "crate::run",
 		"_ZN3bad":                                "_ZN3bad",
 		strings.Repeat("x", 4000):                strings.Repeat("x", 200) + "...",
 	} {

@@ -58,6 +58,8 @@ var Slots = patch.Hooks{
 	Enter:     int32(HooksOffset + uint64(unsafe.Offsetof(block.Hooks.Enter))),
 	Leave:     int32(HooksOffset + uint64(unsafe.Offsetof(block.Hooks.Leave))),
 	Timestamp: int32(HooksOffset + uint64(unsafe.Offsetof(block.Hooks.Timestamp))),
+	Hash:      int32(HooksOffset + uint64(unsafe.Offsetof(block.Hooks.Hash))),
+	Value:     int32(unsafe.Offsetof(block.Result)),
 	Call:      int32(HooksOffset + uint64(unsafe.Offsetof(block.Hooks.Call))),
 	Result:    int32(HooksOffset + uint64(unsafe.Offsetof(block.Hooks.Result))),
 }
@@ -91,15 +93,16 @@ func (k Kind) entries() (leader, follower, leave Entry) {
 // Hooks returns the entry points for a thread of one replica.
 func (k Kind) Hooks(duty Duty, replica int, gate mem.Addr) abi.Hooks {
 	enter, followerEnter, followerLeave := k.entries()
-	leave, timestamp, result := LeaderLeave, LeaderTimestamp, LeaderResult
+	leave, timestamp, result, hash := LeaderLeave, LeaderTimestamp, LeaderResult, LeaderHash
 	if replica > 0 {
-		enter, leave, timestamp, result = followerEnter, followerLeave, FollowerTimestamp, FollowerResult
+		enter, leave, timestamp, result, hash = followerEnter, followerLeave, FollowerTimestamp, FollowerResult, FollowerHash
 	}
 	if duty < Ordering {
 		enter, leave = IdleEnter, IdleLeave
 	}
 	if duty < Timing {
-		timestamp, result = IdleTimestamp, IdleTimestamp
+		timestamp, result, hash = IdleTimestamp, IdleTimestamp, IdleTimestamp
 	}
-	return abi.Hooks{Enter: enter.In(gate), Leave: leave.In(gate), Timestamp: timestamp.In(gate), Result: result.In(gate), Call: IdleCall.In(gate)}
+	return abi.Hooks{Enter: enter.In(gate), Leave: leave.In(gate), Timestamp: timestamp.In(gate), Result: result.In(gate),
+		Hash: hash.In(gate), Call: IdleCall.In(gate)}
 }

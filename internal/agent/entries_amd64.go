@@ -4,31 +4,33 @@ package agent
 
 // The agent's entry points.
 const (
-	CommonFollowerLeave  Entry = 0x2220
-	CommonLeaderEnter    Entry = 0x1ae0
+	CommonFollowerLeave  Entry = 0x2420
+	CommonLeaderEnter    Entry = 0x1ce0
 	Finish               Entry = 0xd7
-	FollowerCall         Entry = 0xf40
-	FollowerEnter        Entry = 0x16b0
-	FollowerLeave        Entry = 0x1870
+	FollowerCall         Entry = 0x1140
+	FollowerEnter        Entry = 0x18b0
+	FollowerHash         Entry = 0xd30
+	FollowerLeave        Entry = 0x1a70
 	FollowerResult       Entry = 0xa90
 	FollowerTimestamp    Entry = 0x790
 	GateEnd              Entry = 0x2
-	IdleCall             Entry = 0xc20
+	IdleCall             Entry = 0xe20
 	IdleEnter            Entry = 0x70
 	IdleLeave            Entry = 0x79
 	IdleTimestamp        Entry = 0xa0
 	Inject               Entry = 0x60
-	LeaderCall           Entry = 0xc60
-	LeaderEnter          Entry = 0x1230
-	LeaderLeave          Entry = 0x14f0
+	LeaderCall           Entry = 0xe60
+	LeaderEnter          Entry = 0x1430
+	LeaderHash           Entry = 0xc20
+	LeaderLeave          Entry = 0x16f0
 	LeaderResult         Entry = 0x930
 	LeaderTimestamp      Entry = 0x5b0
-	ObserverEnter        Entry = 0x1ca0
-	PartialFollowerEnter Entry = 0x1fa0
-	PlainFollowerEnter   Entry = 0x1630
-	PlainLeaderEnter     Entry = 0x1390
+	ObserverEnter        Entry = 0x1ea0
+	PartialFollowerEnter Entry = 0x21a0
+	PlainFollowerEnter   Entry = 0x1830
+	PlainLeaderEnter     Entry = 0x1590
 	Swap                 Entry = 0xb0
 	SwapOp               Entry = 0xd0
-	TotalFollowerEnter   Entry = 0x1e70
+	TotalFollowerEnter   Entry = 0x2070
 	TrapEnd              Entry = 0x58
 )

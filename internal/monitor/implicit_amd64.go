@@ -58,9 +58,25 @@ func (s *set) supplyResult() error {
 	})
 }
 
+// supplyHash runs the XOR that ends a pointer hash, with the leader's result in every replica.
+func (s *set) supplyHash(to, from x86.Reg) error {
+	regs := &s.leader().regs
+	hash := uint32(*regs.General(uint8(to)) ^ *regs.General(uint8(from)))
+	s.space.timestamps++
+	s.trace("implicit input")
+	for _, t := range s.threads {
+		*t.regs.General(uint8(to)) = uint64(hash)
+		t.present(t.regs.PC().Add(uint64(t.input.Len)))
+	}
+	return nil
+}
+
 // supplyImplicit emulates an instruction that is an input only because of where it is.
 func (s *set) supplyImplicit() error {
-	switch in := &s.leader().input; {
+	in := &s.leader().input
+	switch to, from, isFold := in.Fold(); {
+	case isFold:
+		return s.supplyHash(to, from)
 	case in.Flow() == x86.Return:
 		return s.supplyResult()
 	case !in.HasModRM():

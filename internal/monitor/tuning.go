@@ -33,7 +33,7 @@ func (m *monitor) tune(b *binaryFile) error {
 		return nil
 	}
 	name := strings.TrimSuffix(filepath.Base(b.path), " (deleted)")
-	tuning := &fileTuning{Match: profile.Find(m.Profiles, profile.Describe(name, b.file)), seeds: sites.Seeds(b.file)}
+	tuning := &fileTuning{Match: profile.Find(m.Profiles, profile.Describe(name, b.file)), seeds: sites.Seeds(b.file), results: sites.Hashes(b.file)}
 	for _, message := range tuning.Stale {
 		if m.Warn != nil {
 			m.Warn(message)

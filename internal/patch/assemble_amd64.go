@@ -52,6 +52,8 @@ func (a *assembler) window(w *window) {
 			a.relocate(in, raw)
 		case isTimestamp(&in.Inst):
 			a.timestamp(in)
+		case isFold(&in.Inst):
+			a.hash(in)
 		case in.Flow() == x86.Return:
 			a.put(saveRCX, a.hooks.SaveRCX)
 			a.callHook(a.hooks.Result, in)
@@ -91,6 +93,20 @@ func (a *assembler) timestamp(in *inst) {
 		// Every replica claims to be on processor 0.
 		a.put(setECX, 0)
 	}
+}
+
+// hash computes in a slot, so that the program's registers are still whole if the hook traps.
+func (a *assembler) hash(in *inst) {
+	const store, xor, load = 0x89, 0x31, 0x8b
+	withSlot := func(opcode byte, r x86.Reg) {
+		a.put(string([]byte{0x65, x86.RexPresent | byte(r>>3)*x86.RexR, opcode, byte(r&7)<<3 | 4, 0x25}), a.hooks.Value)
+	}
+	to, from, _ := in.Fold()
+	withSlot(store, to)
+	withSlot(xor, from)
+	a.put(saveRCX, a.hooks.SaveRCX)
+	a.callHook(a.hooks.Hash, in)
+	withSlot(load, to)
 }
 
 // callHook jumps to a hook that returns to the next instruction, and tells it the site, if any.

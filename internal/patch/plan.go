@@ -38,6 +38,8 @@ type Hooks struct {
 	Timestamp int32
 	// Result runs before an implicit-input function returns, and may set RAX.
 	Result int32
+	// Hash runs in place of the last step of a pointer hash, and may change the 32 bits in Value.
+	Hash, Value int32
 	// Call runs before a SYSCALL, whose address is in RCX. It returns there, or past it.
 	Call int32
 }

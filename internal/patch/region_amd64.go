@@ -136,6 +136,8 @@ func fits(kind sites.Kind, in *x86.Inst) bool {
 	switch kind {
 	case sites.Result:
 		return in.Flow() == x86.Return
+	case sites.Hash:
+		return isFold(in)
 	case sites.Call:
 		return in.Flow() == x86.Syscall
 	case sites.Timestamp:
@@ -145,6 +147,11 @@ func fits(kind sites.Kind, in *x86.Inst) bool {
 		return ok && !operand.Inexact && in.Segment != x86.GS && in.Flow() == x86.Next && !in.IsNop() && !eipRelative(in)
 	}
 	return false
+}
+
+func isFold(in *x86.Inst) bool {
+	_, _, ok := in.Fold()
+	return ok
 }
 
 func isTimestamp(in *x86.Inst) bool { return in.Input() == x86.RDTSC || in.Input() == x86.RDTSCP }

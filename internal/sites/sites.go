@@ -39,10 +39,12 @@ const (
 	Result
 	// Call is a SYSCALL, which the agent may make in the program's place.
 	Call
+	// Hash is an XOR that makes an address into a 32-bit hash, which followers take from the leader.
+	Hash
 )
 
 func (k Kind) String() string {
-	names := [...]string{"atomic", "fenced", "plain", "timestamp", "cpuid", "random", "processor", "seed", "result", "call"}
+	names := [...]string{"atomic", "fenced", "plain", "timestamp", "cpuid", "random", "processor", "seed", "result", "call", "hash"}
 	if int(k) < len(names) {
 		return names[k]
 	}

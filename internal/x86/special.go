@@ -66,3 +66,9 @@ func (i *Inst) IsTrappedInput() bool {
 	in := i.Input()
 	return in != NoInput && in != RDTSC && in != RDTSCP
 }
+
+// Fold returns the registers of an XOR of one register into another.
+func (i *Inst) Fold() (to, from Reg, ok bool) {
+	to, ok = i.RM()
+	return to, i.Reg(), ok && i.Is(OneByte, 0x31) && !i.OpSize && to != i.Reg()
+}

@@ -112,7 +112,7 @@ type Block struct {
 }
 
 // Hooks are where trampolines enter the agent.
-type Hooks struct{ Enter, Leave, Timestamp, Result, Call mem.Addr }
+type Hooks struct{ Enter, Leave, Timestamp, Result, Hash, Call mem.Addr }
 
 // Links tie a thread to the rest of the agent's memory.
 type Links struct {

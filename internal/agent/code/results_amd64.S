@@ -1,12 +1,14 @@
-/* Implicit inputs: as a named function returns, followers take rax from the leader, in two records. */
+/* Implicit inputs: values that depend on addresses, and that followers take from the leader. */
 
-EXPORT LeaderResult
+/* Defines both hooks for a value whose 32-bit parts are at the given offsets in the Block. */
+.macro IMPLICIT_INPUT name, parts:vararg
+EXPORT Leader\name
 	BEGIN_LEAVE
 	RESERVE
-	.irp half, Block_RAX, Block_RAX+4
+	.irp part, \parts
 	mov B(Site), %eax
 	shl $SiteShift, %rax
-	mov %gs:\half, %edx
+	mov %gs:\part, %edx
 	or %rdx, %rax
 	APPEND
 	.endr
@@ -14,11 +16,18 @@ EXPORT LeaderResult
 	CHECK_SLEEPERS wake_followers, 2*RecordSize
 	RETURN
 
-EXPORT FollowerResult
+EXPORT Follower\name
 	BEGIN_LEAVE
-	.irp half, Block_RAX, Block_RAX+4
+	.irp part, \parts
 	EXPECT
-	mov %edx, %gs:\half
+	mov %edx, %gs:\part
 	CONSUME
 	.endr
 	RETURN
+.endm
+
+/* What a named function returns. */
+IMPLICIT_INPUT Result, Block_RAX, Block_RAX+4
+
+/* A pointer hash that the scanner recognises. */
+IMPLICIT_INPUT Hash, Block_Result

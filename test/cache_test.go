@@ -15,7 +15,7 @@ func runWithCache(t *testing.T, cache string) {
 	t.Helper()
 	command := harness.Cmd(harness.Compile(t, "testdata/threads/cond.c"))
 	command.Env = []string{"XDG_CACHE_HOME=" + cache}
-	requireReplayed(t, requireFinished(t, command.Run(t)))
+	replay(t, command, 1)
 }
 
 func TestDamagedSiteCache(t *testing.T) {

@@ -15,11 +15,3 @@ func program(t *testing.T, name string, args ...string) harness.Command {
 	t.Helper()
 	return harness.Cmd(append([]string{harness.Compile(t, "testdata/programs/"+name+".c")}, args...)...)
 }
-
-// requireReplayed requires that the secured agent ordered the sync ops of several threads.
-func requireReplayed(t *testing.T, r harness.Result) {
-	t.Helper()
-	report := r.Report()
-	r.Require(report.Agent == "secure-woc" && report.Stats.Threads > 1 && report.Stats.SyncOps > 0,
-		"want sync ops of several threads replayed by secure-woc, got %+v", report)
-}

@@ -1,37 +1,23 @@
 package test
 
 import (
-	"path/filepath"
-	"strings"
 	"testing"
 
 	"tandem/test/harness"
+	"tandem/test/workloads"
 )
 
-// forEachThreaded runs a subtest for each program whose output depends on the schedule.
 func forEachThreaded(t *testing.T, test func(*testing.T, harness.Command)) {
-	harness.ForEachSource(t, "testdata/threads/*.c*", func(t *testing.T, source string) {
-		var flags []string
-		if strings.HasPrefix(filepath.Base(source), "omp_") {
-			flags = []string{"-fopenmp"}
-		}
-		test(t, harness.Cmd(harness.Compile(t, source, flags...)))
-	})
-}
-
-// requireFinished requires that a program got to its end with all its own checks passed.
-func requireFinished(t *testing.T, r harness.Result) harness.Result {
-	t.Helper()
-	return r.Succeeded().Silent().Require(strings.HasSuffix(r.Stdout, "\nok\n"), "it did not finish")
+	workloads.ForEachThreaded(t, "testdata/threads", func(t *testing.T, w workloads.Workload) { test(t, w.Command) })
 }
 
 func replay(t *testing.T, command harness.Command, soakRuns int) {
 	t.Helper()
-	harness.Repeat(t, soakRuns, func(t *testing.T) { requireReplayed(t, requireFinished(t, command.Run(t))) })
+	workloads.Workload{Command: command, Check: workloads.Finished}.Replay(t, "secure-woc", soakRuns)
 }
 
 func TestThreadsNatively(t *testing.T) {
-	forEachThreaded(t, func(t *testing.T, command harness.Command) { requireFinished(t, command.Native(t)) })
+	forEachThreaded(t, func(t *testing.T, command harness.Command) { workloads.Finished(command.Native(t)) })
 }
 
 func TestThreadsWithTwoReplicas(t *testing.T) {
@@ -67,6 +53,6 @@ func TestStaticPIE(t *testing.T) {
 func TestLazyBindingWithMissingSymbol(t *testing.T) {
 	library := harness.Compile(t, "testdata/programs/lazy_library.c", "-shared", "-fPIC", "-Wl,-z,lazy")
 	command := harness.Cmd(harness.Compile(t, "testdata/programs/lazy.c", library, "-Wl,-z,lazy,--allow-shlib-undefined"))
-	requireFinished(t, command.Native(t))
+	workloads.Finished(command.Native(t))
 	replay(t, command, 100)
 }

@@ -49,10 +49,10 @@ func TestImplicitInputs(t *testing.T) {
 
 // Each of these seeds its random numbers from an address.
 func TestSeedsKeepFullDiversity(t *testing.T) {
-	static := harness.Compile(t, "../everyday/testdata/inputs/temporary_names.c", "-static-pie")
 	for name, args := range map[string][]string{
 		"gnulib":  {"mktemp", "-p", "."},
-		"glibc":   {"dash", "-c", "echo a >f && sed -i s/a/b/ f && " + static + " && mktemp -u"},
+		"glibc":   {harness.Compile(t, "testdata/threaded_names.c")},
+		"static":  {harness.Compile(t, "testdata/threaded_names.c", "-static-pie")},
 		"bash":    {"bash", "-c", "echo $RANDOM $RANDOM $(echo $RANDOM $RANDOM)"},
 		"openssl": {"openssl", "rand", "-hex", "16"},
 	} {

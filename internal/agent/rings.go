@@ -152,18 +152,24 @@ func (r *Ring) LeaderStopped() {
 // LeaderResumed undoes LeaderStopped. Call it before any thread of the set runs again.
 func (r *Ring) LeaderResumed() { atomic.AndUint64(&r.header.Head, ^uint64(abi.AtRendezvous)) }
 
-// FreeClocks ticks the clocks that a dead leader thread holds in a wall that processes share.
-// Whoever waits for one wakes by its timeout.
-func FreeClocks(wall *os.File, dead Holder) {
+// FreeClocks frees the clock that the ring's dead leader thread holds in a wall that processes
+// share, if any. It ticks only if followers have been told of the op. Whoever waits for the clock
+// wakes by its timeout.
+func (r *Ring) FreeClocks(wall *os.File, dead Holder) {
 	memory, err := unix.Mmap(int(wall.Fd()), 0, abi.WallSize, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_SHARED)
 	if err != nil {
 		return
 	}
 	defer unix.Munmap(memory)
+	last := atomic.LoadUint64(&r.records[uint64(r.Done(0)-1)%uint64(len(r.records))])
 	for offset := 0; offset < len(memory); offset += abi.ClockSize {
 		clock := (*uint64)(unsafe.Pointer(&memory[offset]))
 		if held := atomic.LoadUint64(clock); Holder(held>>32) == dead {
-			atomic.CompareAndSwapUint64(clock, held, uint64(uint32(held)+1))
+			time, index := uint32(held)-1, uint64(offset/abi.ClockSize|1<<abi.WallBits)
+			if last%(1<<abi.SiteShift) == index<<abi.ClockShift|uint64(time) {
+				time += 2
+			}
+			atomic.CompareAndSwapUint64(clock, held, uint64(time))
 		}
 	}
 }

@@ -5,7 +5,6 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"tandem/internal/agent"
 	"tandem/internal/mem"
 	"tandem/internal/tracee"
 )
@@ -102,8 +101,8 @@ func (p *process) orphanLocks() {
 		return
 	}
 	for s := range p.sets {
-		if sp.sharedWall && s.seated {
-			agent.FreeClocks(m.sharing.walls[0], s.holder)
+		if sp.sharedWall && s.ring != nil {
+			s.ring.FreeClocks(m.sharing.walls[0], s.holder)
 		}
 		if s.robustList == 0 || s.home != sp {
 			continue

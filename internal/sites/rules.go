@@ -16,6 +16,7 @@ func (m *module) applyRules() error {
 	m.orderGlibc()
 	m.orderMusl()
 	m.orderOpenMP()
+	m.orderLinkedQueues()
 	for _, fn := range m.functions {
 		if fn.any(hasAtomic|hasFence|hasPause|namesFutex) || fn.calls(isSyncImport) {
 			m.orderSyncFunction(fn)

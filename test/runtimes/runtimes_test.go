@@ -10,6 +10,7 @@ import (
 	"testing"
 
 	"tandem/test/harness"
+	"tandem/test/workloads"
 )
 
 func TestMain(m *testing.M) { harness.Main(m) }
@@ -49,12 +50,8 @@ func TestSerialOrdersLockFreeQueue(t *testing.T) {
 }
 
 func TestSerialRunsThreadedPrograms(t *testing.T) {
-	harness.ForEachSource(t, "../testdata/threads/*.c*", func(t *testing.T, source string) {
-		var flags []string
-		if strings.HasPrefix(filepath.Base(source), "omp_") {
-			flags = []string{"-fopenmp"}
-		}
-		replay(t, serially(t, source, flags...), "serial", 5)
+	workloads.ForEachThreaded(t, "../testdata/threads", func(t *testing.T, w workloads.Workload) {
+		replay(t, w.With("--agent", "serial"), "serial", 5)
 	})
 }
 

@@ -6,12 +6,16 @@
 static volatile int go;
 static volatile unsigned long *digests;
 
+__attribute__((noipa)) static void mix(unsigned long id) {
+	for (long i = 0; i < 500000; i++)
+		digests[i % 4] = digests[i % 4] * 31 + id;
+}
+
 THREAD(scramble) {
 	while (!go) {}
-	for (long i = 0; i < 4000000; i++) {
-		digests[i % 4] = digests[i % 4] * 31 + (uintptr_t)argument;
-		if (i % 500000 == 0)
-			sched_yield();
+	for (int round = 0; round < 8; round++) {
+		mix((uintptr_t)argument);
+		sched_yield();
 	}
 	return NULL;
 }

@@ -53,3 +53,7 @@ func TestThreadsOnMusl(t *testing.T) {
 		}
 	}
 }
+
+func TestLastThreadExitsOnMusl(t *testing.T) {
+	replay(t, harness.Cmd(harness.CompileWith(t, "musl-gcc", "testdata/programs/last_thread.c")), 20)
+}

@@ -50,6 +50,19 @@ func (m *module) orderMusl() {
 		if fn.any(hasAtomic|hasFence) || waits(fn) || slices.ContainsFunc(fn.callees, waits) {
 			m.orderAll(fn, func(a *access) bool { return a.size == intSize })
 		}
+		if fn.all(hasAtomic | namesFutex) {
+			m.shareLockSwitch(fn)
+		}
+	}
+}
+
+// shareLockSwitch finds the byte that tells musl whether to take its locks at all. The last other
+// thread sets it as it exits, and the lock function then clears it.
+func (m *module) shareLockSwitch(fn *function) {
+	for a := range m.bodyOf(fn).all {
+		if a.size == 1 && a.clears && a.at.from(absolute) {
+			m.shareAccess(fn, a)
+		}
 	}
 }
 

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"runtime/debug"
 
 	"github.com/spf13/cobra"
 
@@ -17,6 +18,8 @@ type exitStatus report.Status
 func (s exitStatus) Error() string { return fmt.Sprint("exit status ", int(s)) }
 
 func main() {
+	// Start-up makes megabytes of garbage, and collecting it would compete with the replicas.
+	debug.SetGCPercent(400)
 	command, err := newRoot().ExecuteC()
 	var status exitStatus
 	if err != nil && !errors.As(err, &status) {

@@ -4,33 +4,33 @@ package agent
 
 // The agent's entry points.
 const (
-	CommonFollowerLeave  Entry = 0x2420
-	CommonLeaderEnter    Entry = 0x1ce0
+	CommonFollowerLeave  Entry = 0x24e0
+	CommonLeaderEnter    Entry = 0x1d80
 	Finish               Entry = 0xd7
-	FollowerCall         Entry = 0x1140
-	FollowerEnter        Entry = 0x18b0
-	FollowerHash         Entry = 0xd30
-	FollowerLeave        Entry = 0x1a70
-	FollowerResult       Entry = 0xa90
-	FollowerTimestamp    Entry = 0x790
+	FollowerCall         Entry = 0x11d0
+	FollowerEnter        Entry = 0x1950
+	FollowerHash         Entry = 0xdc0
+	FollowerLeave        Entry = 0x1b10
+	FollowerResult       Entry = 0xb10
+	FollowerTimestamp    Entry = 0x800
 	GateEnd              Entry = 0x2
-	IdleCall             Entry = 0xe20
+	IdleCall             Entry = 0xeb0
 	IdleEnter            Entry = 0x70
 	IdleLeave            Entry = 0x79
 	IdleTimestamp        Entry = 0xa0
 	Inject               Entry = 0x60
-	LeaderCall           Entry = 0xe60
-	LeaderEnter          Entry = 0x1430
-	LeaderHash           Entry = 0xc20
-	LeaderLeave          Entry = 0x16f0
-	LeaderResult         Entry = 0x930
-	LeaderTimestamp      Entry = 0x5b0
-	ObserverEnter        Entry = 0x1ea0
-	PartialFollowerEnter Entry = 0x21a0
-	PlainFollowerEnter   Entry = 0x1830
-	PlainLeaderEnter     Entry = 0x1590
+	LeaderCall           Entry = 0xef0
+	LeaderEnter          Entry = 0x14c0
+	LeaderHash           Entry = 0xca0
+	LeaderLeave          Entry = 0x1790
+	LeaderResult         Entry = 0x9a0
+	LeaderTimestamp      Entry = 0x610
+	ObserverEnter        Entry = 0x1f50
+	PartialFollowerEnter Entry = 0x2260
+	PlainFollowerEnter   Entry = 0x18d0
+	PlainLeaderEnter     Entry = 0x1630
 	Swap                 Entry = 0xb0
 	SwapOp               Entry = 0xd0
-	TotalFollowerEnter   Entry = 0x2070
+	TotalFollowerEnter   Entry = 0x2130
 	TrapEnd              Entry = 0x58
 )

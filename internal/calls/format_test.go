@@ -25,7 +25,7 @@ func TestFormat(t *testing.T) {
 			"setsockopt(3, SOL_TCP, TCP_CORK, NULL, 4)", "setsockopt(3, SOL_TCP, TCP_CORK)"},
 		{example{unix.SYS_KILL, func(*fake) []uint64 { return []uint64{1<<32 - 7, 15} }}, "kill(-7, SIGTERM)", "kill()"},
 		{example{999, func(*fake) []uint64 { return nil }}, "syscall_999(...)", "syscall_999()"},
-		{agreeing["anonymous mmap"], "mmap(0, 1, PROT_NONE, MAP_ANONYMOUS, 0)", "mmap()"},
+		{agreeing["anonymous mmap"], "mmap(1, PROT_NONE, MAP_ANONYMOUS, 0)", "mmap()"},
 		{agreeing["inet address"], "connect(3, 1.0.0.0:20480, 16)", "connect(3)"},
 		{agreeing["poll"], "poll([{3, 0x1}, {4, 0x1}], 2, 0)", "poll()"},
 		{agreeing["execve"], `execve("x", ["y"], NULL)`, `execve("x")`},

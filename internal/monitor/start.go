@@ -51,6 +51,8 @@ func (m *monitor) start(finished <-chan struct{}) error {
 		return err
 	}
 	tracee.DropInherited()
+	// Every rendezvous waits for this thread, while the replicas may keep all cores busy.
+	tracee.TID(unix.Gettid()).Hasten(100 * time.Microsecond)
 	s := m.root.newSet(pids)
 	s.mask = blocked
 	s.spawn(func() error { return s.loadFirst(ignored) })

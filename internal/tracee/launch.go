@@ -73,7 +73,7 @@ func (t TID) seize() error {
 // job in this instant can come first, and the monitor gets its own copy of that to pass on.
 func (t TID) expect(cause Cause, sig unix.Signal) error {
 	for {
-		event, err := waitFor(t, 0)
+		event, err := waitFor(t, 0, false)
 		switch {
 		case err == unix.EINTR:
 			continue

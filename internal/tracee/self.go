@@ -7,6 +7,7 @@ import (
 	"os"
 	"runtime"
 	"strconv"
+	"time"
 	"unsafe"
 
 	"golang.org/x/sys/unix"
@@ -95,4 +96,13 @@ func Monotonic() uint64 {
 	var now unix.Timespec
 	_ = unix.ClockGettime(unix.CLOCK_MONOTONIC, &now) // This clock always exists.
 	return uint64(now.Nano())
+}
+
+// Hasten asks the scheduler to run a thread promptly when it wakes, in return for short turns. It
+// needs no privilege and takes no larger share. Kernels before 6.12 ignore it.
+func (t TID) Hasten(turn time.Duration) {
+	if attr, err := unix.SchedGetAttr(int(t), 0); err == nil && attr.Policy == unix.SCHED_NORMAL {
+		attr.Runtime = uint64(turn)
+		_ = unix.SchedSetAttr(int(t), attr, 0) // It is only a hint.
+	}
 }

@@ -3,8 +3,11 @@ package tracee
 import (
 	"errors"
 	"fmt"
+	"os"
+	"strings"
 	"sync/atomic"
 	"time"
+	"unsafe"
 
 	"golang.org/x/sys/unix"
 )
@@ -40,6 +43,8 @@ var ErrNoneLeft = errors.New("no process is left")
 type Waiter struct {
 	thread int
 	woken  atomic.Bool
+	// preemptible means that the runtime will signal a goroutine that keeps its processor.
+	preemptible bool
 }
 
 // NewWaiter must be called on the tracing thread.
@@ -50,13 +55,17 @@ func NewWaiter() *Waiter {
 	sigaction(unix.SIGURG, &action)
 	// Each stop raises SIGCHLD, which costs nothing only while it has no handler.
 	sigaction(unix.SIGCHLD, &Action{})
-	return &Waiter{thread: unix.Gettid()}
+	return &Waiter{thread: unix.Gettid(), preemptible: !strings.Contains(os.Getenv("GODEBUG"), "asyncpreemptoff")}
 }
 
 // Wait returns the next event.
+//
+// A wait that the runtime knows of costs a burst of its timer wake-ups, which is more than the
+// stop itself. So the first is hidden from it. If that lasts, or the collector needs this thread,
+// the runtime's own SIGURG ends it, and the next is an ordinary one.
 func (w *Waiter) Wait() (Event, error) {
-	for !w.woken.Swap(false) {
-		event, err := waitFor(-1, 0)
+	for hidden := w.preemptible; !w.woken.Swap(false); hidden = false {
+		event, err := waitFor(-1, 0, hidden)
 		if err != unix.EINTR {
 			return event, err
 		}
@@ -66,7 +75,7 @@ func (w *Waiter) Wait() (Event, error) {
 
 // Poll returns an event if one is ready.
 func (w *Waiter) Poll() (Event, bool) {
-	event, err := waitFor(-1, unix.WNOHANG)
+	event, err := waitFor(-1, unix.WNOHANG, true)
 	return event, err == nil && event.TID != 0
 }
 
@@ -84,18 +93,24 @@ func (w *Waiter) Wake(stop <-chan struct{}) {
 	}
 }
 
-func waitFor(tid TID, flags int) (Event, error) {
+func waitFor(tid TID, flags uintptr, hidden bool) (Event, error) {
 	var status unix.WaitStatus
-	got, err := unix.Wait4(int(tid), &status, unix.WALL|unix.WNOTHREAD|flags, nil)
-	switch err {
-	case nil:
+	var got uintptr
+	var errno unix.Errno
+	if flags |= unix.WALL | unix.WNOTHREAD; hidden {
+		got, _, errno = unix.RawSyscall6(unix.SYS_WAIT4, uintptr(tid), uintptr(unsafe.Pointer(&status)), flags, 0, 0, 0)
+	} else {
+		got, _, errno = unix.Syscall6(unix.SYS_WAIT4, uintptr(tid), uintptr(unsafe.Pointer(&status)), flags, 0, 0, 0)
+	}
+	switch errno {
+	case 0:
 		return decode(TID(got), status), nil
 	case unix.EINTR:
-		return Event{}, err
+		return Event{}, errno
 	case unix.ECHILD:
 		return Event{}, ErrNoneLeft
 	}
-	return Event{}, fmt.Errorf("waiting for the replicas: %w", err)
+	return Event{}, fmt.Errorf("waiting for the replicas: %w", errno)
 }
 
 func decode(tid TID, status unix.WaitStatus) Event {

@@ -104,6 +104,7 @@ type Block struct {
 	Searched    uint64 // the position in the common ring after a follower's latest entry
 
 	// State of the slow paths.
+	NapsToSkip             int64
 	RSI, RDI, R9, R10, R11 uint64
 	Resume                 mem.Addr // where the gate returns
 	Retry                  mem.Addr // where a wait for the ring returns

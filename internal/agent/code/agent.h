@@ -31,6 +31,7 @@
 
 /* How long to poll a clock before sleeping: about the cost of the futex calls it may save. */
 #define SPINS 48
+#define NAPS_SKIPPED 15
 
 /* Starts a routine that the monitor knows by name. */
 .macro EXPORT name

@@ -24,6 +24,9 @@
 	RING \via, add, %rcx
 	SEGMENT \via
 	mov %rax, HeaderSize(%rcx)
+	/* Followers last read the lines ahead. The next locked op would wait for this core to win them back. */
+	SEGMENT \via
+	prefetchw HeaderSize + 512(%rcx)
 	add $RecordSize, %rdx
 	mov %rdx, B(Position)
 .endm
@@ -175,11 +178,17 @@ finish_lap:
 /*
  * Follower: raises Block.Limit. Polling would steal the cache lines that the leader is
  * writing, and being woken for each record would cost it a call each. So the follower first
- * naps, letting a busy leader get a batch ahead, and asks to be woken only if none came.
+ * naps, letting a busy leader get a batch ahead, and asks to be woken only if none came. After
+ * such a wasted nap, it goes without the next few.
  */
 wait_for_record:
 	POLL 2f
+	subl $1, B(NapsToSkip)
+	jns 1f
+	movl $0, B(NapsToSkip)
 	SLEEP nap_time
+	POLL 2f
+	movl $NAPS_SKIPPED, B(NapsToSkip)
 1:	POLL 2f
 	mov B(Position), %rax
 	add $RecordSize, %rax

@@ -16,6 +16,7 @@ deps:
 
 test:
 	CGO_ENABLED=0 go test -timeout 15m ./...
+	CGO_ENABLED=0 TANDEM_POLICY=strict go test -timeout 15m ./test/...
 
 check: deps
 	$(MAKE) test

@@ -13,21 +13,25 @@ const (
 	slowWatch = 250 * time.Millisecond
 	fastWatch = 10 * time.Millisecond
 
-	// A replica has stalled once it has run, while another waits for it, for stallGrace plus
-	// stallFactor times what the other can have needed. Only processor time counts, so a loaded
-	// machine or a long SIGSTOP is no stall.
-	stallGrace  = 5 * time.Second
+	// A replica has stalled if, while another waits for it, it runs without a sync op for stallGrace
+	// plus stallFactor times all that the other has run since they last met. Only processor time
+	// counts, so a loaded machine or a long SIGSTOP is no stall.
+	stallGrace  = 4 * time.Second
 	stallFactor = 3
+	// stallWatch is how often processor times are read, which is slow for thousands of threads.
+	stallWatch = time.Second
 )
 
-// progress is what the watchdog last saw of a set.
+// progress is what the watchdog has seen of a set since its last rendezvous.
 type progress struct {
 	meetings uint64
-	ops      [layout.MaxReplicas]agent.Count
-	since    time.Time
-	// Once some thread waits for the others:
-	allowance time.Duration
-	used      [layout.MaxReplicas]time.Duration
+	looked   time.Time
+	threads  [layout.MaxReplicas]struct {
+		ops agent.Count
+		// Its processor time when first read, and when it was last seen to have made an op.
+		first, atOp time.Duration
+	}
+	read bool
 }
 
 // hurry makes sure that the watchdog's next round comes within the given time.
@@ -71,30 +75,33 @@ func (s *set) checkProgress(now time.Time) error {
 		return err
 	}
 	seen := &s.progress
-	current := progress{meetings: s.meetings, since: now}
-	waiting := false
-	for _, t := range s.threads {
-		waiting = waiting || t.isWaiting()
-		if s.ring != nil {
-			current.ops[t.replica] = s.ring.Done(t.replica)
+	if seen.meetings != s.meetings || seen.looked.IsZero() {
+		*seen = progress{meetings: s.meetings, looked: now}
+	}
+	if now.Sub(seen.looked) < stallWatch {
+		return nil
+	}
+	var used [layout.MaxReplicas]time.Duration
+	for r, t := range s.threads {
+		own, ops := &seen.threads[r], agent.Count(0)
+		if used[r] = t.tid.CPUTime(); s.ring != nil {
+			ops = s.ring.Done(r)
+		}
+		if !seen.read {
+			own.first = used[r]
+		}
+		if !seen.read || ops != own.ops {
+			own.ops, own.atOp = ops, used[r]
 		}
 	}
-	if current.meetings != seen.meetings || current.ops != seen.ops || seen.since.IsZero() {
-		*seen = current
-		return nil
-	}
-	if !waiting {
-		return nil
-	}
-	first := seen.allowance == 0
-	if first {
-		seen.allowance = stallGrace + stallFactor*(now.Sub(seen.since)+slowWatch)
-	}
-	for _, t := range s.threads {
-		if used := t.tid.CPUTime(); first {
-			seen.used[t.replica] = used
-		} else if spent := used - seen.used[t.replica]; spent > seen.allowance && !t.isWaiting() {
-			return s.stalled(t, spent)
+	seen.looked, seen.read = now, true
+	for _, waiter := range s.threads {
+		// It may have run for a whole watch before its time was first read.
+		allowance := stallGrace + stallFactor*(used[waiter.replica]-seen.threads[waiter.replica].first+stallWatch)
+		for r, t := range s.threads {
+			if spent := used[r] - seen.threads[r].atOp; waiter.isWaiting() && !t.isWaiting() && spent > allowance {
+				return s.stalled(t, spent)
+			}
 		}
 	}
 	return nil

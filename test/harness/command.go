@@ -94,7 +94,7 @@ func (c Command) environment() []string {
 	return append([]string{
 		"PATH=" + systemPath,
 		"HOME=" + scratch,
-		"XDG_CACHE_HOME=" + filepath.Join(scratch, "cache"),
+		"XDG_CACHE_HOME=" + siteCache(),
 		"LANG=C.UTF-8",
 		"TERM=xterm",
 	}, c.Env...)
@@ -114,4 +114,12 @@ func findProgram(t testing.TB, name string) string {
 	}
 	t.Fatalf("%s is not installed; run make deps", name)
 	return ""
+}
+
+// siteCache is shared by all test packages, since scanning a large library takes seconds.
+func siteCache() string {
+	if root, err := moduleRoot(); err == nil {
+		return filepath.Join(root, "build", "cache")
+	}
+	return filepath.Join(scratch, "cache")
 }

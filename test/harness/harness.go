@@ -18,7 +18,7 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// scratch holds what all the tests of one binary share: tandem and its site cache.
+// scratch holds what all the tests of one binary share: tandem and a home folder.
 var scratch string
 
 // Main runs a package's tests, and removes what they shared.

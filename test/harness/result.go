@@ -155,6 +155,10 @@ func (r Result) Said(words ...string) Result {
 // notice for each weakening in its report.
 func (r Result) Matches(native Result) Result {
 	r.t.Helper()
+	if Policy() == "strict" && strings.Contains(r.Stderr, "a writable shared mapping") {
+		// That policy refuses these by design; the default one runs them.
+		return r.Ended(StatusFailed).Said("--policy strict")
+	}
 	r.Ended(native.Status).Printed(native.Stdout)
 	lines := slices.Collect(strings.Lines(r.Stderr))
 	own := slices.DeleteFunc(slices.Clone(lines), func(line string) bool { return strings.HasPrefix(line, "tandem:") })

@@ -17,7 +17,7 @@ func (sp *space) wantedDuty() agent.Duty {
 	case sp.agent != agent.None && (sp.members-sp.sleepers > 1 && sp.agent != agent.Serial || sp.shares):
 		return agent.Ordering
 	// Without an agent, other threads may be running the code that would be patched.
-	case (sp.timestamps > hotTimestamps || sp.localCalls > hotCalls) && (sp.agent != agent.None || sp.members == 1) || sp.rings != nil:
+	case (sp.timestamps > hotTimestamps || sp.wantsCalls) && (sp.agent != agent.None || sp.members == 1) || sp.rings != nil:
 		return agent.Timing
 	}
 	return agent.Idle

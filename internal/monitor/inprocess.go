@@ -23,6 +23,8 @@ func (s *set) takesCalls() bool {
 func (s *set) countLocalCall() {
 	if s.row.Class == calls.Local && s.takesCalls() && s.m.gateCalls[s.calls[0].Nr] {
 		s.space.localCalls++
+		// The program need not wait for a scan that only makes it faster.
+		s.space.wantsCalls = s.space.localCalls > hotCalls && s.allPlanned()
 	}
 }
 

@@ -25,11 +25,13 @@ type binaryFile struct {
 	name     string // escaped
 	path     string
 	id       sites.FileID
+	handle   *os.File
 	file     *image.File
+	planning *planning // nil until a plan is first wanted
 	isLoader bool
 	inputs   map[image.Vaddr]x86.Inst // nil until it is first run
 	tuning   *fileTuning              // nil until it is first run
-	plan     *patch.Plan              // nil until it is first patched
+	plan     *patch.Plan              // nil until planning has finished
 	names    *names.Table             // nil until a report needs it
 }
 
@@ -59,7 +61,7 @@ func (m *monitor) openBinary(path string) (*binaryFile, error) {
 		clear(m.binaries) // The collector closes each file once no module uses it.
 	}
 	path = nameOf(path)
-	b := &binaryFile{name: report.Escape(filepath.Base(path)), path: path, id: id, file: file,
+	b := &binaryFile{name: report.Escape(filepath.Base(path)), path: path, id: id, handle: handle, file: file,
 		isLoader: strings.HasPrefix(file.Soname(), "ld-linux")}
 	m.binaries[id] = b
 	return b, nil

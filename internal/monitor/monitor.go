@@ -68,6 +68,7 @@ type monitor struct {
 	cpuid       map[cpuidQuery]cpuidAnswer
 
 	relayed chan tracee.Siginfo
+	news    chan struct{} // some planning has finished
 	timer   *time.Timer
 	due     time.Time // when the timer fires, if it has been brought forward
 }

@@ -12,28 +12,12 @@ import (
 	"tandem/internal/patch"
 )
 
-func (m *monitor) planFor(b *binaryFile) (err error) {
-	if b.plan != nil {
-		return nil
-	}
-	defer b.file.Release()
-	list, err := m.sitesOf(b)
-	if err != nil {
-		return err
-	}
-	if m.Observer != nil {
-		list = m.Observer.Sites(b.path, b.file, list)
-	}
-	b.plan, err = patch.NewPlan(b.file, list)
-	return err
-}
-
 // patch leads each of a module's sites to the agent, in every replica. No thread may be running
 // the module's code.
 func (s *set) patch(mod *module) error {
 	sp := s.space
-	if err := s.m.planFor(mod.binaryFile); err != nil {
-		return s.refuse("cannot patch "+mod.name, err.Error())
+	if err := s.awaitPlan(mod); err != nil {
+		return err
 	}
 	count := len(mod.plan.Sites())
 	if count == 0 {

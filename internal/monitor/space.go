@@ -31,8 +31,9 @@ type space struct {
 
 	// shares means that another process may touch some of the shared mappings.
 	shares     bool
-	timestamps int // trapped reads of the counter
-	localCalls int // monitored calls that the agent could have taken
+	timestamps int  // trapped reads of the counter
+	localCalls int  // monitored calls that the agent could have taken
+	wantsCalls bool // there have been enough of them, and the code is ready to be patched
 	agentMemory
 }
 

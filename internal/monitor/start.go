@@ -7,6 +7,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"runtime"
 	"slices"
 	"strings"
 	"time"
@@ -38,6 +39,9 @@ func (m *monitor) start(finished <-chan struct{}) error {
 	}
 	m.waiter = tracee.NewWaiter()
 	m.relayed = make(chan tracee.Siginfo, 64)
+	// The monitor must never wait for the runtime to take a processor from a planner.
+	runtime.GOMAXPROCS(cap(planners) + 1)
+	m.news = make(chan struct{}, 1)
 	m.timer = time.NewTimer(slowWatch)
 	go m.keepWaking(caught, finished)
 
@@ -59,12 +63,13 @@ func (m *monitor) start(finished <-chan struct{}) error {
 	return nil
 }
 
-// keepWaking brings the monitor out of its wait for each signal and each tick of the timer.
+// keepWaking brings the monitor out of its wait for each signal, finished plan and tick of the timer.
 func (m *monitor) keepWaking(caught <-chan tracee.Siginfo, finished <-chan struct{}) {
 	for {
 		select {
 		case info := <-caught:
 			m.relayed <- info
+		case <-m.news:
 		case <-m.timer.C:
 			m.timer.Reset(slowWatch)
 		case <-finished:

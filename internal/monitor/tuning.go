@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"errors"
 	"path/filepath"
-	"slices"
 	"strings"
 
 	"tandem/internal/agent"
@@ -138,13 +137,4 @@ func (s *set) applyProfiles(mod *module) error {
 		}
 	}
 	return nil
-}
-
-// sitesOf returns all the sites to patch in a file.
-func (m *monitor) sitesOf(b *binaryFile) (*sites.List, error) {
-	list, err := m.siteCache.Scan(b.file, b.id)
-	if err != nil {
-		return nil, err
-	}
-	return list.With(b.file, slices.Concat(b.tuning.extraSites, b.tuning.results)).Sparing(b.tuning.seeds), nil
 }

@@ -7,8 +7,12 @@
 #include <sys/syscall.h>
 #include <sys/time.h>
 
+THREAD(return_at_once) { return NULL; }
+
 int main(int argc, char **argv) {
 	int word = 0;
+	// A second thread turns the agent on at once.
+	join(spawn(return_at_once, 0));
 	FILE *sink = fopen("/dev/null", "w");
 	for (int i = 0; i < 1000; i++) {
 		struct timespec now = after_microseconds(CLOCK_MONOTONIC, 0), instant = {0, 1};

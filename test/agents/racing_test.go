@@ -21,6 +21,11 @@ func TestBuiltInSites(t *testing.T) {
 			command := harness.Command{Args: strings.Fields(line), Dir: dir}
 			native := command.Native(t).Succeeded()
 			native.Require(native.Stdout != "", "no output")
+			if name == "vips" && harness.Policy() == "strict" {
+				// Its JIT, liborc, writes code through a shared mapping of a file.
+				command.Run(t).Ended(harness.StatusFailed).Said("writable shared mapping")
+				return
+			}
 			same := func(r harness.Result) harness.Result { return r.Succeeded().Printed(native.Stdout) }
 			workloads.Workload{Command: command, Check: same}.Replay(t, "secure-woc", 100)
 		})

@@ -33,8 +33,9 @@ func TestEverySupportedRowHasACase(t *testing.T) {
 	rows := calls.Rows()
 	seen := map[*calls.Row]bool{}
 	for _, source := range sources {
+		// The strict policy refuses shared file mappings, which some rows need.
 		trace := filepath.Join(t.TempDir(), "trace")
-		harness.Cmd(harness.Compile(t, source)).With("--trace", trace).Run(t)
+		harness.Cmd(harness.Compile(t, source)).With("--trace", trace, "--policy", "balanced").Run(t)
 		for line := range strings.Lines(harness.ReadFile(t, trace)) {
 			seen[rowOf(line, rows)] = true
 		}

@@ -31,7 +31,7 @@ func TestThreadsWithFourReplicas(t *testing.T) {
 // This is the control: a program that passed without an agent would prove nothing above.
 func TestThreadsDivergeWithoutAgent(t *testing.T) {
 	forEachThreaded(t, func(t *testing.T, command harness.Command) {
-		harness.Repeat(t, 20, func(t *testing.T) { command.With("--agent", "none").Run(t).Diverged() })
+		harness.Repeat(t, 20, func(t *testing.T) { command.With("--agent", "none").CanDiverge(t) })
 	})
 }
 

@@ -18,7 +18,7 @@ func learning(t *testing.T, args ...string) (harness.Command, string) {
 
 func TestLearnStrippedQueue(t *testing.T) {
 	queue := harness.Compile(t, "../testdata/lockfree/queue.c", "-s")
-	harness.Cmd(queue).Run(t).Diverged()
+	harness.Cmd(queue).CanDiverge(t)
 	learn, profile := learning(t, "--runs=3", queue)
 	r := learn.Native(t).Succeeded().Printed("").Said("looking for races", "run 3 of 3 passed", "extra sites; it passed")
 	first, _, _ := strings.Cut(r.Stderr, "\n")
@@ -45,7 +45,7 @@ func TestLearnFallsBack(t *testing.T) {
 	program := harness.Compile(t, "testdata/stubborn.c")
 	for mode, choice := range map[string]string{"address": "no extra sites and diversity code", "vector": "the serial agent"} {
 		t.Run(mode, func(t *testing.T) {
-			learn, profile := learning(t, "--runs=3", program, mode)
+			learn, profile := learning(t, program, mode)
 			learn.Native(t).Succeeded().Said("chose " + choice + ";")
 			harness.Cmd(program, mode).With("--profile", profile).Run(t).Succeeded()
 		})

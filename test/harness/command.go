@@ -77,6 +77,22 @@ func (c Command) MatchesNative(t *testing.T, soakRuns int) {
 	Repeat(t, soakRuns, func(t *testing.T) { c.Run(t).Matches(native) })
 }
 
+// CanDiverge is the control for a program whose replicas part only if their threads happen to
+// run in different orders. Each run must succeed or diverge, and one of a few must diverge.
+func (c Command) CanDiverge(t testing.TB) {
+	t.Helper()
+	const chances = 20
+	for range chances {
+		r := c.Run(t)
+		if r.Status == StatusDiverged {
+			r.Diverged()
+			return
+		}
+		r.Succeeded()
+	}
+	t.Fatalf("%v did not diverge in %d runs, so it proves nothing", c.Args, chances)
+}
+
 // A Starter starts a command, either natively or under tandem.
 type Starter func(Command, testing.TB) *Process
 

@@ -42,7 +42,7 @@ func TestSerialOrdersRaces(t *testing.T) {
 
 // This is the control: the race is one that the parallel agents cannot order.
 func TestRaceDivergesOnAParallelAgent(t *testing.T) {
-	harness.Cmd(harness.Compile(t, "testdata/races/lost_updates.c")).Run(t).Diverged()
+	harness.Cmd(harness.Compile(t, "testdata/races/lost_updates.c")).CanDiverge(t)
 }
 
 func TestSerialOrdersLockFreeQueue(t *testing.T) {

@@ -32,7 +32,7 @@ func TestQueueNeedsOnlyTheHeader(t *testing.T) {
 		marked := b.compile(t, queue, withHeader(t)...)
 		requireFinished(harness.Cmd(marked).Native(t)).Silent()
 		replay(t, marked, 100)
-		harness.Cmd(b.compile(t, queue)).Run(t).Diverged()
+		harness.Cmd(b.compile(t, queue)).CanDiverge(t)
 	})
 }
 
@@ -140,6 +140,6 @@ func TestStoreAfterFenceNeedsNoHelp(t *testing.T) {
 	forEachBuild(t, cCompilers, []string{"-O0", "-O2 -s"}, func(t *testing.T, b build) {
 		program := b.compile(t, "testdata/fence.c")
 		replay(t, program, 100)
-		harness.Cmd(program).With("--agent", "none").Run(t).Diverged()
+		harness.Cmd(program).With("--agent", "none").CanDiverge(t)
 	})
 }

@@ -65,7 +65,7 @@ func (s *set) catchLoop() error {
 		return nil
 	}
 	s.postponed = false
-	s.setAttention(len(s.held) > 0)
+	s.setAttention(true)
 	caught, err := false, error(nil)
 	if !slices.ContainsFunc(s.threads, func(t *thread) bool { return !t.isRunning() }) {
 		used := s.leader().tid.CPUTime()

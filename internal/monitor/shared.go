@@ -22,6 +22,7 @@ type sharing struct {
 	objects map[objectID]*sharedObject
 	walls   []*os.File // each replica's clocks for shared words
 	orphans []orphan
+	turn    turn
 }
 
 // objectID is a file's device and inode, or a System V segment's id.

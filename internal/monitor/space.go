@@ -22,6 +22,8 @@ type space struct {
 	turn  turn
 	rooms []mem.Range // the leader's spare memory for calls, while not in use
 
+	turnShared bool // it uses the turn of all spaces that share memory
+
 	modules  []*module
 	brk      mem.Addr
 	shared   []sharedMapping

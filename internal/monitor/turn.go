@@ -25,17 +25,41 @@ const timeSlice = 2 * time.Millisecond
 
 func (s *set) isSerial() bool { return s.home != nil && s.home.agent == agent.Serial }
 
+// turn returns the turn that the set's thread needs.
+func (s *set) turn() *turn {
+	if s.home.turnShared {
+		return &s.m.sharing.turn
+	}
+	return &s.home.turn
+}
+
+// shareTurn makes a space that has begun to share memory take turns with all others that do, since
+// processes can race there as threads do.
+func (s *set) shareTurn() {
+	sp := s.home
+	if !s.isSerial() || !sp.shares || sp.turnShared || sp.turn.holder != s && sp.turn.holder != nil {
+		return
+	}
+	common := &s.m.sharing.turn
+	common.queue = append(common.queue, sp.turn.queue...)
+	sp.turn, sp.turnShared = turn{}, true
+	if common.holder == nil {
+		common.advance()
+	}
+}
+
 // contested reports whether other threads wait for this one's turn to end.
 func (s *set) contested() bool {
-	return s.isSerial() && s.home.turn.holder == s && len(s.home.turn.queue) > 0
+	return s.isSerial() && s.turn().holder == s && len(s.turn().queue) > 0
 }
 
 // rotate makes sure that the set has the turn, after letting others go first if that is due.
 func (s *set) rotate() error {
-	if s.contested() && (s.leader().arrival == forSignal || time.Since(s.home.turn.since) > timeSlice) {
+	s.shareTurn()
+	if s.contested() && (s.leader().arrival == forSignal || time.Since(s.turn().since) > timeSlice) {
 		s.passTurn()
 	}
-	if s.isSerial() && s.home.turn.holder != s {
+	if s.isSerial() && s.turn().holder != s {
 		if err := s.takeTurn(); err != nil {
 			return err
 		}
@@ -45,22 +69,22 @@ func (s *set) rotate() error {
 }
 
 func (s *set) takeTurn() error {
-	if !s.isSerial() || s.home.turn.holder == s {
+	if !s.isSerial() || s.turn().holder == s {
 		return nil
 	}
-	t := &s.home.turn
+	t := s.turn()
 	t.queue = append(t.queue, s)
 	if t.holder == nil {
 		t.advance()
 	} else {
 		t.holder.watchLoop()
 	}
-	return s.waitUntil(func() bool { return t.holder == s })
+	return s.waitUntil(func() bool { return s.turn().holder == s })
 }
 
 func (s *set) passTurn() {
-	if s.isSerial() && s.home.turn.holder == s {
-		s.home.turn.advance()
+	if s.isSerial() && s.turn().holder == s {
+		s.turn().advance()
 	}
 }
 
@@ -74,7 +98,7 @@ func (t *turn) advance() {
 }
 
 func (s *set) leaveQueue() {
-	t := &s.home.turn
+	t := s.turn()
 	t.queue = slices.DeleteFunc(t.queue, func(other *set) bool { return other == s })
 	s.passTurn()
 }

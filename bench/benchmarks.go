@@ -30,9 +30,9 @@ const mebibyte = 1 << 20
 
 var benchmarks = []benchmark{
 	// At its default block size, xz would need 96 MiB and a minute to use four threads.
-	{"xz", floor, 1.25, 12 * mebibyte, compress("xz -T4 --block-size=1MiB -c")},
+	{"xz", floor, 1.25, 6 * mebibyte, compress("xz -T4 --block-size=1MiB -c")},
 	{"pigz", floor, 1.25, 96 * mebibyte, compress("pigz -p4 -c")},
-	{"zstd", floor, 1.25, 768 * mebibyte, compress("zstd -T4 -c")},
+	{"zstd", floor, 1.25, 448 * mebibyte, compress("zstd -T4 -c")},
 	{"lock", native, 6, 40_000_000, selfTimedProgram(lockSource)},
 }
 

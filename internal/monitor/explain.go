@@ -113,6 +113,8 @@ func (s *set) describe(d *report.Divergence) {
 	s.suggest(d)
 }
 
+const learnAdvice = "on trusted input, run 'tandem learn -o FILE -- PROGRAM', then use --profile FILE; or try --agent serial"
+
 func (s *set) suggest(d *report.Divergence) {
 	switch threaded := s.born > 1 || s.space.shares; {
 	case d.Cause != "":
@@ -120,6 +122,10 @@ func (s *set) suggest(d *report.Divergence) {
 		d.Cause, d.Next = "With no agent, each replica's threads run in an order of their own.", "run without --agent none"
 	case s.space.layout.Level() == layout.None:
 		d.Cause = "The layouts are identical, so the program has a race that tandem does not order."
+		d.Next = learnAdvice
+	case d.Kind == report.Sync:
+		d.Cause = "The cause is a race that tandem does not order, a dependence on addresses, or memory corruption."
+		d.Next = learnAdvice
 	case threaded:
 		d.Cause = "The cause is memory corruption, a race that tandem does not order, or a dependence on addresses."
 		d.Next = "on trusted input, try --diversity none: if it still diverges, the cause is a race"

@@ -194,13 +194,6 @@ func (l *Layout) Hide(size uint64) []mem.Addr {
 	return at
 }
 
-// Unhide gives back what Hide chose.
-func (l *Layout) Unhide(at []mem.Addr, size uint64) {
-	for _, start := range at {
-		l.reserved.remove(mem.Span(start, size))
-	}
-}
-
 // Private reports whether a range is tandem's own, and so not for the program to see.
 func (l *Layout) Private(r mem.Range) bool {
 	s := l.slotAt(r.Start)

@@ -16,8 +16,6 @@ import (
 
 const (
 	connections = "16"
-	// memorySlack allows for the swing of the monitor's garbage collector, in KiB.
-	memorySlack = 16 << 10
 	// spareTime is added to a deadline for everything but the load itself.
 	spareTime = 2 * time.Minute
 )
@@ -31,15 +29,15 @@ type server struct {
 	native        bool
 	dir           string
 	address, port string
-	loadTime      time.Duration
+	loadTime      time.Duration // zero if the load is only a number of requests
 }
 
 // bothWays runs a test against a native server, briefly, and against one under tandem.
 func bothWays(t *testing.T, test func(*server)) {
-	t.Run("native", func(t *testing.T) { test(newServer(t, true, time.Second)) })
+	t.Run("native", func(t *testing.T) { test(newServer(t, true, 0)) })
 	t.Run("tandem", func(t *testing.T) {
 		harness.Repeat(t, 1, func(t *testing.T) {
-			test(newServer(t, false, harness.Duration(t, 3*time.Second, 10*time.Minute)))
+			test(newServer(t, false, harness.Duration(t, 0, 10*time.Minute)))
 		})
 	})
 }
@@ -69,7 +67,9 @@ func (s *server) start(args ...string) {
 	if s.native {
 		s.Process = s.command(args).StartNative(s.t)
 	} else {
-		s.Process = s.command(args).Start(s.t)
+		command := s.command(args)
+		command.Env = []string{noGarbage}
+		s.Process = command.Start(s.t)
 	}
 	s.Until("the server to listen", func() bool {
 		connection, err := net.Dial("tcp", s.address)
@@ -81,38 +81,6 @@ func (s *server) start(args ...string) {
 func (s *server) client(args ...string) harness.Result {
 	s.t.Helper()
 	return s.command(args).Native(s.t).Succeeded()
-}
-
-// withstand puts the server under load, twice: to warm it up, and then in earnest. The
-// second load must not make tandem's own process grow.
-func (s *server) withstand(load func(time.Duration)) {
-	load(s.warmUpTime())
-	if s.native {
-		return
-	}
-	warm := s.footprint()
-	load(s.loadTime)
-	// The server may not yet have seen its last clients leave.
-	s.Until(fmt.Sprintf("its descriptors to fall back to %d", warm.descriptors), func() bool {
-		return s.footprint().descriptors <= warm.descriptors
-	})
-	last := s.footprint()
-	s.t.Logf("after warming up: %+v; %v later: %+v", warm, s.loadTime, last)
-	if last.residentKiB > warm.residentKiB+memorySlack {
-		s.t.Errorf("its memory grew from %d KiB to %d KiB", warm.residentKiB, last.residentKiB)
-	}
-}
-
-type footprint struct{ descriptors, residentKiB int }
-
-func (s *server) footprint() footprint {
-	descriptors, err := os.ReadDir(fmt.Sprintf("/proc/%d/fd", s.Pid()))
-	harness.Check(s.t, err)
-	f := footprint{descriptors: len(descriptors)}
-	_, resident, _ := strings.Cut(harness.ReadFile(s.t, fmt.Sprintf("/proc/%d/status", s.Pid())), "VmRSS:")
-	_, err = fmt.Sscan(resident, &f.residentKiB)
-	harness.Check(s.t, err)
-	return f
 }
 
 // stop requires a clean end at SIGTERM.

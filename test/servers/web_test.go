@@ -1,6 +1,7 @@
 package servers
 
 import (
+	"fmt"
 	"os"
 	"regexp"
 	"strings"
@@ -27,11 +28,17 @@ func (s *server) fetch(url string) harness.Result {
 	return s.client("curl", "-fsS", "--cacert", "certificate.pem", url)
 }
 
-func (s *server) withstandWrk(url string) {
+func (s *server) withstandClients(url string) {
 	served := regexp.MustCompile(`\b[1-9]\d* requests in`)
 	failed := regexp.MustCompile(`Socket errors|Non-2xx`)
 	s.fetch(url).Printed(pages["old"])
 	s.withstand(func(d time.Duration) {
+		// curl can stop after a number of requests, and wrk only after a time.
+		s.client("curl", "--fail", "--no-progress-meter", "--fail-early", "--cacert", "certificate.pem", "--parallel", "--parallel-max", connections,
+			"--output", os.DevNull, fmt.Sprintf("%s?[1-%d]", url, batch)).Silent()
+		if d == 0 {
+			return
+		}
 		r := s.client("wrk", "-t1", "-c"+connections, "-d"+seconds(d), "--timeout", "30s", url)
 		r.Require(served.MatchString(r.Stdout) && !failed.MatchString(r.Stdout), "requests failed")
 	})
@@ -46,7 +53,7 @@ func TestNginx(t *testing.T) {
 					"-subj /CN=test -addext subjectAltName=IP:127.0.0.1 -keyout key.pem -out certificate.pem")...)
 				s.start("nginx", "-p", s.dir, "-e", "stderr", "-c", s.configure("nginx.conf", "old", listenOptions))
 				url := scheme + "://" + s.address + "/page"
-				s.withstandWrk(url)
+				s.withstandClients(url)
 
 				s.configure("nginx.conf", "new", listenOptions)
 				s.Signal(syscall.SIGHUP)
@@ -63,7 +70,7 @@ func TestNginx(t *testing.T) {
 func TestLighttpd(t *testing.T) {
 	bothWays(t, func(s *server) {
 		s.start("lighttpd", "-D", "-f", s.configure("lighttpd.conf", "old", ""))
-		s.withstandWrk("http://" + s.address + "/page")
+		s.withstandClients("http://" + s.address + "/page")
 		s.stop()
 	})
 }

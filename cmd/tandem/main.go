@@ -18,8 +18,8 @@ type exitStatus report.Status
 func (s exitStatus) Error() string { return fmt.Sprint("exit status ", int(s)) }
 
 func main() {
-	// Start-up makes megabytes of garbage, and collecting it would compete with the replicas.
-	debug.SetGCPercent(400)
+	// This puts the first collection, at 8 MiB, beyond the end of start-up.
+	debug.SetGCPercent(200)
 	command, err := newRoot().ExecuteC()
 	var status exitStatus
 	if err != nil && !errors.As(err, &status) {

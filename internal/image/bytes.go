@@ -83,6 +83,9 @@ func (f *File) read(offset, n uint64) []byte {
 	if n == 0 || n > maxContents || !f.inFile(offset, n) {
 		return nil
 	}
+	if f.all != nil {
+		return f.all[offset : offset+n : offset+n]
+	}
 	raw := make([]byte, n)
 	if got, err := f.r.ReadAt(raw, int64(offset)); got < len(raw) {
 		if f.err == nil {

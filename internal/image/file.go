@@ -53,6 +53,7 @@ func (s Segment) holds(at Vaddr) bool { return uint64(at-s.Vaddr) < s.FileSize }
 // the slices that it returns.
 type File struct {
 	r    io.ReaderAt
+	all  []byte // the whole file, in place of r
 	size uint64
 	err  error
 
@@ -91,7 +92,15 @@ func (l *lazy[T]) get(compute func() T) T {
 
 // Open reads the headers of the size bytes in r, which must stay readable while the File is in use.
 func Open(r io.ReaderAt, size int64) (*File, error) {
-	f := &File{r: r, size: uint64(max(size, 0))}
+	return open(&File{r: r, size: uint64(max(size, 0))})
+}
+
+// OpenBytes is Open for a file that is in memory. The slices that the File returns are parts of contents.
+func OpenBytes(contents []byte) (*File, error) {
+	return open(&File{all: contents, size: uint64(len(contents))})
+}
+
+func open(f *File) (*File, error) {
 	header := f.read(0, min(f.size, headerSize))
 	if f.err != nil {
 		return nil, f.err

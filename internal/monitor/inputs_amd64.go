@@ -1,6 +1,7 @@
 package monitor
 
 import (
+	"fmt"
 	"os"
 	"slices"
 
@@ -12,23 +13,25 @@ import (
 
 const breakpoint = 0xcc
 
+// findInputs lists the instructions of a tuned file that get a breakpoint.
+func (b *binaryFile) findInputs(f *image.File) error {
+	found, err := sites.Inputs(f)
+	if err != nil {
+		return unsupported(fmt.Sprintf("cannot scan %s: %v", b.name, err))
+	}
+	b.inputs = map[image.Vaddr]x86.Inst{}
+	for _, site := range slices.Concat(found, b.tuning.seeds, b.tuning.results) {
+		b.inputs[site.Addr], _ = x86.Decode(f.Bytes(site.Addr, x86.MaxLen)) // The scanner has decoded it.
+	}
+	return nil
+}
+
 // trapInputs plants a breakpoint on each instruction that would read the processor's identity,
 // randomness or counter. The kernel can trap only the last, and under some hypervisors not even that.
 // Seeds, and the returns of implicit-input functions, get one too.
 func (s *set) trapInputs(mod *module) error {
 	if err := s.applyProfiles(mod); err != nil {
 		return err
-	}
-	if mod.inputs == nil {
-		found, err := sites.Inputs(mod.file)
-		if err != nil {
-			return s.refuse("cannot scan "+mod.name, err.Error())
-		}
-		mod.inputs = map[image.Vaddr]x86.Inst{}
-		for _, site := range slices.Concat(found, mod.tuning.seeds, mod.tuning.results) {
-			mod.inputs[site.Addr], _ = x86.Decode(mod.file.Bytes(site.Addr, x86.MaxLen)) // The scanner has decoded it.
-		}
-		mod.file.Release()
 	}
 	if len(mod.inputs) == 0 {
 		return nil

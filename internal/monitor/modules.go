@@ -67,6 +67,18 @@ func (m *monitor) openBinary(path string) (*binaryFile, error) {
 	return b, nil
 }
 
+// inspect lends use a view of the file that is cheap to search, and leaves nothing of it in
+// memory. use must keep no bytes of the file. Any goroutine may call it.
+func (b *binaryFile) inspect(use func(*image.File) error) error {
+	return tracee.WithMapped(b.handle, b.id.Size, func(contents []byte) error {
+		f, err := image.OpenBytes(contents)
+		if err != nil {
+			return err
+		}
+		return use(f)
+	})
+}
+
 // checkMachine refuses an ELF file that is not for x86-64.
 func checkMachine(path string) error {
 	handle, err := tracee.OpenFile(path)

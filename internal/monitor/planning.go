@@ -3,6 +3,8 @@ package monitor
 import (
 	"fmt"
 	"runtime"
+	"runtime/debug"
+	"runtime/metrics"
 	"slices"
 	"sync/atomic"
 
@@ -30,44 +32,53 @@ func (m *monitor) planned(b *binaryFile) bool {
 	b.planning = job
 	if m.Observer != nil {
 		// An observer knows files by their identity, and is called on this thread only.
-		job.run(m, b, b.file)
+		job.err = job.run(m, b, b.file)
+		job.done.Store(true)
+		b.file.Release()
 		return true
 	}
 	go func() {
 		planners <- struct{}{}
-		// The monitor's own view of the file is not safe to share.
-		if own, err := image.Open(b.handle, b.id.Size); err == nil {
-			job.run(m, b, own)
-		} else {
-			job.err = err
-			job.done.Store(true)
-		}
+		job.err = b.inspect(func(f *image.File) error { return job.run(m, b, f) })
+		job.done.Store(true)
 		<-planners
 		select {
 		case m.news <- struct{}{}:
 		default:
 		}
+		if len(planners) == 0 {
+			returnScanMemory()
+		}
 	}()
 	return false
 }
 
-func (job *planning) run(m *monitor, b *binaryFile, f *image.File) {
-	defer job.done.Store(true)
-	defer f.Release()
+func (job *planning) run(m *monitor, b *binaryFile, f *image.File) (err error) {
 	defer func() {
 		if bug := recover(); bug != nil {
-			job.err = fmt.Errorf("internal error: %v", bug)
+			err = fmt.Errorf("internal error: %v", bug)
 		}
 	}()
 	list, err := m.siteCache.Scan(f, b.id)
-	if job.err = err; err != nil {
-		return
+	if err != nil {
+		return err
 	}
 	list = list.With(f, slices.Concat(b.tuning.extraSites, b.tuning.results)).Sparing(b.tuning.seeds)
 	if m.Observer != nil {
 		list = m.Observer.Sites(b.path, f, list)
 	}
-	job.plan, job.err = patch.NewPlan(f, list)
+	job.plan, err = patch.NewPlan(f, list)
+	return err
+}
+
+// returnScanMemory hands back what first scans have left behind. The monitor makes so little
+// garbage afterwards that the runtime would keep it for minutes.
+func returnScanMemory() {
+	const worthwhile = 8 << 20
+	heap := []metrics.Sample{{Name: "/memory/classes/heap/objects:bytes"}, {Name: "/memory/classes/heap/free:bytes"}}
+	if metrics.Read(heap); heap[0].Value.Uint64()+heap[1].Value.Uint64() > worthwhile {
+		debug.FreeOSMemory()
+	}
 }
 
 // allPlanned is planned for every module of the space.

@@ -26,27 +26,36 @@ type fileTuning struct {
 	extraSites, results, seeds []sites.Site
 }
 
-// tune matches a file with the profiles, once.
+// tune matches a file with the profiles and finds its inputs, once.
 func (m *monitor) tune(b *binaryFile) error {
-	if b.tuning != nil {
+	if b.inputs != nil {
 		return nil
 	}
+	return b.inspect(func(f *image.File) error {
+		if err := m.match(b, f); err != nil {
+			return err
+		}
+		return b.findInputs(f)
+	})
+}
+
+func (m *monitor) match(b *binaryFile, f *image.File) error {
 	name := strings.TrimSuffix(filepath.Base(b.path), " (deleted)")
-	tuning := &fileTuning{Match: profile.Find(m.Profiles, profile.Describe(name, b.file)), seeds: sites.Seeds(b.file), results: sites.Hashes(b.file)}
+	tuning := &fileTuning{Match: profile.Find(m.Profiles, profile.Describe(name, f)), seeds: sites.Seeds(f), results: sites.Hashes(f)}
 	for _, message := range tuning.Stale {
 		if m.Warn != nil {
 			m.Warn(message)
 		}
 	}
 	for _, wanted := range tuning.Sites {
-		site, err := sites.At(b.file, wanted.Addr)
+		site, err := sites.At(f, wanted.Addr)
 		if err != nil {
 			return wanted.Place.Errorf("bad address %v in %s: %w; use that of a load or a store, as 'objdump -d' numbers the file", wanted.Addr, b.name, err)
 		}
 		tuning.extraSites = append(tuning.extraSites, site)
 	}
 	for _, function := range tuning.ImplicitInputs {
-		results, err := resultsOf(b.file, function)
+		results, err := resultsOf(f, function)
 		if err != nil {
 			return function.Place.Errorf("bad implicit input %q in %s: %w", function, b.name, err)
 		}

@@ -45,6 +45,7 @@ something that it cannot replicate; 126 or 127 if PROGRAM cannot be executed or 
 	addChoice(command, &o.config.Agent, "agent", agent.Kinds, "how thread order is replicated")
 	addChoice(command, &o.config.Policy, "policy", calls.Policies, "who checks a call")
 	addChoice(command, &o.config.Diversity, "diversity", layout.Levels, "how layouts differ")
+	flags.StringArrayVar(&o.config.Variants, "variant", nil, "run this other build of PROGRAM, a `file`, as the next follower; may be repeated")
 	flags.StringArrayVar(&o.profiles, "profile", nil, "take settings and extra sites from this TOML `file`; may be repeated")
 	flags.StringVar(&o.report, "report", "", "write a JSON report to this `file` when the run ends")
 	flags.StringVar(&o.trace, "trace", "", "log each rendezvous to this `file`")

@@ -32,6 +32,7 @@ func (s *set) call() error {
 	}
 	row := calls.Lookup(&s.calls[0])
 	s.row, s.result = row, 0
+	s.excuseRelro()
 	if difference := s.m.checker.Compare(row, s.calls, s.space); difference != nil {
 		return s.differed(difference)
 	}

@@ -67,6 +67,11 @@ func (t *thread) window() agent.Window {
 // takeSeat gives the set its blocks and, unless the agent is idle, its ring.
 func (s *set) takeSeat(duty agent.Duty) error {
 	sp := s.space
+	if duty == agent.Ordering {
+		if err := s.checkOrderable(); err != nil {
+			return err
+		}
+	}
 	if duty != agent.Idle {
 		if err := s.startAgent(); err != nil {
 			return err

@@ -6,7 +6,6 @@ import (
 	"golang.org/x/sys/unix"
 
 	"tandem/internal/mem"
-	"tandem/internal/tracee"
 )
 
 // exec runs a new program in the leader, and then the very same file in each follower. Followers
@@ -31,14 +30,15 @@ func (s *set) exec() error {
 				other.doom()
 			}
 		}
-		if _, err := s.openProgram(); err != nil {
+		exe, err := s.openProgram()
+		if err != nil {
 			return err
 		}
 		if err := s.poll(s.caughtUp); err != nil {
 			return err
 		}
 		s.orphanLocks()
-		return s.execFollowers()
+		return s.execFollowers(exe)
 	}
 	err := s.lastAct(func() error { return s.holding(&old.lock, replace) })
 	if err != nil || !replaced {
@@ -55,14 +55,9 @@ func (s *set) exec() error {
 	return err
 }
 
-func (s *set) execFollowers() error {
-	program, err := tracee.OpenFile(s.leader().tid.Path("exe"))
-	if err != nil {
-		return err
-	}
-	defer program.Close()
+func (s *set) execFollowers(exe *binaryFile) error {
 	return each(s.followers(), func(t *thread) error {
-		fd, err := t.give(program)
+		fd, err := t.give(s.m.builds.fileFor(t.replica, exe))
 		if err != nil {
 			return err
 		}
@@ -73,7 +68,7 @@ func (s *set) execFollowers() error {
 			return err
 		}
 		if err := t.do(call(unix.SYS_EXECVEAT, uint64(fd), uint64(empty), argv, 0, unix.AT_EMPTY_PATH)); err != nil {
-			return fmt.Errorf("cannot run %s: %w", nameOf(program.Name()), err)
+			return fmt.Errorf("cannot run %s: %w", exe.name, err)
 		}
 		return nil
 	})

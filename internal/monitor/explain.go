@@ -118,6 +118,9 @@ const learnAdvice = "on trusted input, run 'tandem learn -o FILE -- PROGRAM', th
 func (s *set) suggest(d *report.Divergence) {
 	switch threaded := s.born > 1 || s.space.shares; {
 	case d.Cause != "":
+	case s.space.variety.modules != nil:
+		d.Cause = "The builds make different calls, or the cause is memory corruption, a leak or a race."
+		d.Next = "on trusted input, try without --variant: if it then runs, the builds differ too much"
 	case threaded && s.space.agent == agent.None:
 		d.Cause, d.Next = "With no agent, each replica's threads run in an order of their own.", "run without --agent none"
 	case s.space.layout.Level() == layout.None:

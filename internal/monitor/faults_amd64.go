@@ -118,7 +118,7 @@ func (t *thread) breakpointSite() (mem.Addr, bool) {
 func (s *set) sameFault(t *thread) bool {
 	leader := s.leader()
 	// An address that is right for no replica is the same number in all of them.
-	matches := func(own, leaders mem.Addr) bool { return own == t.own(leaders) || own == leaders }
+	matches := func(own, leaders mem.Addr) bool { return s.space.Same(leaders, t.replica, own) || own == leaders }
 	return t.fault.Signo == leader.fault.Signo && t.fault.Code == leader.fault.Code &&
 		matches(t.regs.PC(), leader.regs.PC()) && matches(mem.Addr(t.fault.Subject), mem.Addr(leader.fault.Subject))
 }

@@ -22,7 +22,7 @@ func (s *set) futexPI() error {
 	args := s.calls[0].Args
 	word, private := mem.Addr(args[0]), args[1]&tracee.FutexPrivate
 	for _, t := range s.followers() {
-		if own := s.calls[t.replica].Args[0]; mem.Addr(own) != t.own(word) {
+		if own := s.calls[t.replica].Args[0]; !s.space.Same(word, t.replica, mem.Addr(own)) {
 			return s.differed(&calls.Difference{Replica: t.replica, What: "names a different word", LeaderValue: args[0], FollowerValue: own})
 		}
 	}

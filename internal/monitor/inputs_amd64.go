@@ -37,6 +37,9 @@ func (s *set) trapInputs(mod *module) error {
 		return nil
 	}
 	return each(s.threads, func(t *thread) error {
+		if mod.in(t) != mod {
+			return nil
+		}
 		return t.withCode(func(code *os.File) error {
 			for at := range mod.inputs {
 				if _, err := code.WriteAt([]byte{breakpoint}, int64(mod.address(t, at))); err != nil {

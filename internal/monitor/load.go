@@ -79,7 +79,7 @@ func (s *set) load() error {
 		return err
 	}
 	stack := found[0].stack
-	bias, err := s.moveImage(exe, found, func(l loaded) mem.Addr { return l.stack.value(auxEntry) - mem.Addr(exe.file.Entry()) })
+	bias, err := s.moveProgram(exe, found)
 	if err != nil {
 		return err
 	}
@@ -200,22 +200,48 @@ func (t *thread) confine() error {
 	return nil
 }
 
+// moveProgram moves the executable, and returns the leader's new bias.
+func (s *set) moveProgram(exe *binaryFile, found []loaded) (mem.Addr, error) {
+	if s.m.builds.include(exe) {
+		return s.moveBuilds(found)
+	}
+	return s.moveImage(exe, found, func(l loaded) mem.Addr { return l.stack.value(auxEntry) - mem.Addr(exe.file.Entry()) })
+}
+
+func (s *set) checkReadable(b *binaryFile) error {
+	for _, segment := range b.file.Segments() {
+		if segment.Flags != 0 && segment.Flags&elf.PF_R == 0 {
+			return s.refuse(b.name+" has a segment that is not readable", "tandem could not check what is sent from it")
+		}
+	}
+	return nil
+}
+
+// claimFixed leaves a fixed-address file where it is, which another replica may have too.
+func (s *set) claimFixed(b *binaryFile, shared bool) error {
+	span, l := b.span(anySegment), s.space.layout
+	if l.Standing(span) != layout.Common {
+		return s.refuse("it is linked at "+span.Start.String(), "tandem needs that address itself")
+	}
+	if l.Claim(span); !shared || l.Level() == layout.None {
+		return nil
+	}
+	return s.m.weaken(b.name + " is a fixed-address executable: its own code and data are at the same addresses in every replica, so reuse of them is not detected")
+}
+
+func moving(r mem.Range, to mem.Addr) request {
+	return call(unix.SYS_MREMAP, uint64(r.Start), r.Size(), r.Size(), unix.MREMAP_MAYMOVE|unix.MREMAP_FIXED, uint64(to))
+}
+
 // moveImage moves a file that the kernel has mapped, and returns the leader's new bias.
 func (s *set) moveImage(b *binaryFile, found []loaded, biasOf func(loaded) mem.Addr) (mem.Addr, error) {
 	span, l := b.span(anySegment), s.space.layout
-	for _, segment := range b.file.Segments() {
-		if segment.Flags != 0 && segment.Flags&elf.PF_R == 0 {
-			return 0, s.refuse(b.name+" has a segment that is not readable", "tandem could not check what is sent from it")
-		}
+	if err := s.checkReadable(b); err != nil {
+		return 0, err
 	}
 	if b.file.Fixed() {
-		if l.Standing(span) != layout.Common {
-			return 0, s.refuse("it is linked at "+span.Start.String(), "tandem needs that address itself")
-		}
-		if l.Claim(span); l.Level() != layout.None {
-			if err := s.m.weaken(b.name + " is a fixed-address executable: its own code and data are at the same addresses in every replica, so reuse of them is not detected"); err != nil {
-				return 0, err
-			}
+		if err := s.claimFixed(b, true); err != nil {
+			return 0, err
 		}
 		return 0, s.addModule(b, 0)
 	}
@@ -229,8 +255,7 @@ func (s *set) moveImage(b *binaryFile, found []loaded, biasOf func(loaded) mem.A
 		}
 		linked := m.Start - biasOf(found[0])
 		err := doAll(s.threads, func(t *thread) request {
-			return call(unix.SYS_MREMAP, uint64(biasOf(found[t.replica])+linked), m.Size(), m.Size(),
-				unix.MREMAP_MAYMOVE|unix.MREMAP_FIXED, uint64(t.own(start)+linked-span.Start))
+			return moving(mem.Span(biasOf(found[t.replica])+linked, m.Size()), t.own(start)+linked-span.Start)
 		})
 		if err != nil {
 			return 0, err

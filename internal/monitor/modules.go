@@ -124,6 +124,7 @@ type module struct {
 	text        mem.Range
 	trampolines []mem.Addr // by replica; nil until it is patched
 	firstSite   patch.SiteID
+	builds      []*module // by replica, if each has its own build in this one's place
 }
 
 func shifted(r mem.Range, by mem.Addr) mem.Range {
@@ -131,6 +132,9 @@ func shifted(r mem.Range, by mem.Addr) mem.Range {
 }
 
 func (mod *module) biasIn(t *thread) mem.Addr {
+	if mod.builds != nil {
+		return mod.in(t).bias
+	}
 	return mod.bias + t.own(mod.text.Start) - mod.text.Start
 }
 
@@ -143,8 +147,9 @@ func (mod *module) extent(t *thread) mem.Range { return shifted(mod.span(anySegm
 // moduleAt finds the module that has code at one of the thread's addresses.
 func (t *thread) moduleAt(at mem.Addr) (*module, image.Vaddr) {
 	for _, mod := range t.set.space.modules {
-		if start := t.own(mod.text.Start); mem.Span(start, mod.text.Size()).Contains(at) {
-			return mod, image.Vaddr(at - start + mod.text.Start - mod.bias)
+		mod = mod.in(t)
+		if linked := at - mod.biasIn(t); mod.text.Contains(linked + mod.bias) {
+			return mod, image.Vaddr(linked)
 		}
 	}
 	return nil, 0

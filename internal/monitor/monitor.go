@@ -30,6 +30,7 @@ import (
 type Config struct {
 	Args, Env   []string // Args[0] is the program, looked up in PATH
 	Replicas    int
+	Variants    []string // other builds of the program, for the first followers
 	Agent       agent.Kind
 	Diversity   layout.Level
 	Policy      calls.Policy
@@ -62,6 +63,7 @@ type monitor struct {
 	channelLock lock
 	checker     calls.Checker
 	binaries    map[sites.FileID]*binaryFile
+	builds      builds
 	siteCache   *sites.Cache
 	holders     agent.Holder
 	sharing     sharing

@@ -16,6 +16,9 @@ import (
 // the module's code.
 func (s *set) patch(mod *module) error {
 	sp := s.space
+	if mod.builds != nil {
+		return nil
+	}
 	if err := s.awaitPlan(mod); err != nil {
 		return err
 	}

@@ -219,7 +219,7 @@ func (s *set) checkArrivals() error {
 		case forFault:
 			same = same && s.sameFault(t)
 		case forInput:
-			same = same && t.regs.PC() == t.own(leader.regs.PC())
+			same = same && t.input.Input() == leader.input.Input() && s.space.Same(leader.regs.PC(), t.replica, t.regs.PC())
 		}
 		if !same {
 			return s.parted(t)

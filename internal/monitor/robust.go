@@ -68,6 +68,7 @@ func (s *set) releaseRobust() error {
 	if s.robustList == 0 {
 		return nil
 	}
+	s.pairRobustWords()
 	for _, word := range s.leader().robustWords() {
 		if err := s.markOwnerDead(word, s.leader().tid); err != nil {
 			return err

@@ -193,7 +193,7 @@ func each(threads []*thread, do func(*thread) error) error {
 }
 
 // own returns the thread's counterpart of one of the leader's addresses.
-func (t *thread) own(a mem.Addr) mem.Addr { return t.set.space.layout.Translate(a, t.replica) }
+func (t *thread) own(a mem.Addr) mem.Addr { return t.set.space.counterpart(a, t.replica) }
 
 // entry returns the address of a part of the agent.
 func (t *thread) entry(e agent.Entry) mem.Addr { return e.In(t.set.m.gates[t.replica]) }

@@ -25,6 +25,7 @@ type space struct {
 	turnShared bool // it uses the turn of all spaces that share memory
 
 	modules  []*module
+	variety  variety
 	brk      mem.Addr
 	shared   []sharedMapping
 	cookies  map[uint64][]uint64
@@ -58,7 +59,7 @@ func newSpace(program string, chosen settings, l *layout.Layout) *space {
 // clocks, and none of its parent's rings.
 func (sp *space) fork() *space {
 	sp.shares = sp.shares || len(sp.shared) > 0
-	child := &space{settings: sp.settings, program: sp.program, layout: sp.layout.Clone(), brk: sp.brk,
+	child := &space{settings: sp.settings, program: sp.program, layout: sp.layout.Clone(), brk: sp.brk, variety: sp.variety.fork(),
 		shared: slices.Clone(sp.shared), rooms: slices.Clone(sp.rooms), cookies: maps.Clone(sp.cookies), shares: sp.shares,
 		agentMemory: agentMemory{private: sp.private, windows: sp.windows, sharedWall: sp.sharedWall}}
 	for _, mod := range sp.modules {
@@ -101,6 +102,9 @@ func (s *set) leaveSpace() {
 
 // Same implements calls.Addresses.
 func (sp *space) Same(leader mem.Addr, replica int, other mem.Addr) bool {
+	if sp.variety.modules != nil {
+		return sp.pair(leader, replica, other)
+	}
 	return sp.layout.Translate(leader, replica) == other
 }
 
@@ -112,7 +116,7 @@ const maxCookies = 1 << 20
 func (sp *space) Remember(values []uint64) {
 	delete(sp.cookies, values[0])
 	for r, value := range values {
-		if !sp.Same(mem.Addr(values[0]), r, mem.Addr(value)) && len(sp.cookies) < maxCookies {
+		if sp.layout.Translate(mem.Addr(values[0]), r) != mem.Addr(value) && len(sp.cookies) < maxCookies {
 			if sp.cookies == nil {
 				sp.cookies = map[uint64][]uint64{}
 			}

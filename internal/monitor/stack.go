@@ -20,6 +20,7 @@ const (
 	auxEnd          auxType = 0
 	auxIgnore       auxType = 1
 	auxHeaders      auxType = 3
+	auxHeaderCount  auxType = 5
 	auxBase         auxType = 7
 	auxEntry        auxType = 9
 	auxPlatform     auxType = 15
@@ -95,6 +96,8 @@ func (s *startStack) movedFor(t *thread, top mem.Addr, images movedImages) *star
 		switch value := mem.Addr(s.word(i + 1)); auxType(s.word(i)) {
 		case auxHeaders, auxEntry:
 			set(i+1, t.own(value+images.program))
+		case auxHeaderCount:
+			set(i+1, t.headerCount(value))
 		case auxBase:
 			set(i+1, t.own(value+images.loader))
 		case auxPlatform, auxBasePlatform, auxRandom, auxFileName:

@@ -85,10 +85,12 @@ func (m *monitor) launchReplicas() (pids []tracee.TID, err error) {
 	if pids[0], err = m.launchLeader(); err != nil {
 		return pids, err
 	}
-	// Followers run the very file that the leader got. Their arguments come with its stack.
+	err = m.openBuilds(pids[0])
+	// Followers run the very file that the leader got, or a variant. Their arguments come with its stack.
 	far := uintptr(m.channel.Far)
-	follower := tracee.Command{Path: pids[0].Path("exe"), Args: m.Args[:1], Files: []uintptr{far}, OwnGroup: true}
+	follower := tracee.Command{Args: m.Args[:1], Files: []uintptr{far}, OwnGroup: true}
 	for r := 1; r < m.Replicas && err == nil; r++ {
+		follower.Path = m.builds.pathFor(r, pids[0])
 		if pids[r], err = tracee.Launch(follower); err != nil {
 			err = fmt.Errorf("cannot start replica %d of %s: %w", r, report.Escape(m.Args[0]), err)
 		}

@@ -19,6 +19,7 @@ func runWithCache(t *testing.T, cache string) {
 }
 
 func TestDamagedSiteCache(t *testing.T) {
+	harness.IgnoresPolicy(t)
 	damages := map[string]func([]byte) []byte{
 		"emptied":     func([]byte) []byte { return nil },
 		"truncated":   func(b []byte) []byte { return b[:len(b)/2] },
@@ -31,10 +32,12 @@ func TestDamagedSiteCache(t *testing.T) {
 			return b
 		},
 	}
+	filled := t.TempDir()
+	runWithCache(t, filled)
 	for name, damage := range damages {
 		t.Run(name, func(t *testing.T) {
 			cache := t.TempDir()
-			runWithCache(t, cache)
+			harness.Cmd("cp", "-a", filled+"/.", cache).Native(t).Succeeded()
 			files := 0
 			harness.Check(t, filepath.WalkDir(cache, func(path string, entry fs.DirEntry, err error) error {
 				if err != nil || entry.IsDir() {
@@ -51,7 +54,26 @@ func TestDamagedSiteCache(t *testing.T) {
 	}
 }
 
+// Copies of one build would otherwise replace each other's entries, and scan in every run.
+func TestCopiesOfTandemShareTheSiteCache(t *testing.T) {
+	harness.IgnoresPolicy(t)
+	cache := t.TempDir()
+	runWithCache(t, cache)
+	entries := func() string {
+		return harness.Cmd("find", cache, "-type", "f", "-printf", "%p %i %T@\n").Native(t).Succeeded().Stdout
+	}
+	before := entries()
+	copied := harness.WriteFile(t, t.TempDir(), "tandem", []byte(harness.ReadFile(t, harness.Tandem(t))))
+	command := harness.Cmd(copied, "run", harness.Compile(t, "testdata/threads/cond.c"))
+	command.Env = []string{"XDG_CACHE_HOME=" + cache}
+	command.Native(t).Succeeded()
+	if after := entries(); before == "" || after != before {
+		t.Errorf("the entries changed from\n%sto\n%s", before, after)
+	}
+}
+
 func TestUnwritableSiteCache(t *testing.T) {
+	harness.IgnoresPolicy(t)
 	// Permissions do not stop root, but nobody can make a folder inside a file.
 	runWithCache(t, filepath.Join(harness.WriteFile(t, t.TempDir(), "file", nil), "cache"))
 }

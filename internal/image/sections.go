@@ -72,11 +72,20 @@ func (f *File) readSections() []Section {
 }
 
 // BuildID returns the GNU build id in hexadecimal, or "".
-func (f *File) BuildID() string { return hex.EncodeToString(f.note("GNU", noteGNUBuildID)) }
+func (f *File) BuildID() string {
+	id := f.note(f.notes, "GNU", noteGNUBuildID)
+	if id == nil {
+		// Go's linker gives this note no segment.
+		if s, ok := f.Section(".note.gnu.build-id"); ok {
+			id = f.note([]Segment{{Offset: s.Offset, FileSize: s.Size}}, "GNU", noteGNUBuildID)
+		}
+	}
+	return hex.EncodeToString(id)
+}
 
 // IsGo reports whether the file holds the Go runtime.
 func (f *File) IsGo() bool {
-	if f.note("Go", noteGoBuildID) != nil {
+	if f.note(f.notes, "Go", noteGoBuildID) != nil {
 		return true
 	}
 	_, ok := f.Section(".go.buildinfo")
@@ -84,8 +93,8 @@ func (f *File) IsGo() bool {
 }
 
 // note returns the contents of the first note with that owner and type, or nil.
-func (f *File) note(owner string, kind uint32) []byte {
-	for _, s := range f.notes {
+func (f *File) note(segments []Segment, owner string, kind uint32) []byte {
+	for _, s := range segments {
 		align := uint64(4)
 		if s.Align == 8 {
 			align = 8

@@ -67,7 +67,7 @@ func (c Command) Start(t testing.TB) *Process {
 }
 
 // Policy is the policy under test: $TANDEM_POLICY, or else tandem's default.
-func Policy() string { return cmp.Or(os.Getenv("TANDEM_POLICY"), "balanced") }
+func Policy() string { return cmp.Or(os.Getenv("TANDEM_POLICY"), policies[0]) }
 
 // MatchesNative requires c to succeed natively, and to print the same under tandem.
 // The run under tandem is repeated soakRuns times in a soak.

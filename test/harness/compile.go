@@ -9,6 +9,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"sync"
 	"testing"
 )
 
@@ -28,9 +29,23 @@ func Compile(t testing.TB, source string, flags ...string) string {
 // CompileWith is [Compile] with another compiler.
 func CompileWith(t testing.TB, compiler, source string, flags ...string) string {
 	t.Helper()
+	args := slices.Concat(commonFlags, []string{Abs(t, source)}, flags)
+	request := fmt.Sprintf("%s %q %s", compiler, args, ReadFile(t, source))
+	if program, ok := compiled.Load(request); ok {
+		return program.(string)
+	}
+	program := compile(t, compiler, source, args)
+	compiled.Store(request, program)
+	return program
+}
+
+// compiled spares a test binary from preprocessing a source each time that it asks for the program.
+var compiled sync.Map
+
+func compile(t testing.TB, compiler, source string, args []string) string {
+	t.Helper()
 	root, err := moduleRoot()
 	Check(t, err)
-	args := slices.Concat(commonFlags, []string{Abs(t, source)}, flags)
 	key := sha256.Sum256(fmt.Appendf(invoke(t, compiler, append(args, "-E", "-w")), "%s %q", compiler, args))
 	dir := filepath.Join(root, "build", "programs", fmt.Sprintf("%x", key[:8]))
 	program := filepath.Join(dir, strings.TrimSuffix(filepath.Base(source), filepath.Ext(source)))

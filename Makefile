@@ -1,6 +1,12 @@
 # docs/testing.md describes the targets and these variables.
 PKGS ?= ./test/...
 RUN ?= .
+POLICIES ?= balanced strict
+# More packages than cores run at once, so that one's waits overlap with another's work.
+JOBS ?= $(shell echo $$(($$(nproc) + 1)))
+POLICY_PACKAGES = $(filter-out tandem/test/install,$(shell go list ./test/...))
+# The long packages come first, lest one of them end the run alone.
+ALL_PACKAGES = $(POLICY_PACKAGES) $(filter-out $(POLICY_PACKAGES),$(shell go list ./...))
 STATICCHECK := honnef.co/go/tools/cmd/staticcheck@v0.8.2
 CHECKSUMS := find . \( -path ./.git -o -path ./build \) -prune -o -type f -print0 | sort -z | xargs -0 sha256sum
 
@@ -14,9 +20,16 @@ tandem:
 deps:
 	test/install-deps
 
-test:
-	CGO_ENABLED=0 go test -timeout 15m ./...
-	CGO_ENABLED=0 TANDEM_POLICY=strict go test -timeout 15m ./test/...
+# A failure does not stop the later runs, since the policies that share it are a clue to its cause.
+test: export CGO_ENABLED := 0
+test: export TANDEM_BIN ?= $(CURDIR)/tandem
+test: tandem
+	@status=0; packages='$(ALL_PACKAGES)'; \
+	for policy in $(POLICIES); do \
+		echo "policy $$policy"; \
+		TANDEM_POLICY=$$policy go test -count 1 -p $(JOBS) -timeout 15m $$packages || status=1; \
+		packages='$(POLICY_PACKAGES)'; \
+	done; exit $$status
 
 check: deps
 	$(MAKE) test

@@ -34,13 +34,19 @@ func requireStopped(t *testing.T, r harness.Result, call string) {
 
 func TestLeakedAddress(t *testing.T) {
 	victim := harness.Compile(t, "testdata/victims/leak.c")
-	for _, address := range []string{"code", "library", "heap", "stack"} {
-		for _, offset := range leakOffsets {
+	for a, address := range []string{"code", "library", "heap", "stack"} {
+		for o, offset := range leakOffsets {
+			if !harness.Sampled(a, o) {
+				continue
+			}
 			t.Run(fmt.Sprintf("%s/%d", address, offset), func(t *testing.T) {
 				requireStopped(t, leak(victim, address, "write", offset).Run(t), "write")
 			})
 		}
-		for _, call := range []string{"writev", "pwrite64"} {
+		for c, call := range []string{"writev", "pwrite64"} {
+			if !harness.Sampled(a, c) {
+				continue
+			}
 			t.Run(address+"/"+call, func(t *testing.T) {
 				requireStopped(t, leak(victim, address, call, leakSize-8).With("-n", "3", "-q").Run(t), call)
 			})

@@ -44,10 +44,16 @@ func TestThreadsOnMusl(t *testing.T) {
 	// musl-gcc does not know -static-pie, so this names the start files itself.
 	const lib = "/usr/lib/x86_64-linux-musl/"
 	staticPIE := []string{"-nostartfiles", lib + "rcrt1.o", lib + "crti.o", lib + "crtn.o", "-Wl,-static,--no-dynamic-linker"}
-	for name, link := range map[string][]string{"dynamic": nil, "static-pie": staticPIE, "stripped": append(staticPIE, "-s")} {
-		flags := append([]string{"-include", harness.Abs(t, "testdata/musl.h")}, link...)
-		for _, source := range muslSources(t) {
-			t.Run(name+"/"+strings.TrimSuffix(filepath.Base(source), ".c"), func(t *testing.T) {
+	for l, link := range []struct {
+		name  string
+		flags []string
+	}{{"dynamic", nil}, {"static-pie", staticPIE}, {"stripped", append(staticPIE, "-s")}} {
+		flags := append([]string{"-include", harness.Abs(t, "testdata/musl.h")}, link.flags...)
+		for s, source := range muslSources(t) {
+			if !harness.Sampled(l, s) {
+				continue
+			}
+			t.Run(link.name+"/"+strings.TrimSuffix(filepath.Base(source), ".c"), func(t *testing.T) {
 				replay(t, harness.Cmd(harness.CompileWith(t, "musl-gcc", source, flags...)), 20)
 			})
 		}

@@ -8,6 +8,7 @@ import (
 )
 
 func TestPolicyDecidesWhoChecksLocalCalls(t *testing.T) {
+	harness.IgnoresPolicy(t)
 	command := harness.Cmd(harness.Compile(t, "testdata/programs/local_calls.c"))
 	native := command.Native(t).Succeeded()
 	for policy, inProcess := range map[string]bool{"balanced": true, "strict": false} {
@@ -21,6 +22,7 @@ func TestPolicyDecidesWhoChecksLocalCalls(t *testing.T) {
 }
 
 func TestLocalCallsAreCompared(t *testing.T) {
+	harness.IgnoresPolicy(t)
 	program := harness.Compile(t, "testdata/programs/local_calls.c")
 	for _, argument := range []string{"value", "timeout"} {
 		t.Run(argument, func(t *testing.T) {
@@ -32,6 +34,7 @@ func TestLocalCallsAreCompared(t *testing.T) {
 }
 
 func TestStrictRefusesWritableSharedFile(t *testing.T) {
+	harness.IgnoresPolicy(t)
 	command := harness.Cmd(harness.Compile(t, "everyday/testdata/shared/posix.c"))
 	command.With("--policy", "balanced").Run(t).Succeeded().Said("writable shared mapping")
 	command.With("--policy", "strict").Run(t).Ended(harness.StatusFailed).Said("writable shared mapping", "strict")

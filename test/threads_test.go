@@ -17,6 +17,7 @@ func replay(t *testing.T, command harness.Command, soakRuns int) {
 }
 
 func TestThreadsNatively(t *testing.T) {
+	harness.IgnoresPolicy(t)
 	forEachThreaded(t, func(t *testing.T, command harness.Command) { workloads.Finished(command.Native(t)) })
 }
 

@@ -33,6 +33,7 @@ func TestLearnStrippedQueue(t *testing.T) {
 }
 
 func TestLearnFindsNoRaceBehindLocks(t *testing.T) {
+	harness.IgnoresPolicy(t)
 	for _, name := range []string{"cond", "join_detach", "malloc"} {
 		t.Run(name, func(t *testing.T) {
 			learn, _ := learning(t, "--runs=1", harness.Compile(t, "../testdata/threads/"+name+".c"))
@@ -42,6 +43,7 @@ func TestLearnFindsNoRaceBehindLocks(t *testing.T) {
 }
 
 func TestLearnFallsBack(t *testing.T) {
+	harness.IgnoresPolicy(t)
 	program := harness.Compile(t, "testdata/stubborn.c")
 	for mode, choice := range map[string]string{"address": "no extra sites and diversity code", "vector": "the serial agent"} {
 		t.Run(mode, func(t *testing.T) {
@@ -60,6 +62,7 @@ func TestLearnFallsBack(t *testing.T) {
 }
 
 func TestLearnRepeatsStandardInput(t *testing.T) {
+	harness.IgnoresPolicy(t)
 	input := strings.Repeat("a line\n", 30000)
 	for name, feed := range map[string]string{"pipe": `cat input | "$@"`, "file": `"$@" < input`} {
 		t.Run(name, func(t *testing.T) {
@@ -80,6 +83,7 @@ func TestLearnRepeatsStandardInput(t *testing.T) {
 }
 
 func TestLearnChecksBeforeItRuns(t *testing.T) {
+	harness.IgnoresPolicy(t)
 	for flag, want := range map[string]string{"--output=missing/profile": "cannot write", "--output=.": "cannot write", "--runs=0": "at least 1", "--module=[": "bad pattern"} {
 		learn, _ := learning(t, flag, "touch", "ran")
 		learn.Dir = t.TempDir()

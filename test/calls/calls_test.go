@@ -28,6 +28,7 @@ func TestCallsMatchNative(t *testing.T) {
 }
 
 func TestEverySupportedRowHasACase(t *testing.T) {
+	harness.IgnoresPolicy(t)
 	sources, err := filepath.Glob(programs)
 	harness.Check(t, err)
 	rows := calls.Rows()

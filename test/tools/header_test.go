@@ -54,6 +54,7 @@ func TestHeaderWithWideOperands(t *testing.T) {
 var optimisations = []string{"-O0", "-O1", "-O2 -masm=intel", "-O3 -fno-pie -no-pie"}
 
 func TestHeaderCoversEveryBuiltin(t *testing.T) {
+	harness.IgnoresPolicy(t)
 	forEachBuild(t, cCompilers, optimisations, func(t *testing.T, b build) {
 		flags := withHeader(t, "-Wshadow", "-Wcast-qual", "-Wconversion")
 		requireSiteInEveryOp(t, b.compile(t, "testdata/builtins.c", flags...))
@@ -93,6 +94,7 @@ func openELF(t *testing.T, path string) *elf.File {
 }
 
 func TestHeaderAddsNoLibraryAndNoLockedInstruction(t *testing.T) {
+	harness.IgnoresPolicy(t)
 	plain, marked := harness.Compile(t, queue), harness.Compile(t, queue, withHeader(t)...)
 	want, err := openELF(t, plain).ImportedSymbols()
 	harness.Check(t, err)
@@ -105,6 +107,7 @@ func TestHeaderAddsNoLibraryAndNoLockedInstruction(t *testing.T) {
 }
 
 func TestMarksSurviveStrip(t *testing.T) {
+	harness.IgnoresPolicy(t)
 	program, stripped := harness.Compile(t, queue, withHeader(t)...), t.TempDir()+"/stripped"
 	harness.Cmd("strip", "--strip-all", "-o", stripped, program).Native(t).Succeeded()
 	if got, want := scan(t, stripped).Counts.Marked, scan(t, program).Counts.Marked; got != want || want == 0 {

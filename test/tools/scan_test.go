@@ -17,6 +17,7 @@ const categories = "testdata/categories.c"
 var categoryOf = map[string]string{"count": "atomic", "publish": "fenced", "peek": "plain"}
 
 func TestScanNamesEachCategory(t *testing.T) {
+	harness.IgnoresPolicy(t)
 	forEachBuild(t, cCompilers, []string{"-O0", "-O2 -gdwarf-4", "-O2 -gz"}, func(t *testing.T, b build) {
 		f := scan(t, b.compile(t, categories))
 		for function, category := range categoryOf {
@@ -34,6 +35,7 @@ func TestScanNamesEachCategory(t *testing.T) {
 }
 
 func TestScanAsText(t *testing.T) {
+	harness.IgnoresPolicy(t)
 	program := harness.Compile(t, categories)
 	r := tandem(t, "scan", program).Succeeded().Silent()
 	patterns := []string{`: \d+ sites: [12] atomic, 1 fenced, \d+ plain$`, `: can be made disjoint$`}
@@ -46,6 +48,7 @@ func TestScanAsText(t *testing.T) {
 }
 
 func TestScanOfStrippedFile(t *testing.T) {
+	harness.IgnoresPolicy(t)
 	named, stripped := scan(t, harness.Compile(t, categories)), scan(t, harness.Compile(t, categories, "-s"))
 	for _, s := range named.Sites {
 		if categoryOf[s.Function] != "" && !slices.Contains(stripped.Sites, site{Offset: s.Offset, Category: s.Category}) {
@@ -55,6 +58,7 @@ func TestScanOfStrippedFile(t *testing.T) {
 }
 
 func TestScanWarns(t *testing.T) {
+	harness.IgnoresPolicy(t)
 	for _, c := range []struct{ flags, kind string }{
 		{"-fno-pie -no-pie", "fixed-address"}, {"-DJIT", "jit"}, {"-DJIT -fno-plt -s", "jit"}, {"-DHIDDEN -s", "unknown-code"},
 	} {
@@ -71,6 +75,7 @@ func TestScanWarns(t *testing.T) {
 }
 
 func TestScanRefusesOtherFiles(t *testing.T) {
+	harness.IgnoresPolicy(t)
 	dir, program := t.TempDir(), []byte(harness.ReadFile(t, harness.Compile(t, categories)))
 	changed := func(name string, at int, to byte) string {
 		raw := slices.Clone(program)
@@ -95,6 +100,7 @@ func TestScanRefusesOtherFiles(t *testing.T) {
 }
 
 func TestScanGoesOnAfterBadFile(t *testing.T) {
+	harness.IgnoresPolicy(t)
 	program := harness.Compile(t, categories)
 	r := tandem(t, "scan", "--json", "missing", program).Ended(harness.StatusFailed).Said("missing")
 	files := decodeScan(t, r)
@@ -102,6 +108,7 @@ func TestScanGoesOnAfterBadFile(t *testing.T) {
 }
 
 func TestScanEscapesNames(t *testing.T) {
+	harness.IgnoresPolicy(t)
 	raw := strings.ReplaceAll(harness.ReadFile(t, harness.Compile(t, categories)), "publish\x00", "\x1b[2J\xff\nx\x00")
 	r := tandem(t, "scan", harness.WriteFile(t, t.TempDir(), "a\x1bb", []byte(raw))).Succeeded()
 	r.Require(!strings.Contains(r.Stdout, "\x1b") && strings.Contains(r.Stdout, `"\x1b[2J\xff\nx"`), "want the names escaped")

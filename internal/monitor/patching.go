@@ -1,7 +1,6 @@
 package monitor
 
 import (
-	"bytes"
 	"fmt"
 	"os"
 
@@ -38,47 +37,62 @@ func (s *set) patch(mod *module) error {
 	if err := doAll(s.threads, func(t *thread) request { return anonymous(mod.trampolineRange(t), readExec, 0) }); err != nil {
 		return err
 	}
-	return each(s.threads, func(t *thread) error {
-		place := patch.Placement{Bias: mod.biasIn(t), Trampolines: places[t.replica], FirstSite: mod.firstSite}
-		emitted, err := mod.plan.Emit(place, agent.Slots)
-		if err != nil {
-			return s.refuse("cannot patch "+mod.name, err.Error())
+	return s.writePatches(mod)
+}
+
+func (s *set) writePatches(mod *module) error {
+	var emitted patch.Code
+	var emittedFor patch.Placement
+	return each(s.threads, func(t *thread) (err error) {
+		place := patch.Placement{Bias: mod.biasIn(t), Trampolines: mod.trampolines[t.replica], FirstSite: mod.firstSite}
+		// The code is the same wherever the trampolines are equally far from the module.
+		if t.replica == 0 || place.Trampolines-place.Bias != emittedFor.Trampolines-emittedFor.Bias {
+			if emitted, err = mod.plan.Emit(place, agent.Slots); err != nil {
+				return s.refuse("cannot patch "+mod.name, err.Error())
+			}
+			emittedFor = place
 		}
 		return t.withCode(func(code *os.File) error {
 			if _, err := code.WriteAt(emitted.Trampolines, int64(place.Trampolines)); err != nil {
 				return err
 			}
-			return s.applyEdits(code, mod, place.Bias, emitted.Edits)
+			return s.applyEdits(code, mod, emitted.Edits, emittedFor.Bias, place.Bias)
 		})
 	})
 }
 
-// applyEdits rewrites a run of neighbouring pages at a time.
-func (s *set) applyEdits(code *os.File, mod *module, bias mem.Addr, edits []patch.Edit) error {
+// maxEditRun keeps the buffer for a run of edits small.
+const maxEditRun = 32 << 10
+
+// applyEdits rewrites a run of neighbouring pages at a time. The edits are for a module at
+// bias, and this replica has it at ownBias.
+func (s *set) applyEdits(code *os.File, mod *module, edits []patch.Edit, bias, ownBias mem.Addr) error {
+	text := make([]byte, 0, maxEditRun)
 	end := func(edit patch.Edit) mem.Addr { return edit.Addr.Add(uint64(len(edit.New))) }
 	for len(edits) > 0 {
 		n := 1
-		for n < len(edits) && mem.PageDown(edits[n].Addr) <= mem.PageUp(end(edits[n-1])) {
+		for n < len(edits) && mem.PageDown(edits[n].Addr) <= mem.PageDown(end(edits[n-1])).Add(mem.PageSize) && end(edits[n])-edits[0].Addr <= maxEditRun {
 			n++
 		}
 		start := edits[0].Addr
-		text := make([]byte, end(edits[n-1])-start)
-		if _, err := code.ReadAt(text, int64(start)); err != nil {
+		text = append(text[:0], make([]byte, end(edits[n-1])-start)...)
+		if _, err := code.ReadAt(text, int64(start-bias+ownBias)); err != nil {
 			return err
 		}
 		for _, edit := range edits[:n] {
+			found := text[edit.Addr-start:]
 			// A window takes over from the breakpoint on a read of the counter.
 			for i, original := range edit.Old {
-				if _, planted := mod.inputs[image.Vaddr(edit.Addr-bias)+image.Vaddr(i)]; planted {
-					text[edit.Addr-start+mem.Addr(i)] = original
+				if found[i] == original {
+					continue
+				}
+				if _, planted := mod.inputs[image.Vaddr(edit.Addr-bias)+image.Vaddr(i)]; !planted {
+					return s.refuse("cannot patch "+mod.name, "its code in memory differs from its file")
 				}
 			}
-			if !bytes.HasPrefix(text[edit.Addr-start:], edit.Old) {
-				return s.refuse("cannot patch "+mod.name, "its code in memory differs from its file")
-			}
-			copy(text[edit.Addr-start:], edit.New)
+			copy(found, edit.New)
 		}
-		if _, err := code.WriteAt(text, int64(start)); err != nil {
+		if _, err := code.WriteAt(text, int64(start-bias+ownBias)); err != nil {
 			return err
 		}
 		edits = edits[n:]

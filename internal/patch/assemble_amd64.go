@@ -1,7 +1,6 @@
 package patch
 
 import (
-	"bytes"
 	"encoding/binary"
 	"fmt"
 	"math/bits"
@@ -120,7 +119,7 @@ func (a *assembler) callHook(hook int32, site *inst) {
 	le.PutUint32(a.code[start-4:], uint32(len(a.code)-start))
 }
 
-func (a *assembler) identify(site int) {
+func (a *assembler) identify(site siteIndex) {
 	a.put(storeID, a.hooks.Site)
 	a.code = le.AppendUint32(a.code, uint32(a.at.FirstSite)+uint32(site))
 }
@@ -185,9 +184,9 @@ func nearBranch(in *inst) string {
 	return string([]byte{0x0f, 0x80 | in.Condition()})
 }
 
-// edit completes a change.
-func (a *assembler) edit(c change, windows []window) Edit {
-	e := Edit{a.loaded(c.addr), bytes.Clone(c.old), bytes.Clone(c.new)}
+// edit completes a change in text, which is a copy of its new bytes.
+func (a *assembler) edit(c change, text []byte, windows []window) Edit {
+	e := Edit{a.loaded(c.addr), c.old, text}
 	for _, l := range c.links {
 		jump := e.New[l.addr-c.addr:]
 		jump[0] = opJump

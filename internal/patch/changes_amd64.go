@@ -1,7 +1,6 @@
 package patch
 
 import (
-	"bytes"
 	"cmp"
 	"slices"
 
@@ -43,11 +42,18 @@ type link struct {
 	window int
 }
 
+// store is the memory of a plan's small parts, and room for those of the region at hand.
+type store struct {
+	bytes   arena[byte]
+	kept    arena[inst]
+	spans   []span
+	changes []change
+	links   []link
+}
+
 // addTo appends the region's windows, and the changes that lead to them, to a plan.
 func (r *region) addTo(p *Plan) {
-	var changes []change
-	var links []link
-	slots := r.slots
+	changes, links, slots := r.changes[:0], r.links[:0], r.slots
 	for _, s := range r.windows() {
 		w := r.newWindow(s)
 		c := r.newChange(w.start(), r.size(s))
@@ -55,9 +61,9 @@ func (r *region) addTo(p *Plan) {
 		case len(slots) > 0 && slots[0].from == w.start():
 			w.head, w.slot, slots = shortJump, slots[0].addr, slots[1:]
 			copy(c.new, []byte{opJumpShort, byte(w.slot - w.start() - shortJumpSize)})
-			links = append(links, link{w.slot, len(p.windows)})
+			links, p.slots[w.slot] = append(links, link{w.slot, len(p.windows)}), len(p.windows)
 			changes = append(changes, r.newChange(w.slot, longJumpSize))
-		case r.size(s) < longJumpSize || r.insts[s.first].pinned:
+		case r.isCramped(s):
 			// The other bytes stay, for a branch into the middle of the instruction.
 			w.head, c = breakpoint, r.newChange(w.start(), 1)
 		default:
@@ -72,20 +78,25 @@ func (r *region) addTo(p *Plan) {
 		p.windows = append(p.windows, w)
 	}
 	p.changes = append(p.changes, attach(merge(changes), links)...)
+	r.changes, r.links = changes, links
 }
 
 func (r *region) newWindow(s span) window {
 	for r.insts[s.last].dead {
 		s.last--
 	}
-	w := window{insts: slices.Clone(r.insts[s.first : s.last+1])}
-	w.code = bytes.Clone(r.bytes(w.start(), w.end()))
+	w := window{insts: r.kept.clone(r.insts[s.first : s.last+1])}
+	w.code = r.copyOf(w.start(), w.end())
 	return w
 }
 
 // newChange fills bytes with breakpoints, so that an entry which was missed stops the program.
 func (r *region) newChange(at, size image.Vaddr) change {
-	return change{addr: at, old: bytes.Clone(r.bytes(at, at+size)), new: bytes.Repeat([]byte{opBreakpoint}, int(size))}
+	c := change{addr: at, old: r.copyOf(at, at+size), new: r.bytes.take(int(size))}
+	for i := range c.new {
+		c.new[i] = opBreakpoint
+	}
+	return c
 }
 
 // fallThrough sets to zero the distance of a branch over a LOCK prefix that has moved.
@@ -98,7 +109,7 @@ func (r *region) fallThrough(branch *inst) change {
 // merge sorts changes, and folds each slot that starts inside a window into that window's change.
 func merge(changes []change) []change {
 	slices.SortFunc(changes, func(a, b change) int { return cmp.Compare(a.addr, b.addr) })
-	var merged []change
+	merged := changes[:0]
 	for _, c := range changes {
 		if n := len(merged); n > 0 && c.addr < merged[n-1].addr+image.Vaddr(len(merged[n-1].old)) {
 			last := &merged[n-1]

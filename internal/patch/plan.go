@@ -15,6 +15,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"sort"
 
 	"tandem/internal/image"
 	"tandem/internal/mem"
@@ -52,7 +53,7 @@ type Placement struct {
 	FirstSite SiteID
 }
 
-// Edit is a change to a module's code. Old and New have the same length.
+// Edit is a change to a module's code. Old and New have the same length. Old belongs to the Plan.
 type Edit struct {
 	Addr     mem.Addr
 	Old, New []byte
@@ -83,7 +84,7 @@ type Spot struct {
 	Phase    Phase
 }
 
-// mark ties an offset in the trampolines to a Spot.
+// mark ties an offset in a trampoline to a Spot.
 type mark struct {
 	offset uint64
 	Spot
@@ -96,8 +97,7 @@ type Plan struct {
 	windows []window // sorted
 	changes []change // sorted
 	size    uint64
-	marks   []mark // sorted by offset
-	resumes map[image.Vaddr]uint64
+	slots   map[image.Vaddr]int // the window that each serves
 }
 
 // NewPlan chooses a window for every site in the list.
@@ -105,14 +105,14 @@ func NewPlan(f *image.File, list *sites.List) (*Plan, error) {
 	if !slices.IsSorted(list.Entries) {
 		return nil, errors.New("cannot patch: the list of entries is not sorted")
 	}
-	p := &Plan{sites: slices.Clone(list.Sites)}
-	var r region
+	count := len(list.Sites) // Few windows hold two sites, and few are there for a slot alone.
+	p := &Plan{sites: slices.Clone(list.Sites), windows: make([]window, 0, count), changes: make([]change, 0, count), slots: map[image.Vaddr]int{}}
+	r := region{store: new(store)}
 	for next := 0; next < len(p.sites); {
 		var err error
-		if next, err = r.load(f, list, next); err != nil {
+		if next, err = r.choose(f, list, next); err != nil {
 			return nil, fmt.Errorf("cannot patch: %w", cmp.Or(f.Err(), err))
 		}
-		r.chooseWindows()
 		r.addTo(p)
 	}
 	if err := cmp.Or(f.Err(), p.checkDisjoint()); err != nil {
@@ -136,23 +136,20 @@ func (p *Plan) checkDisjoint() error {
 
 // measure assembles the trampolines once to learn their layout, which no placement changes.
 func (p *Plan) measure() {
-	a := assembler{marking: true}
-	p.resumes = make(map[image.Vaddr]uint64)
+	var a assembler
 	for i := range p.windows {
 		w := &p.windows[i]
-		w.offset = uint64(len(a.code))
-		first := len(a.marks)
+		w.offset, a.code = p.size, a.code[:0]
 		a.window(w)
-		for _, m := range a.marks[first:] {
-			if m.Phase == Boundary && m.Original < w.end() {
-				p.resumes[m.Original] = m.offset
-			}
-		}
-		if w.head == shortJump {
-			p.resumes[w.slot] = w.offset
-		}
+		p.size += uint64(len(a.code))
 	}
-	p.size, p.marks = uint64(len(a.code)), a.marks
+}
+
+// marks lists the meaningful places in a window's trampoline, by their offset in it.
+func (w *window) marks() []mark {
+	a := assembler{marking: true}
+	a.window(w)
+	return a.marks
 }
 
 // Size is the length of the trampolines in bytes.
@@ -179,8 +176,9 @@ func (p *Plan) Emit(at Placement, h Hooks) (Code, error) {
 		a.window(&p.windows[i])
 	}
 	edits := make([]Edit, len(p.changes))
+	var texts arena[byte]
 	for i, c := range p.changes {
-		edits[i] = a.edit(c, p.windows)
+		edits[i] = a.edit(c, texts.clone(c.new), p.windows)
 	}
 	if a.err != nil {
 		return Code{}, a.err
@@ -194,17 +192,30 @@ func (p *Plan) Locate(offset uint64) (Spot, bool) {
 	if offset >= p.size {
 		return Spot{}, false
 	}
-	i, exact := slices.BinarySearchFunc(p.marks, offset, func(m mark, offset uint64) int { return cmp.Compare(m.offset, offset) })
+	w := &p.windows[sort.Search(len(p.windows), func(i int) bool { return p.windows[i].offset > offset })-1]
+	marks := w.marks()
+	i, exact := slices.BinarySearchFunc(marks, offset-w.offset, func(m mark, offset uint64) int { return cmp.Compare(m.offset, offset) })
 	if exact {
-		return p.marks[i].Spot, true
+		return marks[i].Spot, true
 	}
-	return Spot{p.marks[i-1].Original, Glue}, true
+	return Spot{marks[i-1].Original, Glue}, true
 }
 
 // Relocated returns the Boundary at which a thread must resume, if it was about to run an
 // original instruction that a window has replaced. It also knows each slot: a thread that stops
 // there is between the two jumps, and no original instruction that can run has that address.
 func (p *Plan) Relocated(at image.Vaddr) (offset uint64, ok bool) {
-	offset, ok = p.resumes[at]
-	return offset, ok
+	if i, isSlot := p.slots[at]; isSlot {
+		return p.windows[i].offset, true
+	}
+	i := sort.Search(len(p.windows), func(i int) bool { return p.windows[i].end() > at })
+	if i == len(p.windows) || at < p.windows[i].start() {
+		return 0, false
+	}
+	for _, m := range p.windows[i].marks() {
+		if m.Spot == (Spot{at, Boundary}) {
+			return p.windows[i].offset + m.offset, true
+		}
+	}
+	return 0, false
 }

@@ -10,6 +10,9 @@ import (
 	"tandem/internal/x86"
 )
 
+// siteIndex is a place in a plan's sites.
+type siteIndex int32
+
 // noSite is the site index of an instruction that is only a neighbour.
 const noSite = -1
 
@@ -19,27 +22,46 @@ const maxRegion = 4 << 20
 // inst is one instruction of a region.
 type inst struct {
 	image.Instruction
-	site      int  // index in the plan's sites
-	call      int  // likewise, of the SYSCALL that follows
-	joined    bool // it may share a window with the instruction before it
-	pinned    bool // no jump may be written over it
-	dead      bool // padding that never runs
-	skipsLock bool // see image.File.SkipsLock
-	moved     bool // it is in a window
+	site      siteIndex
+	call      siteIndex // of the SYSCALL that follows
+	joined    bool      // it may share a window with the instruction before it
+	pinned    bool      // no jump may be written over it
+	dead      bool      // padding that never runs
+	skipsLock bool      // see image.File.SkipsLock
+	moved     bool      // it is in a window
 }
 
 // region is a function that holds sites, with the padding after it. No patch reaches outside
-// one, because entries are known only there.
+// one, because entries are known only there. It leaves out the instructions far from any site.
 type region struct {
 	start image.Vaddr
 	code  []byte
 	insts []inst
 	slots []slot
+	*store
 }
 
-// load fills r with the region of the site at index first, and returns the index of the first
-// site beyond it.
-func (r *region) load(f *image.File, list *sites.List, first int) (int, error) {
+// How far from a site the instructions that a patch may involve can start: those of a window with
+// a long jump, and those of a slot. Each leaves room for one more, which is never moved.
+const windowReach, slotReach = 24, 176
+
+// choose fills r with the region of the site at index first and its windows, and returns the index of
+// the first site beyond it. Most of a function is far from any site, and few sites need a slot.
+func (r *region) choose(f *image.File, list *sites.List, first int) (next int, err error) {
+	for _, reach := range [...]image.Vaddr{windowReach, slotReach} {
+		if next, err = r.load(f, list, first, reach); err != nil {
+			return 0, err
+		}
+		if r.chooseWindows(); !slices.ContainsFunc(r.windows(), r.isCramped) {
+			break
+		}
+	}
+	r.chooseSlots()
+	return next, nil
+}
+
+// load reads the instructions within reach of the region's sites.
+func (r *region) load(f *image.File, list *sites.List, first int, reach image.Vaddr) (int, error) {
 	at := list.Sites[first].Addr
 	fn, ok := f.FunctionAt(at)
 	entries := list.Entries
@@ -50,14 +72,14 @@ func (r *region) load(f *image.File, list *sites.List, first int) (int, error) {
 		if i, _ := slices.BinarySearch(entries, fn.End); i < len(entries) {
 			span.End = min(span.End, entries[i])
 		}
-		r.decode(f, span, fn.End)
+		r.decode(f, span, fn.End, list.Sites[first:], reach)
 	}
 	if !ok || at >= r.end() {
 		if !f.IsCode(at, at+1) {
 			return 0, fmt.Errorf("the site at %v is not in the file's code", at)
 		}
 		// Nothing is known of the code around this site, so any byte of it may be an entry.
-		r.decode(f, image.Function{Start: at, End: at + x86.MaxLen}, at+1)
+		r.decode(f, image.Function{Start: at, End: at + x86.MaxLen}, at+1, list.Sites[first:], reach)
 		r.insts, entries = r.insts[:min(len(r.insts), 1)], []image.Vaddr{at, at + 1}
 	}
 	next := first
@@ -68,25 +90,37 @@ func (r *region) load(f *image.File, list *sites.List, first int) (int, error) {
 			return 0, fmt.Errorf("there is no site of kind %v at %v", site.Kind, site.Addr)
 		}
 		if site.Kind != sites.Call {
-			r.insts[i].site = next
+			r.insts[i].site = siteIndex(next)
 		} else if i > 0 && r.insts[i-1].Flow() == x86.Next {
-			r.insts[i-1].call = next
+			r.insts[i-1].call = siteIndex(next)
 		}
 	}
 	r.classify(entries)
 	return next, nil
 }
 
-// decode reads the instructions in span. Those from padding on are kept only if nothing falls into them.
-func (r *region) decode(f *image.File, span image.Function, padding image.Vaddr) {
-	*r = region{start: span.Start, code: f.Bytes(span.Start, span.Size()), insts: r.insts[:0]}
+// decode reads the instructions in span that are within reach of one of the sorted sites. Those from
+// padding on are kept only if nothing falls into them.
+func (r *region) decode(f *image.File, span image.Function, padding image.Vaddr, near []sites.Site, reach image.Vaddr) {
+	*r = region{start: span.Start, code: f.Bytes(span.Start, span.Size()), insts: r.insts[:0], store: r.store}
 	var unreached bool
 	for in := range f.Instructions(span) {
+		for len(near) > 0 && near[0].Addr+reach < in.Addr {
+			near = near[1:]
+		}
+		if len(near) == 0 || near[0].Addr >= span.End {
+			break
+		}
+		if in.End()+reach < near[0].Addr {
+			unreached = false
+			continue
+		}
 		dead := unreached && in.IsFiller()
 		if in.Addr >= padding && !dead {
 			break
 		}
-		r.insts = append(r.insts, inst{Instruction: *in, site: noSite, call: noSite, dead: dead, skipsLock: f.SkipsLock(in)})
+		// What leads to an instruction after a gap is unknown.
+		r.insts = append(r.insts, inst{Instruction: *in, site: noSite, call: noSite, pinned: in.Addr != r.end(), dead: dead, skipsLock: f.SkipsLock(in)})
 		unreached = dead || in.Leaves()
 	}
 }
@@ -107,7 +141,7 @@ func (r *region) classify(entries []image.Vaddr) {
 		split = split || before.skipsLock && before.pinned
 		unreached := before.dead || before.Leaves()
 		in.dead = in.dead && unreached && !entered
-		in.pinned = split || !in.dead && in.site == noSite && !movable(&in.Inst)
+		in.pinned = in.pinned || split || !in.dead && in.site == noSite && !movable(&in.Inst)
 		in.joined = !entered && !in.pinned && !before.pinned && unreached == in.dead
 		before = in
 	}
@@ -181,4 +215,6 @@ func (r *region) find(at image.Vaddr) (int, bool) {
 	return i, exact
 }
 
-func (r *region) bytes(start, end image.Vaddr) []byte { return r.code[start-r.start : end-r.start] }
+func (r *region) copyOf(start, end image.Vaddr) []byte {
+	return r.bytes.clone(r.code[start-r.start : end-r.start])
+}

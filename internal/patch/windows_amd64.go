@@ -40,19 +40,20 @@ func (r *region) windowAt(i int) span {
 
 func (r *region) joinsNext(i int) bool { return i+1 < len(r.insts) && r.insts[i+1].joined }
 
-// windows returns the windows chosen so far, in order.
+// windows returns the windows chosen so far, in order. The next call overwrites them.
 func (r *region) windows() []span {
-	var all []span
+	all := r.spans[:0]
 	for i := 0; i < len(r.insts); i++ {
 		if r.insts[i].moved {
 			all = append(all, r.windowAt(i))
 			i = all[len(all)-1].last
 		}
 	}
+	r.spans = all
 	return all
 }
 
-// chooseWindows moves every site. Long windows come first, so that no slot takes bytes they need.
+// chooseWindows moves every site, with enough neighbours for a long jump where it can.
 func (r *region) chooseWindows() {
 	for i := range r.insts {
 		r.insts[i].moved = r.insts[i].site != noSite
@@ -66,6 +67,13 @@ func (r *region) chooseWindows() {
 			r.widen(span{i, i})
 		}
 	}
+}
+
+// isCramped reports whether a window cannot start with a long jump.
+func (r *region) isCramped(w span) bool { return r.size(w) < longJumpSize || r.insts[w.first].pinned }
+
+// chooseSlots comes after chooseWindows, so that no slot takes bytes that a long window needs.
+func (r *region) chooseSlots() {
 	for _, w := range r.windows() {
 		if r.size(w) < longJumpSize && !r.insts[w.first].pinned {
 			r.findSlot(r.insts[w.first].Addr)
@@ -94,7 +102,7 @@ func (r *region) widen(s span) {
 func (r *region) findSlot(from image.Vaddr) {
 	origin := from + shortJumpSize
 	best, bestRoom, bestCost := slot{from: from}, span{}, math.MaxInt
-	for at := origin - min(origin-r.start, -math.MinInt8); at <= origin+math.MaxInt8 && at+longJumpSize <= r.end(); at++ {
+	for at := origin - min(origin-r.start, -math.MinInt8); at <= origin+math.MaxInt8 && at+longJumpSize <= r.end() && bestCost > 0; at++ {
 		room, ok := r.roomFor(at)
 		if !ok {
 			continue

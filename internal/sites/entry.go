@@ -5,6 +5,7 @@ import (
 	"crypto/sha256"
 	"encoding/binary"
 	"hash/crc32"
+	"slices"
 
 	"tandem/internal/image"
 )
@@ -59,6 +60,7 @@ func decodeEntry(data []byte, key entryKey) (*List, bool) {
 		}
 		list.Sites[i] = Site{last, Kind(kind)}
 	}
+	list.Entries = slices.Grow(list.Entries, r.Len()) // Nearly all take one byte.
 	for last = 0; r.Len() > 0; {
 		if !advance(r, &last) {
 			return nil, false

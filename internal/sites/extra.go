@@ -49,13 +49,16 @@ func (l *List) With(f *image.File, extra []Site) *List {
 
 // Sparing returns a list whose patches leave alone the instructions at the given sites.
 func (l *List) Sparing(spared []Site) *List {
-	kept := &List{Sites: slices.Clone(l.Sites), Entries: slices.Clone(l.Entries)}
+	if len(spared) == 0 {
+		return l
+	}
+	kept := &List{Sites: slices.Clone(l.Sites), Entries: append(make([]image.Vaddr, 0, len(l.Entries)+len(spared)), l.Entries...)}
 	for _, site := range spared {
 		kept.Sites = slices.DeleteFunc(kept.Sites, func(s Site) bool { return s.Addr == site.Addr })
 		// An instruction with an entry inside it is never moved.
-		kept.Entries = append(kept.Entries, site.Addr+1)
+		if i, known := slices.BinarySearch(kept.Entries, site.Addr+1); !known {
+			kept.Entries = slices.Insert(kept.Entries, i, site.Addr+1)
+		}
 	}
-	slices.Sort(kept.Entries)
-	kept.Entries = slices.Compact(kept.Entries)
 	return kept
 }

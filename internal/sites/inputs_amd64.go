@@ -2,6 +2,7 @@ package sites
 
 import (
 	"bytes"
+	"encoding/binary"
 	"fmt"
 	"slices"
 
@@ -43,29 +44,52 @@ func Inputs(f *image.File) ([]Site, error) {
 
 // inputCandidates returns, sorted, each address in code where an input could have its opcode.
 func inputCandidates(f *image.File) []image.Vaddr {
-	const escape, rdtsc, rdtscp, cpuid, group9, firstRandomModRM = 0x0f, 0x31, 0xf9, 0xa2, 0xc7, 0xf0
 	var hits []image.Vaddr
 	for _, s := range f.Segments() {
 		if !s.Executable() {
 			continue
 		}
 		code := f.Bytes(s.Vaddr, s.FileSize)
-		for _, pattern := range [][]byte{{escape, rdtsc}, {escape, 0x01, rdtscp}} {
-			for at := range occurrences(code, pattern) {
-				hits = append(hits, s.Vaddr+image.Vaddr(at))
-			}
-		}
-		// The second byte of each opcode is much rarer than the first.
-		for _, opcode := range []byte{cpuid, group9} {
-			for at := range occurrences(code, []byte{opcode}) {
-				if at > 0 && code[at-1] == escape && (opcode == cpuid || at+1 < len(code) && code[at+1] >= firstRandomModRM) {
+		for block := skipInputless(code, 0); block < len(code); block = skipInputless(code, block+wordBytes) {
+			for at := block; at < min(block+wordBytes, len(code)); at++ {
+				if startsInput(code[at:]) {
 					hits = append(hits, s.Vaddr+image.Vaddr(at))
 				}
 			}
 		}
 	}
-	slices.Sort(hits)
 	return hits
+}
+
+// The opcodes of the inputs, each of which follows an escape byte.
+const opEscape, opRDTSC, opCPUID, opGroup7, opGroup9 = 0x0f, 0x31, 0xa2, 0x01, 0xc7
+
+func startsInput(code []byte) bool {
+	const rdtscp, firstRandomModRM = 0xf9, 0xf0
+	if len(code) < 2 || code[0] != opEscape {
+		return false
+	}
+	return code[1] == opRDTSC || code[1] == opCPUID ||
+		len(code) > 2 && (code[1] == opGroup7 && code[2] == rdtscp || code[1] == opGroup9 && code[2] >= firstRandomModRM)
+}
+
+const wordBytes = 8
+
+// skipInputless passes over code a word at a time, up to a word in which an input's opcode may
+// start. Each of the bytes is too common for a search by bytes.Index to be fast.
+func skipInputless(code []byte, at int) int {
+	const ones = 0x0101010101010101
+	// zeroes sets the top bit of some byte if any byte is zero.
+	zeroes := func(word uint64) uint64 { return (word - ones) &^ word }
+	for ; at < len(code)-wordBytes; at += wordBytes {
+		both := code[at : at+wordBytes+1]
+		first, second := binary.LittleEndian.Uint64(both)^opEscape*ones, binary.LittleEndian.Uint64(both[1:])
+		if (zeroes(first|(second^opRDTSC*ones))|zeroes(first|(second^opCPUID*ones))|
+			zeroes(first|(second^opGroup7*ones))|zeroes(first|(second^opGroup9*ones)))&(ones<<7) != 0 {
+			break
+		}
+	}
+	return at
 }
 
 func occurrences(data, pattern []byte) func(yield func(int) bool) {

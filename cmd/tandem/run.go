@@ -5,12 +5,14 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"strings"
 
 	"github.com/spf13/cobra"
 
 	"tandem/internal/agent"
 	"tandem/internal/calls"
 	"tandem/internal/layout"
+	"tandem/internal/metrics"
 	"tandem/internal/monitor"
 	"tandem/internal/profile"
 	"tandem/internal/report"
@@ -18,10 +20,10 @@ import (
 )
 
 type runOptions struct {
-	config        monitor.Config
-	report, trace string
-	profiles      []string
-	quiet         bool
+	config                 monitor.Config
+	report, trace, metrics string
+	profiles               []string
+	quiet                  bool
 }
 
 func newRun() *cobra.Command {
@@ -34,7 +36,8 @@ func newRun() *cobra.Command {
 The exit status is the program's own; 86 if the replicas diverged; 125 if tandem failed or met
 something that it cannot replicate; 126 or 127 if PROGRAM cannot be executed or was not found.`,
 		Example: `  tandem run -- xz -T4 -c FILE > FILE.xz
-  tandem run -n 3 --report report.json -- ./convert untrusted.png`,
+  tandem run -n 3 --report report.json -- ./convert untrusted.png
+  tandem run --on-divergence process --metrics nginx.prom -- nginx -g 'daemon off;'`,
 		Args: needsProgram,
 		RunE: func(_ *cobra.Command, args []string) error { return o.run(args) },
 	}
@@ -50,6 +53,8 @@ something that it cannot replicate; 126 or 127 if PROGRAM cannot be executed or 
 	flags.StringVar(&o.report, "report", "", "write a JSON report to this `file` when the run ends")
 	flags.StringVar(&o.trace, "trace", "", "log each rendezvous to this `file`")
 	flags.BoolVar(&o.config.NoWeakening, "no-weakening", false, "refuse whatever would weaken the protection")
+	addChoice(command, &o.config.OnDivergence, "on-divergence", monitor.Reaches, "whether a divergence ends everything, or only its own process")
+	flags.StringVar(&o.metrics, "metrics", "", "keep counters in this `file`, in Prometheus text format")
 	flags.BoolVarP(&o.quiet, "quiet", "q", false, "print no notices")
 	return command
 }
@@ -69,15 +74,16 @@ func (o *runOptions) run(args []string) error {
 		}
 	}
 	o.config.Notice = func(shortfall string) { o.config.Warn("weakened: " + shortfall) }
-	// Both are opened first, so that a bad path stops the run before it has any effect.
+	o.config.Contained = func(d *report.Divergence) { alarm(d, "This process was killed in all replicas; the others go on.") }
+	// Every output is opened first, so that a bad path stops the run before it has any effect.
 	reportFile, err := createOutput("report", o.report)
 	if err != nil {
 		return failed(err)
 	}
-	result := o.runTraced()
+	result := o.runMeasured()
 	switch {
-	case result.Divergence != nil:
-		say(result.Divergence.Text() + "\n  The disputed step had no effect outside. All replicas were killed.")
+	case result.Outcome == report.Diverged:
+		alarm(result.Divergence, "All replicas were killed.")
 	case result.Message != "":
 		say(result.Message)
 	}
@@ -87,9 +93,33 @@ func (o *runOptions) run(args []string) error {
 		}
 	}
 	if result.Outcome == report.Signaled {
+		// PID 1 outlives this, and exits with the status that a shell would show.
 		tracee.Raise(result.Signal)
 	}
 	return exitStatus(result.ExitCode)
+}
+
+// alarm explains a divergence, and what became of the program.
+func alarm(d *report.Divergence, fate string) {
+	headline, rest, _ := strings.Cut(d.Text()+"\n  The disputed step had no effect outside. "+fate, "\n")
+	say(red.on(os.Stderr, headline) + "\n" + rest)
+}
+
+func (o *runOptions) runMeasured() *report.Report {
+	if o.metrics == "" {
+		return o.runTraced()
+	}
+	warn := func(err error) { say(err.Error()) }
+	file, err := metrics.Create(o.metrics, new(o.config.Blank()), warn)
+	if err != nil {
+		return o.neverStarted(err)
+	}
+	o.config.SoFar = file.Update
+	result := o.runTraced()
+	if err := file.Close(result); err != nil {
+		warn(err)
+	}
+	return result
 }
 
 func (o *runOptions) runTraced() *report.Report {
@@ -110,7 +140,7 @@ func (o *runOptions) runTraced() *report.Report {
 	trace := bufio.NewWriter(file)
 	o.config.Trace = trace
 	result := monitor.Run(o.config)
-	if err := errors.Join(trace.Flush(), file.Close()); err != nil && result.Divergence == nil {
+	if err := errors.Join(trace.Flush(), file.Close()); err != nil && result.Outcome != report.Diverged {
 		result.Fail(fmt.Errorf("cannot write the trace: %w", err))
 	}
 	return result

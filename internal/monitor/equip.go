@@ -8,6 +8,7 @@ import (
 	"tandem/internal/agent"
 	"tandem/internal/agent/abi"
 	"tandem/internal/mem"
+	"tandem/internal/report"
 	"tandem/internal/tracee"
 )
 
@@ -214,10 +215,15 @@ func (s *set) growRings() error {
 
 // countOps adds what the agent has done for the set to the statistics, once.
 func (s *set) countOps() {
+	s.addOps(&s.m.report.Stats)
+	s.counted = true
+}
+
+// addOps adds to stats what countOps has yet to.
+func (s *set) addOps(stats *report.Stats) {
 	if s.ring != nil && !s.counted {
 		made, records := s.ring.Calls()
-		s.m.report.Stats.SyncOps += uint64(max(s.ring.Done(0), records) - records)
-		s.m.report.Stats.CallsInProcess += made
+		stats.SyncOps += uint64(max(s.ring.Done(0), records) - records)
+		stats.CallsInProcess += made
 	}
-	s.counted = true
 }

@@ -80,7 +80,8 @@ func (p *process) checkLingering(now time.Time) {
 	if p.lingering.IsZero() {
 		return
 	}
-	if !p.caughtUp() && now.Sub(p.lingering) < lingerLimit {
+	overdue := now.Sub(p.lingering) >= lingerLimit
+	if p.diverged && !p.settleShared(overdue) || !p.diverged && !p.caughtUp() && !overdue {
 		return
 	}
 	p.orphanLocks()

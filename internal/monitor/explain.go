@@ -146,8 +146,8 @@ func (t *thread) freeze() bool {
 	}
 	for t.tid.Regs(&t.regs) != nil {
 		event, err := m.waiter.Wait()
-		if event.Cause == tracee.Ended {
-			delete(m.processes, event.TID)
+		if err == nil && event.Cause != tracee.Woken {
+			m.dispatch(event) // Other processes may outlive this divergence.
 		}
 		if err != nil || event.Cause == tracee.Ended && event.TID == t.tid || event.Cause == tracee.Woken && t.tid.Dying() {
 			return false

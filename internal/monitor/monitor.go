@@ -37,6 +37,8 @@ type Config struct {
 	NoWeakening bool
 	Observer    Observer // may be nil
 	Tuning
+	Containment
+	Progress
 	Trace  *bufio.Writer // gets a line for each rendezvous, and is flushed now and then; may be nil
 	Notice func(string)  // announces each weakening
 }
@@ -162,7 +164,7 @@ func (m *monitor) runReady() {
 }
 
 func (m *monitor) fail(culprit *set, err error) {
-	if m.failure == nil {
+	if !m.contain(culprit, err) && m.failure == nil {
 		m.failure, m.culprit = err, culprit
 	}
 }
@@ -217,6 +219,7 @@ func (m *monitor) conclude() {
 	case errors.As(m.failure, &r.Divergence):
 		r.Outcome, r.ExitCode = report.Diverged, report.StatusDiverged
 		m.culprit.describe(r.Divergence)
+		m.record(r.Divergence)
 	case errors.As(m.failure, &refusal):
 		r.Outcome, r.ExitCode, r.Message = report.Unsupported, report.StatusFailed, m.failure.Error()
 	case errors.As(m.failure, &launch):

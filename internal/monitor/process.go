@@ -25,6 +25,8 @@ type process struct {
 	ending bool
 	ended  bool            // the followers have been killed
 	status unix.WaitStatus // the leader's
+	// diverged means that it was killed for a divergence that the run outlives.
+	diverged bool
 	// lingering is when the leader died, while its followers finish the ops on shared memory.
 	lingering time.Time
 

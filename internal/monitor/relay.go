@@ -42,10 +42,13 @@ func (m *monitor) isOwnBusiness(info tracee.Siginfo) bool {
 	return info.Sender() == monitorPID || m.processes[info.Sender()] != nil
 }
 
-// addressees are the first process or, once that has ended, those that it left behind.
+// isHead reports whether p is the first process or, once that has ended, one that it left behind.
+func (p *process) isHead() bool { return p.parent == nil || !p.m.root.alive(0) && !p.parent.alive(0) }
+
+// addressees are the processes that tandem stands for.
 func (m *monitor) addressees() (all []*process) {
 	for pid, p := range m.processes {
-		if pid == p.pids[0] && (p.parent == nil || !m.root.alive(0) && !p.parent.alive(0)) {
+		if pid == p.pids[0] && p.isHead() {
 			all = append(all, p)
 		}
 	}

@@ -111,9 +111,10 @@ func (s *set) spawn(prepare func() error) {
 		// Whatever goes wrong with threads that are being killed is no finding.
 		if err != errFinished && !errors.Is(err, tracee.ErrGone) && !s.dying() {
 			s.m.fail(s, err)
-			return
 		}
-		s.retire()
+		if s.m.failure == nil {
+			s.retire()
+		}
 	})
 	s.resume = func() { next() }
 	s.wake()

@@ -67,6 +67,7 @@ func (m *monitor) watch() {
 	if m.Trace != nil {
 		_ = m.Trace.Flush() // The writer keeps its error for the last flush.
 	}
+	m.tellProgress(now)
 	m.followStop()
 }
 

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"strconv"
 	"strings"
+	"time"
 	"unicode/utf8"
 )
 
@@ -25,6 +26,7 @@ type Divergence struct {
 	Kind     Kind      `json:"kind"`
 	Syscall  string    `json:"syscall,omitempty"`
 	Summary  string    `json:"summary"`
+	Time     time.Time `json:"time,omitzero"`
 	Details  []string  `json:"details,omitempty"`
 	Cause    string    `json:"cause,omitempty"`
 	Next     string    `json:"next_step,omitempty"`

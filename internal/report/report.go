@@ -50,7 +50,9 @@ type Report struct {
 	Weakened  []string    `json:"weakened"`
 	Stats     Stats       `json:"stats"`
 
-	Divergence *Divergence `json:"divergence,omitempty"`
+	// Divergence is the latest. Divergences lists them all, in a run that can outlive one.
+	Divergence  *Divergence   `json:"divergence,omitempty"`
+	Divergences []*Divergence `json:"divergences,omitempty"`
 }
 
 // Stats counts what the program did, once for all replicas.

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"runtime"
 	"runtime/debug"
 
 	"github.com/spf13/cobra"
@@ -16,6 +17,10 @@ import (
 type exitStatus report.Status
 
 func (s exitStatus) Error() string { return fmt.Sprint("exit status ", int(s)) }
+
+// The kernel gives PID 1's orphans to its first thread, and the monitor reaps only its own
+// thread's children. A lock taken this early keeps main on that thread.
+func init() { runtime.LockOSThread() }
 
 func main() {
 	// This puts the first collection, at 8 MiB, beyond the end of start-up.
@@ -36,11 +41,14 @@ func newRoot() *cobra.Command {
 		Long: `Tandem runs two or more replicas of a program, laid out at different addresses, and holds
 them in lock-step at system calls. A memory-corruption exploit can be right for only one
 replica, so they diverge, and tandem stops them before any harm is done.`,
-		Example:       "  tandem run -- xz -T4 -c FILE > FILE.xz",
+		Example:       "  tandem run -- xz -T4 -c FILE > FILE.xz\n  tandem doctor",
+		Version:       version(),
 		SilenceErrors: true,
 		SilenceUsage:  true,
 	}
-	root.AddCommand(newRun(), newLearn(), newObserve(), newScan(), newHeader(), newSyscalls(), newVersion())
+	root.AddCommand(newRun(), newLearn(), newObserve(), newScan(), newHeader(), newSyscalls(), newDoctor(), newVersion(), newCompletion(), newManual())
+	root.SetHelpCommand(newHelp())
+	root.SetVersionTemplate("tandem {{.Version}}\n")
 	return root
 }
 

@@ -11,22 +11,20 @@ import (
 func newVersion() *cobra.Command {
 	return &cobra.Command{
 		Use:     "version",
-		Short:   "Print the version",
+		Short:   "Print the version, and the commit that tandem was built from",
 		Example: "  tandem version",
 		Args:    cobra.NoArgs,
-		Run: func(command *cobra.Command, _ []string) {
-			fmt.Fprintf(command.OutOrStdout(), "tandem %s (%s)\n", commit(), runtime.Version())
-		},
+		Run:     func(command *cobra.Command, _ []string) { fmt.Fprintln(command.OutOrStdout(), "tandem", version()) },
 	}
 }
 
-func commit() string {
-	if info, ok := debug.ReadBuildInfo(); ok {
-		for _, setting := range info.Settings {
-			if setting.Key == "vcs.revision" {
-				return setting.Value
-			}
+// version is what the go command read from git: the latest tag, and the commit.
+func version() string {
+	info, ok := debug.ReadBuildInfo()
+	for i := 0; ok && i < len(info.Settings); i++ {
+		if setting := info.Settings[i]; setting.Key == "vcs.revision" {
+			return fmt.Sprintf("%s (commit %s, %s)", info.Main.Version, setting.Value, runtime.Version())
 		}
 	}
-	return "(unknown commit)"
+	return fmt.Sprintf("devel (commit unknown: built outside git, or with -buildvcs=false; %s)", runtime.Version())
 }

@@ -28,16 +28,23 @@ type Command struct {
 // process has a parent-death signal of SIGKILL, which the caller may clear. If exec fails, the
 // error is its bare unix.Errno.
 func Launch(c Command) (TID, error) {
-	pid, err := syscall.ForkExec(c.Path, c.Args, &syscall.ProcAttr{Env: c.Env, Files: c.Files,
+	if err := CheckProc(); err != nil {
+		return 0, err
+	}
+	env, places := makeRoomForPID(c.Env)
+	pid, err := syscall.ForkExec(c.Path, c.Args, &syscall.ProcAttr{Env: env, Files: c.Files,
 		Sys: &syscall.SysProcAttr{Ptrace: true, Pdeathsig: unix.SIGKILL, Setpgid: c.OwnGroup}})
-	if errors.Is(err, unix.EPERM) {
+	if errors.Is(err, unix.EPERM) || errors.Is(err, unix.ENOSYS) {
 		return 0, fmt.Errorf("cannot trace %s: %s", c.Path, whyUntraceable())
 	}
 	if err != nil {
 		return 0, err
 	}
 	t := TID(pid)
-	if err := t.seize(); err != nil {
+	if err = t.seize(); err == nil {
+		err = t.fillInPID(env, places)
+	}
+	if err != nil {
 		t.SignalProcess(unix.SIGKILL)
 		return 0, fmt.Errorf("cannot trace %s: %w", c.Path, err)
 	}
@@ -94,9 +101,14 @@ func (t TID) expect(cause Cause, sig unix.Signal) error {
 	}
 }
 
+// YamaScope returns kernel.yama.ptrace_scope, or "" on a kernel without Yama.
+func YamaScope() string {
+	raw, _ := os.ReadFile("/proc/sys/kernel/yama/ptrace_scope")
+	return strings.TrimSpace(string(raw))
+}
+
 func whyUntraceable() string {
-	raw, _ := os.ReadFile("/proc/sys/kernel/yama/ptrace_scope") // Absent without Yama.
-	if scope := strings.TrimSpace(string(raw)); scope == "2" || scope == "3" {
+	if scope := YamaScope(); scope == "2" || scope == "3" {
 		return "kernel.yama.ptrace_scope is " + scope + ", and tandem needs 0 or 1"
 	}
 	return "ptrace is denied; tandem cannot run under a debugger, another tandem, or a sandbox that forbids ptrace"

@@ -1,0 +1,93 @@
+package tracee
+
+import (
+	"errors"
+	"math"
+	"os"
+	"runtime"
+	"strconv"
+	"unsafe"
+
+	"golang.org/x/sys/unix"
+
+	"tandem/internal/mem"
+)
+
+// CheckProc fails unless /proc shows the monitor's own PID namespace. In that of another, each
+// pid would name some other process.
+func CheckProc() error {
+	if self, _ := os.Readlink("/proc/self"); self != strconv.Itoa(os.Getpid()) {
+		return errors.New("/proc is missing, or belongs to another PID namespace; mount a new one (mount -t proc proc /proc, or unshare --mount-proc)")
+	}
+	return nil
+}
+
+// ProbeSeccomp fails unless a filter can hand calls to a tracer.
+func ProbeSeccomp() error {
+	action := uint32(unix.SECCOMP_RET_TRACE)
+	if _, _, errno := unix.RawSyscall(unix.SYS_SECCOMP, unix.SECCOMP_GET_ACTION_AVAIL, 0, uintptr(unsafe.Pointer(&action))); errno != 0 {
+		return errno
+	}
+	return nil
+}
+
+// ProbeCloseRange fails if there is no close_range.
+func ProbeCloseRange() error { return unix.CloseRange(math.MaxInt32, math.MaxInt32, 0) }
+
+// Probe starts a traced process that never runs, and tries something on it at its first stop.
+func Probe(try func(t TID, regs *Regs) error) error {
+	runtime.LockOSThread()
+	defer runtime.UnlockOSThread()
+	self, err := os.Executable()
+	if err != nil {
+		return err
+	}
+	t, err := Launch(Command{Path: self, Args: []string{self}, Files: []uintptr{0}})
+	if err != nil {
+		return err
+	}
+	defer func() {
+		t.SignalProcess(unix.SIGKILL)
+		_ = t.expect(Ended, 0) // Its end is the one thing that can come.
+	}()
+	var regs Regs
+	if err := t.Regs(&regs); err != nil {
+		return err
+	}
+	return try(t, &regs)
+}
+
+// ProbeMemory fails unless the monitor can read and write a process's data.
+func ProbeMemory(t TID, regs *Regs) error {
+	if word, ok := mem.Load[uint64](t, regs.SP()); !ok || !mem.Store(t, regs.SP(), word) {
+		return errors.New("process_vm_readv or process_vm_writev failed")
+	}
+	return nil
+}
+
+// ProbeCode fails unless the monitor can write to a process's code.
+func ProbeCode(t TID, regs *Regs) error {
+	code, err := t.OpenCode()
+	if err != nil {
+		return err
+	}
+	defer code.Close()
+	_, err = code.WriteAt([]byte(SyscallInstruction), int64(regs.PC()))
+	return err
+}
+
+// ProbeBorrowing fails unless the monitor can duplicate a process's descriptor.
+func ProbeBorrowing(t TID, _ *Regs) error {
+	file, err := t.Borrow(0)
+	if err != nil {
+		return err
+	}
+	return file.Close()
+}
+
+// CanTraceOtherUsers reports whether the monitor keeps its hold on a program that changes user.
+func CanTraceOtherUsers() bool {
+	const needed = 1<<unix.CAP_SYS_PTRACE | 1<<unix.CAP_KILL | 1<<unix.CAP_DAC_OVERRIDE
+	held, _ := TID(os.Getpid()).field("status", "CapEff", 16)
+	return held&needed == needed
+}

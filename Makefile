@@ -12,10 +12,16 @@ CHECKSUMS := find . \( -path ./.git -o -path ./build \) -prune -o -type f -print
 
 SHELL := bash
 .SHELLFLAGS := -eo pipefail -c
-.PHONY: tandem deps test check lint soak soak-busy bench clean
+.PHONY: tandem deb example deps test check lint soak soak-busy bench clean
 
 tandem:
-	CGO_ENABLED=0 go build -o $@ ./cmd/tandem
+	CGO_ENABLED=0 go build -buildvcs=auto -o $@ ./cmd/tandem
+
+deb:
+	packaging/build-deb build
+
+example: tandem
+	example/run ./tandem
 
 deps:
 	test/install-deps

@@ -48,6 +48,7 @@ replica, so they diverge, and tandem stops them before any harm is done.`,
 	}
 	root.AddCommand(newRun(), newLearn(), newObserve(), newScan(), newHeader(), newSyscalls(), newDoctor(), newVersion(), newCompletion(), newManual())
 	root.SetHelpCommand(newHelp())
+	root.Flags().Bool("version", false, "print the version")
 	root.SetVersionTemplate("tandem {{.Version}}\n")
 	return root
 }

@@ -163,6 +163,8 @@ func (s *set) observe(result calls.Result, view mapsView) (err error) {
 		return nil
 	case nr == unix.SYS_RT_SIGTIMEDWAIT:
 		s.sighted(tracee.Siginfo{Signo: int32(result)})
+	case changesUser(nr):
+		return s.checkReach()
 	case s.row.Opens():
 		err = s.opened(tracee.FD(result))
 	}

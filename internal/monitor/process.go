@@ -7,6 +7,8 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"tandem/internal/calls"
+	"tandem/internal/mem"
 	"tandem/internal/report"
 	"tandem/internal/tracee"
 )
@@ -93,6 +95,24 @@ func (m *monitor) renumber(pid tracee.TID) {
 	}
 	delete(m.threads, former)
 	t.tid, m.threads[pid] = pid, t
+}
+
+func changesUser(nr calls.Number) bool {
+	switch nr {
+	case unix.SYS_SETUID, unix.SYS_SETREUID, unix.SYS_SETRESUID, unix.SYS_SETFSUID,
+		unix.SYS_SETGID, unix.SYS_SETREGID, unix.SYS_SETRESGID, unix.SYS_SETFSGID:
+		return true
+	}
+	return false
+}
+
+// checkReach refuses a leader whose new ids have closed its memory to the monitor. Its next
+// buffer would otherwise look like a divergence.
+func (s *set) checkReach() error {
+	if _, ok := mem.Load[byte](s.leader(), s.leader().scratch()); !ok {
+		return s.refuse("it changed its user or group", "tandem can follow that only with CAP_SYS_PTRACE (Docker: --cap-add SYS_PTRACE); or start tandem as the final user")
+	}
+	return nil
 }
 
 func signalName(sig unix.Signal) string {

@@ -62,7 +62,8 @@ type Report struct {
 		CallsInProcess int `json:"calls_in_process"`
 		SyncOps        int `json:"sync_ops"`
 	} `json:"stats"`
-	Divergence *Divergence `json:"divergence"`
+	Divergence  *Divergence  `json:"divergence"`
+	Divergences []Divergence `json:"divergences"`
 }
 
 // A Divergence is the report's account of how the replicas differed.

@@ -6,11 +6,11 @@ import (
 	"fmt"
 	"os"
 	"runtime"
-	"runtime/debug"
 
 	"github.com/spf13/cobra"
 
 	"tandem/internal/report"
+	_ "tandem/internal/tracee/hugeheap"
 )
 
 // exitStatus ends tandem with a status, once all that there is to say has been said.
@@ -23,8 +23,6 @@ func (s exitStatus) Error() string { return fmt.Sprint("exit status ", int(s)) }
 func init() { runtime.LockOSThread() }
 
 func main() {
-	// This puts the first collection, at 8 MiB, beyond the end of start-up.
-	debug.SetGCPercent(200)
 	command, err := newRoot().ExecuteC()
 	var status exitStatus
 	if err != nil && !errors.As(err, &status) {

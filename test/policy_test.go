@@ -11,7 +11,7 @@ func TestPolicyDecidesWhoChecksLocalCalls(t *testing.T) {
 	harness.IgnoresPolicy(t)
 	command := harness.Cmd(harness.Compile(t, "testdata/programs/local_calls.c"))
 	native := command.Native(t).Succeeded()
-	for policy, inProcess := range map[string]bool{"balanced": true, "strict": false} {
+	for policy, inProcess := range map[string]bool{"balanced": true, "fast": true, "strict": false} {
 		t.Run(policy, func(t *testing.T) {
 			r := command.With("--policy", policy, "-n", "3").Run(t).Succeeded().Printed(native.Stdout)
 			stats := r.Report().Stats

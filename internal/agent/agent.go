@@ -47,6 +47,8 @@ var block abi.Block
 // Offsets of the fields of a Block that the monitor writes on their own.
 const (
 	AttentionOffset = uint64(unsafe.Offsetof(block.Attention))
+	SentOffset      = uint64(unsafe.Offsetof(block.Sent))
+	VDSOOffset      = uint64(unsafe.Offsetof(block.VDSO))
 	HooksOffset     = uint64(unsafe.Offsetof(block.Hooks))
 )
 

@@ -14,15 +14,18 @@ type Seat uint32
 const CommonSeat Seat = 0
 
 const (
-	blockStride  = 512
-	cursorStride = abi.CursorsSize / abi.MaxThreads
-	ringStride   = abi.HeaderSize + abi.RingSize
-	replaySize   = (uint64(unsafe.Sizeof(abi.Replay{})) + mem.PageSize - 1) &^ (mem.PageSize - 1)
+	blockStride   = abi.BlockStride
+	vdsoStack     = 512
+	mailboxStride = abi.MailboxesSize / abi.MaxThreads
+	cursorStride  = abi.CursorsSize / abi.MaxThreads
+	ringStride    = abi.HeaderSize + abi.RingSize
+	replaySize    = (uint64(unsafe.Sizeof(abi.Replay{})) + mem.PageSize - 1) &^ (mem.PageSize - 1)
 )
 
 // These fail to compile if a structure outgrows its stride.
 const (
-	_ = uint(blockStride - unsafe.Sizeof(abi.Block{}))
+	_ = uint(blockStride - vdsoStack - unsafe.Sizeof(abi.Block{}))
+	_ = uint(mailboxStride - unsafe.Sizeof(abi.Mailbox{}))
 	_ = uint(cursorStride - unsafe.Sizeof(abi.Cursor{}))
 )
 
@@ -45,7 +48,7 @@ func (p Private) Block(seat Seat) mem.Addr {
 }
 
 // Window is the address at which a replica maps the file that Rings manages. The file holds a
-// table of cursors for each follower, and then a ring for each seat.
+// table of cursors for each follower, a table of mailboxes for each replica, and then a ring for each seat.
 type Window struct {
 	Start    mem.Addr
 	Replicas int
@@ -61,8 +64,12 @@ func cursorOffset(follower int, seat Seat) uint64 {
 // lastFollower has the last table of cursors. A lone leader gets one too, for its Log.
 func lastFollower(replicas int) int { return max(replicas-1, 1) }
 
+func mailboxOffset(replicas, replica int, seat Seat) uint64 {
+	return cursorOffset(lastFollower(replicas)+1, 0) + uint64(replica)*abi.MailboxesSize + uint64(seat)*mailboxStride
+}
+
 func ringOffset(replicas int, seat Seat) uint64 {
-	return cursorOffset(lastFollower(replicas)+1, 0) + uint64(seat)*ringStride
+	return mailboxOffset(replicas, replicas, 0) + uint64(seat)*ringStride
 }
 
 // Part is a piece of the file that a replica maps.
@@ -75,10 +82,17 @@ type Part struct {
 // Cursors is the part that holds a follower's own cursors. The leader's holds them all.
 func (w Window) Cursors(replica int) Part {
 	if replica == 0 {
-		return Part{Range: mem.Span(w.Start, ringOffset(w.Replicas, 0))}
+		return Part{Range: mem.Span(w.Start, mailboxOffset(w.Replicas, 0, 0))}
 	}
 	offset := cursorOffset(replica, 0)
 	return Part{Range: mem.Span(w.Start.Add(offset), abi.CursorsSize), Offset: offset, Writable: true}
+}
+
+// Mailboxes is the part that holds a replica's own mailboxes. They show its addresses, so no
+// other replica maps them.
+func (w Window) Mailboxes(replica int) Part {
+	offset := mailboxOffset(w.Replicas, replica, 0)
+	return Part{Range: mem.Span(w.Start.Add(offset), abi.MailboxesSize), Offset: offset, Writable: true}
 }
 
 // Rings is the part that holds the rings of the first seats.
@@ -100,6 +114,7 @@ func Links(p Private, w Window, replica int, seat Seat, holder Holder, sharedBas
 		Cursor:     relative(cursorOffset(max(replica, 1), seat)),
 		LastCursor: relative(cursorOffset(lastFollower(w.Replicas), seat)),
 		Clocks:     abi.Offset(p.OwnWall().Start - base),
+		Mailbox:    relative(mailboxOffset(w.Replicas, replica, seat)),
 		SharedBase: sharedBase,
 		Owner:      uint64(holder)<<32 | 1,
 

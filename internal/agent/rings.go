@@ -21,7 +21,7 @@ const seatsPerChunk = 16
 type Rings struct {
 	File     *os.File
 	replicas int
-	cursors  []byte
+	tables   []byte // of cursors and mailboxes
 	chunks   [][]byte
 	log      *Log
 }
@@ -32,7 +32,7 @@ func NewRings(file *os.File, replicas int) (*Rings, error) {
 	// A file that shrank under the monitor's mapping would crash it.
 	_, err := unix.FcntlInt(file.Fd(), unix.F_ADD_SEALS, unix.F_SEAL_SHRINK|unix.F_SEAL_SEAL)
 	if err == nil {
-		r.cursors, err = r.extend(0, ringOffset(replicas, 0))
+		r.tables, err = r.extend(0, ringOffset(replicas, 0))
 	}
 	if err == nil {
 		err = r.Grow()
@@ -72,7 +72,7 @@ func (r *Rings) Close() {
 	if r.log != nil {
 		r.log.After(func() { r.log.ring = nil })
 	}
-	for _, part := range append(r.chunks, r.cursors) {
+	for _, part := range append(r.chunks, r.tables) {
 		_ = unix.Munmap(part) // It fails only for a part that was never mapped.
 	}
 	r.File.Close()
@@ -80,9 +80,10 @@ func (r *Rings) Close() {
 
 // Ring is one thread set's ring.
 type Ring struct {
-	header  *abi.Header
-	records *[abi.RingSize / abi.RecordSize]uint64
-	cursors []*abi.Cursor // by follower, from 1
+	header    *abi.Header
+	records   *[abi.RingSize / abi.RecordSize]uint64
+	cursors   []*abi.Cursor // by follower, from 1
+	mailboxes []*Mailbox    // by replica
 }
 
 // Take empties the ring of a seat that no thread is using, and returns it.
@@ -98,11 +99,16 @@ func (r *Rings) Take(seat Seat) *Ring {
 		ring.cursors[follower] = r.cursor(follower, seat)
 		*ring.cursors[follower] = abi.Cursor{}
 	}
+	for replica := range r.replicas {
+		mailbox := (*Mailbox)(unsafe.Pointer(&r.tables[mailboxOffset(r.replicas, replica, seat)]))
+		*mailbox = Mailbox{}
+		ring.mailboxes = append(ring.mailboxes, mailbox)
+	}
 	return ring
 }
 
 func (r *Rings) cursor(follower int, seat Seat) *abi.Cursor {
-	return (*abi.Cursor)(unsafe.Pointer(&r.cursors[cursorOffset(follower, seat)]))
+	return (*abi.Cursor)(unsafe.Pointer(&r.tables[cursorOffset(follower, seat)]))
 }
 
 // Count is a number of sync ops.

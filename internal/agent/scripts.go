@@ -1,53 +1,105 @@
 package agent
 
 import (
-	"encoding/binary"
 	"slices"
 	"sync"
 	"sync/atomic"
 	"unsafe"
+
+	"golang.org/x/sys/unix"
 
 	"tandem/internal/agent/abi"
 	"tandem/internal/calls"
 	"tandem/internal/mem"
 )
 
-// Image is what a replica gets at its gate: Code, and then the scripts of the calls that it may
-// make in process.
+// Image is what a replica gets at its gate: Code, the index of calls, and their scripts.
 var Image = sync.OnceValue(func() []byte {
-	image := slices.Clone(Code)
-	for _, script := range calls.Scripts() {
-		steps := stepsOf(script)
-		head := abi.Script{Number: uint32(script.Nr), CommandArg: uint8(script.CommandArg),
-			CommandMask: script.CommandMask, Command: script.Command, Steps: uint8(len(steps))}
-		// These types have a fixed size, so they always encode.
-		image, _ = binary.Append(image, binary.LittleEndian, head)
-		image, _ = binary.Append(image, binary.LittleEndian, steps)
+	var index abi.Index
+	// Calls without a script start at one that is for no call, and another such ends the list.
+	none := bytesOf([]abi.Script{{Number: abi.CallLimit}})
+	scripts := slices.Clone(none)
+	for nr := range calls.Number(abi.CallLimit) {
+		index.Scripts[nr] = uint16(unsafe.Sizeof(index))
+		if nr.Led() {
+			index.Posters[nr] = abi.FollowerPosts
+		}
+		if nr.Proxied() {
+			index.Posters[nr] |= abi.LeaderPosts
+		}
 	}
-	image, _ = binary.Append(image, binary.LittleEndian, abi.Script{Number: 1<<32 - 1})
-	return image
+	previous := calls.Number(abi.CallLimit)
+	for _, script := range calls.Scripts() {
+		if script.Nr != previous {
+			index.Scripts[script.Nr], previous = uint16(int(unsafe.Sizeof(index))+len(scripts)), script.Nr
+		}
+		steps := stepsOf(script)
+		scripts = append(scripts, bytesOf([]abi.Script{{Number: uint32(script.Nr), CommandArg: uint8(script.CommandArg),
+			CommandMask: script.CommandMask, Command: script.Command, Steps: uint8(len(steps)),
+			Kind: uint8(script.Kind), Eager: script.Kind == calls.Transfers}})...)
+		scripts = append(scripts, bytesOf(steps)...)
+	}
+	return slices.Concat(Code, bytesOf([]abi.Index{index}), scripts, none)
 })
 
-// stepsOf puts the call's number before a script, and its result after.
-func stepsOf(script calls.Script) []abi.Step {
-	const whole = 1<<32 - 1
-	steps := []abi.Step{{Action: abi.StepValue, Field: uint8(unsafe.Offsetof(block.RAX)), Mask: whole}}
-	actions := [...]abi.Action{calls.CompareValue: abi.StepValue, calls.CompareNull: abi.StepNull,
-		calls.CompareTarget: abi.StepTarget, calls.StoreTarget: abi.StepStore}
-	for _, from := range script.Steps {
-		step := abi.Step{Action: actions[from.Action], Field: uint8(int(unsafe.Offsetof(block.Args)) + 8*from.Arg), Offset: uint8(from.Offset), Mask: from.Mask}
-		if from.Action == calls.CompareValue {
-			step.Field += step.Offset
-		}
-		steps = append(steps, step)
-	}
-	result := uint8(unsafe.Offsetof(block.Result))
-	return append(steps, abi.Step{Action: abi.StepResult, Field: result, Mask: whole},
-		abi.Step{Action: abi.StepResult, Field: result + 4, Mask: whole, Last: true})
+func bytesOf[T abi.Index | abi.Script | abi.Step](values []T) []byte {
+	return unsafe.Slice((*byte)(unsafe.Pointer(&values[0])), len(values)*int(unsafe.Sizeof(values[0])))
 }
 
-// A step names its field in one byte.
-const _ = uint8(unsafe.Offsetof(block.Args) + unsafe.Sizeof(block.Args))
+// stepsOf compares the call's number, and puts the call itself between the halves of its script.
+func stepsOf(script calls.Script) []abi.Step {
+	steps := appendSteps([]abi.Step{{Action: abi.StepValue, Field: uint8(unsafe.Offsetof(block.RAX)), Value: 1<<32 - 1}}, script.Before)
+	if script.Row.Class == calls.Output {
+		steps = append(steps, abi.Step{Action: abi.StepMeet})
+	}
+	switch script.Nr {
+	case unix.SYS_CLOCK_GETTIME:
+		steps = append(steps, abi.Step{Action: abi.StepClockGettime})
+	case unix.SYS_GETTIMEOFDAY:
+		steps = append(steps, abi.Step{Action: abi.StepGettimeofday})
+	case unix.SYS_TIME:
+		steps = append(steps, abi.Step{Action: abi.StepTime})
+	case unix.SYS_RT_SIGPROCMASK:
+		steps = append(steps, abi.Step{Action: abi.StepInvoke}, abi.Step{Action: abi.StepMask})
+	default:
+		steps = append(steps, abi.Step{Action: abi.StepInvoke})
+	}
+	return append(appendSteps(steps, script.After), abi.Step{Action: abi.StepEnd})
+}
+
+var actions = [...]abi.Action{calls.CompareValue: abi.StepValue, calls.CompareNull: abi.StepNull,
+	calls.CompareBytes: abi.StepCompare, calls.StoreBytes: abi.StepStore, calls.RequireZero: abi.StepRequireZero,
+	calls.SkipIfSet: abi.StepSkipIfSet, calls.SkipIfNull: abi.StepSkipIfNull, calls.ForEach: abi.StepLoop}
+
+func appendSteps(steps []abi.Step, more []calls.Step) []abi.Step {
+	for _, from := range more {
+		step := abi.Step{Action: actions[from.Action], Field: field(from.At), Offset: from.Offset, Value: from.Mask | from.Size}
+		if from.Count != nil {
+			step.Count = field(*from.Count)
+		}
+		if from.Partial && from.Action == calls.StoreBytes {
+			step.Action = abi.StepStoreResult
+		}
+		if from.Action != calls.ForEach {
+			steps = append(steps, step)
+			continue
+		}
+		body := appendSteps(nil, from.Body)
+		step.Offset = uint8(len(body) + 1)
+		steps = append(append(steps, step), body...)
+		step.Action = abi.StepRepeat
+		steps = append(steps, step)
+	}
+	return steps
+}
+
+func field(at calls.Place) uint8 {
+	return at.Offset + [...]uint8{calls.Registers: uint8(unsafe.Offsetof(block.Args)),
+		calls.Structure: uint8(unsafe.Offsetof(block.Structure)), calls.StructureAddress: uint8(unsafe.Offsetof(block.Address))}[at.In]
+}
+
+// This fails to compile if a script's structures outgrow the agent's copy.
+const _ = uint(unsafe.Sizeof(block.Structure) - calls.MaxStructure)
 
 // CallHook returns the hook that has a replica's thread take calls in process.
 func CallHook(replica int, gate mem.Addr) mem.Addr {

@@ -83,14 +83,16 @@ type pair struct {
 	depth     int // of the array that is being walked
 }
 
-func (c *Checker) pair(calls []Call, replica int, a Addresses) pair {
+func (c *Checker) view(of mem.Memory) view {
 	if c.buffers == nil {
 		c.buffers = new(buffers)
 	}
-	p := pair{buffers: c.buffers, replica: replica, addresses: a}
-	p.leader = view{Memory: calls[0].Mem, word: &c.buffers.word}
-	p.follower = view{Memory: calls[replica].Mem, word: &c.buffers.word}
-	return p
+	return view{Memory: of, word: &c.buffers.word}
+}
+
+func (c *Checker) pair(calls []Call, replica int, a Addresses) pair {
+	views := both[view]{c.view(calls[0].Mem), c.view(calls[replica].Mem)}
+	return pair{both: views, buffers: c.buffers, replica: replica, addresses: a}
 }
 
 // blame completes a difference in argument i. A buffer that could not be measured is one

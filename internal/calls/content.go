@@ -111,11 +111,12 @@ func (p *comparison) text(s span, as notation) (uint64, *Difference) {
 	return s.length, nil
 }
 
+// Beyond either of these execve gives E2BIG, whatever the stack limit.
+const maxListedText, maxTextList = 32 * mem.PageSize, 6 << 20
+
 // textList compares the argument or environment lists of execve.
 func (p *comparison) textList(list span) *Difference {
-	// Beyond either of these the kernel gives E2BIG, whatever the stack limit.
-	const maxString, maxTotal = 32 * mem.PageSize, 6 << 20
-	for offset, total := uint64(0), uint64(0); total <= maxTotal; offset += opaque.width {
+	for offset, total := uint64(0), uint64(0); total <= maxTextList; offset += opaque.width {
 		ours, weCan := p.leader.load(list.leader.Add(offset), opaque.width)
 		theirs, theyCan := p.follower.load(list.follower.Add(offset), opaque.width)
 		if weCan != theyCan || (ours == 0) != (theirs == 0) {
@@ -124,7 +125,7 @@ func (p *comparison) textList(list span) *Difference {
 		if ours == 0 {
 			break
 		}
-		n, d := p.text(span{both[mem.Addr]{mem.Addr(ours), mem.Addr(theirs)}, maxString}, asHex)
+		n, d := p.text(span{both[mem.Addr]{mem.Addr(ours), mem.Addr(theirs)}, maxListedText}, asHex)
 		if d != nil {
 			return d
 		}

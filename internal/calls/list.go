@@ -11,7 +11,7 @@ import (
 //go:embed introduction.md
 var introduction string
 
-var headings = []string{"Call", "Command", "Handling", "Class", "Note"}
+var headings = []string{"Call", "Command", "Handling", "Class", "Balanced", "Fast", "Note"}
 
 // listing returns the cells of each line of the table.
 func listing() [][]string {
@@ -28,7 +28,7 @@ func listing() [][]string {
 		case Refused:
 			class = ""
 		}
-		lines = append(lines, []string{r.Name, command, r.Who.String(), class, note})
+		lines = append(lines, []string{r.Name, command, r.Who.String(), class, Balanced.shortcut(r), Fast.shortcut(r), note})
 		previous = r.Name
 	}
 	return lines
@@ -65,4 +65,19 @@ func WriteMarkdown(w io.Writer) error {
 	}
 	_, err := io.WriteString(w, page.String())
 	return err
+}
+
+// shortcut names the way, if any, in which a policy spares the leader its stops for a row's call.
+func (p Policy) shortcut(r *Row) string {
+	for _, script := range Scripts() {
+		if script.Row == r && p.InProcess()&script.Kind != 0 {
+			return "in process"
+		}
+	}
+	for nr, name := range callNames {
+		if name == r.Name && nr.Proxied() {
+			return "by proxy"
+		}
+	}
+	return ""
 }

@@ -3,43 +3,76 @@ package calls
 import (
 	"maps"
 	"slices"
+	"sync"
 
 	"golang.org/x/sys/unix"
 )
 
-// A Script tells the agent how to check and replicate a call without the monitor. Each step
-// stands for 32 bits that the leader logs, and that a follower compares with its own or stores.
+// A Script tells the agent how to check and replicate a call without the monitor. The leader logs
+// what the steps name. A follower compares that with its own before the call, and stores it after.
 type Script struct {
-	Nr Number
+	Nr   Number
+	Row  *Row
+	Kind Kinds
 	// The script applies if the argument CommandArg, cut to CommandMask, equals Command.
 	CommandArg           int
 	CommandMask, Command uint32
-	Steps                []Step
+
+	Before []Step
+	After  []Step // left out if the call fails
 }
 
-// A Step is one word of a Script.
+// A Step is one action of a Script.
 type Step struct {
 	Action Action
-	Arg    int
-	Offset uint64 // in the register, or in what it points to; a null pointer leads to zeroes
-	Mask   uint32
+	At     Place
+	Mask   uint32 // the bits that count of the 32 at that place
+
+	// If At holds a pointer:
+	Count   *Place // holds the number of bytes or structures there; if nil, Size is all
+	Size    uint32
+	Offset  uint8 // from the pointer
+	Partial bool  // the call's result counts the bytes
+	Body    []Step
 }
 
-// Action is what a follower does with a step's word.
+// A Place is a byte offset into something that the agent holds.
+type Place struct {
+	In     Holder
+	Offset uint8
+}
+
+// Holder is what a Place is in.
+type Holder uint8
+
+// The holders.
+const (
+	Registers        Holder = iota // the six arguments
+	Structure                      // a copy of the structure that ForEach has come to
+	StructureAddress               // where that structure is
+)
+
+// Action is what a step does. One that follows a pointer does nothing if it is null.
 type Action uint8
 
 // The actions.
 const (
-	CompareValue   Action = iota // with the argument
-	CompareNull                  // with whether the argument is null
-	CompareTarget                // with what the argument points to
-	StoreTarget                  // where the argument points
-	scriptWordSize = 4
+	CompareValue Action = iota
+	CompareNull         // whether the pointer is null
+	CompareBytes        // what the pointer leads to
+	StoreBytes
+	RequireZero // leave the call to the monitor if any of the bits is set
+	SkipIfSet   // leave out the next step if any of the bits is set
+	SkipIfNull
+	ForEach // run the body for each structure that the pointer leads to
 )
 
-// Scripts returns those of the calls that touch nothing outside, and whose arguments are simple
-// enough for the agent. They apply only when the call is not interrupted and no pointer is bad.
-func Scripts() (all []Script) {
+// MaxStructure is the size of the largest structure that a script looks into.
+const MaxStructure = 32
+
+// Scripts returns, in order of number, those of the calls that a policy can leave to the replicas
+// and whose arguments are simple enough for the agent.
+var Scripts = sync.OnceValue(func() (all []Script) {
 	for _, nr := range slices.Sorted(maps.Keys(table)) {
 		n := table[nr]
 		if n.selector == nil {
@@ -55,58 +88,125 @@ func Scripts() (all []Script) {
 		}
 	}
 	return all
-}
+})
 
 func (r *Row) appendScript(all []Script, script Script) []Script {
-	if r.Who != Leader || r.Class != Local {
+	script.Row, script.Kind = r, r.kind(script.Nr)
+	if script.Kind == 0 {
 		return all
 	}
+	w := scribe{siblings: r.args, place: func(i int) Place { return Place{Registers, uint8(8 * i)} }}
+	var guards []Step
 	for i := range r.args {
-		steps, ok := r.args[i].steps(i)
-		if !ok {
+		switch a := &r.args[i]; {
+		case w.describe(i):
+		// What is too involved is often optional, as the peer's address is in recvfrom.
+		case a.kind == kindPointer && script.Kind == Transfers && w.carriesData:
+			guards, w.null = append(guards, words(RequireZero, w.place(i), a.mask)...), w.null|1<<i
+		default:
 			return all
 		}
-		script.Steps = append(script.Steps, steps...)
 	}
-	// A follower stores nothing until all else has agreed.
-	slices.SortStableFunc(script.Steps, func(a, b Step) int { return int(a.Action) - int(b.Action) })
+	script.Before, script.After = append(guards, w.before...), w.after
 	return append(all, script)
 }
 
-func (a *arg) steps(i int) (steps []Step, ok bool) {
-	words := func(action Action, start, length, mask uint64) {
-		for offset := uint64(0); offset < length; offset += scriptWordSize {
-			if bits := uint32(mask >> (8 * offset % 64)); bits != 0 {
-				steps = append(steps, Step{action, i, start + offset, bits})
+// A scribe writes the steps for the registers of a call, or for the fields of a structure.
+type scribe struct {
+	siblings      []arg
+	place         func(sibling int) Place
+	nested        bool
+	null          uint // the siblings that the script requires to be null
+	carriesData   bool
+	before, after []Step
+}
+
+// words returns a step for each half of a value that has some of the mask's bits.
+func words(action Action, at Place, mask uint64) (steps []Step) {
+	for ; mask != 0; mask >>= 32 {
+		if uint32(mask) != 0 {
+			steps = append(steps, Step{Action: action, At: at, Mask: uint32(mask)})
+		}
+		at.Offset += 4
+	}
+	return steps
+}
+
+// describe adds the steps for sibling i, or reports that there can be none.
+func (w *scribe) describe(i int) bool {
+	a, at := &w.siblings[i], w.place(i)
+	switch when := a.when; {
+	case a.kind == kindUnused || when == ifSet(when.sibling) && w.null&(1<<when.sibling) != 0:
+		return true
+	case a.kind == kindPointer:
+		return when == condition{} && w.target(a, at)
+	case a.kind != kindNumber && (a.kind != kindInline || a.read) || a.written&onError != 0:
+		return false
+	case a.read && !w.value(a, at):
+		return false
+	}
+	if a.written != 0 {
+		w.after = append(w.after, Step{Action: StoreBytes, At: Place{In: StructureAddress}, Offset: at.Offset, Size: uint32(a.width)})
+	}
+	return true
+}
+
+func (w *scribe) value(a *arg, at Place) bool {
+	compare, when := words(CompareValue, at, a.mask), a.when
+	switch {
+	case when == condition{}:
+	case len(compare) > 1:
+		return false
+	case when == ifNone(when.sibling, uint64(uint32(when.mask))):
+		w.before = append(w.before, Step{Action: SkipIfSet, At: w.place(when.sibling), Mask: uint32(when.mask)})
+	case when == ifSet(when.sibling):
+		w.before = append(w.before, Step{Action: SkipIfNull, At: w.place(when.sibling)})
+	default:
+		return false
+	}
+	w.before = append(w.before, compare...)
+	return true
+}
+
+func (w *scribe) target(a *arg, at Place) bool {
+	step := Step{At: at, Size: uint32(a.count.base * a.unit), Partial: a.partial}
+	before := []Step{{Action: CompareNull, At: at}}
+	if a.count.source == sourceValue && a.count.base == 0 && a.count.ceiling == 0 {
+		count := w.place(a.count.sibling)
+		step.Count, step.Size = &count, uint32(a.unit)
+		before = append(before, words(RequireZero, count, w.siblings[a.count.sibling].mask&^(1<<31-1))...)
+	} else if a.count.source != sourceNone {
+		return false
+	}
+	var after []Step
+	switch {
+	case a.header != 0 || a.written != 0 && a.written&(onSuccess|onError) != onSuccess:
+		return false
+	case a.content == contentRaw && (step.Count == nil || a.unit == 1):
+		if step.Action = CompareBytes; a.read {
+			before = append(before, step)
+		}
+		if step.Action = StoreBytes; a.written != 0 {
+			after = append(after, step)
+		}
+	case a.content == contentStructures && !w.nested && !a.partial && a.unit <= MaxStructure && a.unit%8 == 0:
+		fields := scribe{siblings: a.shape.fields, nested: true, place: func(i int) Place { return Place{Structure, uint8(a.shape.offsets[i])} }}
+		for i := range fields.siblings {
+			if !fields.describe(i) {
+				return false
 			}
 		}
-	}
-	const everything, maxTarget = ^uint64(0), 32
-	switch {
-	case a.kind == kindUnused:
-		return nil, true
-	case a.when != condition{}:
-		return nil, false
-	case a.kind == kindNumber:
-		words(CompareValue, 0, 8, a.mask)
-		return steps, true
-	case a.kind != kindPointer || a.count.source != sourceNone || a.bytes(a.count.base) > maxTarget || a.partial:
-		return nil, false
-	}
-	steps = append(steps, Step{Action: CompareNull, Arg: i, Mask: 1})
-	switch {
-	case !a.read && a.written == 0:
-	case !a.read && a.written == onSuccess && a.shape == nil:
-		words(StoreTarget, 0, a.bytes(a.count.base), everything)
-	case a.written == 0 && a.shape != nil && a.count.base == 1:
-		for j, field := range a.shape.fields {
-			if field.kind != kindNumber || field.width%scriptWordSize != 0 || field.when != (condition{}) {
-				return nil, false
-			}
-			words(CompareTarget, a.shape.offsets[j], field.width, field.mask)
+		step.Action, step.Size = ForEach, uint32(a.unit)
+		if step.Body = fields.before; a.read {
+			before = append(before, step)
+		}
+		if step.Body = fields.after; a.written != 0 {
+			after = append(after, step)
 		}
 	default:
-		return nil, false
+		return false
 	}
-	return steps, true
+	w.before, w.after = append(w.before, before...), append(w.after, after...)
+	w.carriesData = w.carriesData || step.Count != nil
+	return true
 }

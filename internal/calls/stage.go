@@ -1,81 +1,239 @@
 package calls
 
 import (
+	"bytes"
 	"encoding/binary"
+	"slices"
 
 	"tandem/internal/mem"
 )
 
-// Stage returns a version of the leader's call in which all that the kernel writes goes to
-// room, which is in the leader too, and how much room that takes. Replicate can then copy
-// from the staged call to every replica, the leader included, at a moment of its choice.
-//
-// If the room is too small, or the size is 0, the staged call must not be used.
-func (c *Checker) Stage(r *Row, leader Call, room mem.Range) (Call, uint64) {
-	p := staging{pair: c.pair([]Call{leader}, 0, nil), room: room}
-	v := r.decode(&leader)
-	for i := range r.args {
-		if moved, ok := p.target(&r.args[i], &v, i); ok {
-			leader.Args[i] = uint64(moved)
+// A Stage holds a copy of what the leader's call points to, laid out for other addresses. The copy
+// is what gets compared and what the kernel reads, so no thread can change it in between.
+type Stage struct {
+	Sealed Area // what the kernel only reads
+	Open   Area // what it writes
+	// Faulty means that some of the leader's memory could not be read. The staged call has the
+	// kernel meet an unmapped page at the same point.
+	Faulty bool
+}
+
+// An Area is a part of a Stage. The caller provides Room and Bytes. An unmapped page must follow the room.
+type Area struct {
+	Room   mem.Range
+	Bytes  []byte      // the room's contents
+	Used   uint64      // if more than the room has, the stage is of no use
+	Pieces []mem.Range // the parts that have been filled
+	ended  bool        // a piece touches the end of the room
+}
+
+// Reach says how much of a call is staged.
+type Reach uint8
+
+const (
+	// Inputs leaves outputs in place, unless the kernel also reads one of them.
+	Inputs Reach = iota
+	// Outputs stages those too, so that Replicate can give them to every replica, the leader
+	// included, at a moment of the caller's choice. One that points nowhere stays.
+	Outputs
+	// Everything leaves no pointer into the leader's memory.
+	Everything
+)
+
+// nowhere is an address that is neither null nor mapped.
+const nowhere mem.Addr = 8
+
+// Fits reports whether the rooms were large enough.
+func (s *Stage) Fits() bool { return s.Sealed.fits() && s.Open.fits() }
+
+func (a *Area) fits() bool { return a.Used <= a.Room.Size() }
+
+// At returns the area's bytes for a part of its room.
+func (a *Area) At(r mem.Range) []byte { return a.Bytes[r.Start-a.Room.Start:][:r.Size()] }
+
+// Read implements mem.Memory.
+func (s *Stage) Read(at mem.Addr, into []byte) int {
+	for _, a := range [...]*Area{&s.Sealed, &s.Open} {
+		if a.Room.Contains(at) {
+			return copy(into, a.At(mem.Range{Start: at, End: a.Room.End}))
 		}
 	}
-	return leader, p.used
+	return 0
+}
+
+// Write implements mem.Memory. A stage never changes.
+func (s *Stage) Write(mem.Addr, []byte) int { return 0 }
+
+// Stages reports whether staging a call would move any of its arguments.
+func (r *Row) Stages(leader *Call, reach Reach) bool {
+	for i := range r.args {
+		if a := &r.args[i]; a.kind == kindPointer && leader.Args[i] != 0 && (a.read || a.written != 0 && reach > Inputs) {
+			return true
+		}
+	}
+	return false
+}
+
+// Stage copies what the leader's call points to, and returns the call that points to the copy.
+func (c *Checker) Stage(r *Row, leader Call, s *Stage, reach Reach) Call {
+	for _, a := range [...]*Area{&s.Sealed, &s.Open} {
+		a.Used, a.Pieces, a.ended = 0, a.Pieces[:0], false
+	}
+	s.Faulty = false
+	if slices.ContainsFunc(r.args, func(a arg) bool { return a.read && a.written != 0 }) {
+		reach = max(reach, Outputs)
+	}
+	p := staging{view: c.view(leader.Mem), Stage: s, reach: reach}
+	v, staged := r.decode(&leader), Call{Nr: leader.Nr, Args: leader.Args, Mem: s}
+	if reach == Everything {
+		copy(staged.Args[:], v[:])
+	}
+	for i := range r.args {
+		if r.args[i].kind == kindPointer {
+			staged.Args[i] = uint64(p.target(&r.args[i], &v, i))
+		}
+	}
+	return staged
 }
 
 type staging struct {
-	pair
-	room mem.Range
-	used uint64
+	view
+	*Stage
+	reach Reach
 }
 
-// target moves what sibling i points to, if the kernel writes it or anything that it leads to.
-func (p *staging) target(a *arg, v *values, i int) (mem.Addr, bool) {
-	const sector = 512 // Direct I/O needs buffers of this size and more to stay aligned.
+// target stages what sibling i points to, and returns the pointer's new value.
+func (p *staging) target(a *arg, v *values, i int) mem.Addr {
 	from := mem.Addr(v[i])
-	if a.kind != kindPointer || a.written == 0 || from == 0 || !a.when.holds(v) {
-		return 0, false
+	switch ignored := !a.when.holds(v) || !a.read && a.written == 0; {
+	case from == 0:
+		return 0
+	case ignored && p.reach == Everything:
+		return nowhere
+	case ignored || !a.read && p.reach == Inputs:
+		return from
+	case a.content == contentTextList:
+		return p.textList(from)
 	}
-	if _, ok := p.leader.load(from, 1); !ok {
-		return 0, false // The kernel must find the bad pointer itself.
+	length := a.bytes(p.count(a.count, v))
+	switch {
+	case a.content == contentText:
+		return p.text(from, length)
+	case a.read && a.written == 0:
+		return p.copyIn(&p.Sealed, from, length, a.shape)
+	case a.read:
+		return p.copyIn(&p.Open, from, length, a.shape)
 	}
-	length := a.bytes(p.leader.count(a.count, v))
-	if p.used = (p.used + 15) &^ 15; length >= sector {
-		p.used = mem.PageUp(p.used)
+	if p.reach == Outputs && p.view.Read(from, p.word[:1]) == 0 {
+		return from
 	}
-	to := p.room.Start.Add(p.used)
-	p.used += length
-	if a.read || a.shape != nil {
-		p.copyIn(span{both[mem.Addr]{from, to}, length}, a.shape)
-	}
-	return to, true
+	return p.Open.take(length).Start
 }
 
-// copyIn fills a staged buffer, and stages the targets of the structures in it.
-func (p *staging) copyIn(s span, of *shape) {
-	step := uint64(batchSize)
-	batch := make([]byte, min(step, s.length))
-	if of != nil {
-		step = of.batch()
+// take sets aside a part of the room.
+func (a *Area) take(length uint64) mem.Range {
+	const sector = 512 // Direct I/O needs buffers of whole sectors to stay aligned.
+	end := a.Used
+	if a.Used = (end + 15) &^ 15; length > 0 && length%sector == 0 {
+		a.Used = mem.PageUp(a.Used)
 	}
-	for offset := uint64(0); offset < s.length; offset += step {
-		piece := batch[:p.leader.Read(s.leader.Add(offset), batch[:min(step, s.length-offset)])]
-		for at := uint64(0); of != nil && at+of.size <= uint64(len(piece)); at += of.size {
-			p.structure(of, piece[at:][:of.size])
-		}
-		if p.used <= p.room.Size() {
-			p.leader.Write(s.follower.Add(offset), piece)
-		}
-		if uint64(len(piece)) < step {
-			return
-		}
+	taken := mem.Span(a.Room.Start.Add(a.Used), length)
+	if a.Used += length; a.fits() {
+		// The gap holds what an earlier call left, which may be another process's.
+		clear(a.At(mem.Range{Start: a.Room.Start.Add(end), End: taken.Start}))
+	}
+	return taken
+}
+
+func (a *Area) filled(r mem.Range) {
+	if n := len(a.Pieces); n > 0 && r.Start-a.Pieces[n-1].End < 16 {
+		a.Pieces[n-1].End = r.End
+	} else {
+		a.Pieces = append(a.Pieces, r)
 	}
 }
 
-func (p *staging) structure(of *shape, raw []byte) {
-	v := of.decode(raw)
-	for i := range of.fields {
-		if moved, ok := p.target(&of.fields[i], &v, i); ok {
-			binary.LittleEndian.PutUint64(of.field(raw, i), uint64(moved))
+// copyIn stages a buffer, and the targets of the structures in it.
+func (p *staging) copyIn(into *Area, from mem.Addr, length uint64, of *shape) mem.Addr {
+	to := into.take(length)
+	if !into.fits() {
+		return nowhere
+	}
+	copied := into.At(to)
+	copied = copied[:p.view.Read(from, copied)]
+	into.filled(mem.Span(to.Start, uint64(len(copied))))
+	for at := uint64(0); of != nil && at+of.size <= uint64(len(copied)); at += of.size {
+		raw := copied[at:][:of.size]
+		v := of.decode(raw)
+		for i := range of.fields {
+			if f := &of.fields[i]; f.kind == kindPointer {
+				binary.LittleEndian.PutUint64(of.field(raw, i), uint64(p.target(f, &v, i)))
+			}
 		}
 	}
+	if uint64(len(copied)) < length {
+		return p.cutShort(into, copied)
+	}
+	return to.Start
+}
+
+// cutShort moves the readable start of a buffer to the end of the room. A call has no use for two
+// such buffers, as the kernel stops at the first.
+func (p *staging) cutShort(a *Area, readable []byte) mem.Addr {
+	p.Faulty = true
+	if a.Used += uint64(len(readable)); len(readable) == 0 || a.ended || !a.fits() {
+		return nowhere
+	}
+	to := mem.Range{Start: a.Room.End - mem.Addr(len(readable)), End: a.Room.End}
+	copy(a.At(to), readable)
+	a.Pieces, a.ended = append(a.Pieces, to), true
+	return to.Start
+}
+
+// text stages a string of at most limit bytes.
+func (p *staging) text(from mem.Addr, limit uint64) mem.Addr {
+	const step = 256 // Most strings end well before this.
+	a := &p.Sealed
+	start, length := a.Room.Start.Add(a.Used), uint64(0)
+	for ended := false; !ended && length < limit; {
+		piece := mem.Span(start.Add(length), min(step, limit-length))
+		if !a.Room.Covers(piece) {
+			a.Used += limit
+			return nowhere
+		}
+		got := throughNUL(a.At(piece)[:p.view.Read(from.Add(length), a.At(piece))])
+		length, a.Used = length+uint64(len(got)), a.Used+uint64(len(got))
+		if ended = bytes.HasSuffix(got, []byte{0}); !ended && uint64(len(got)) < piece.Size() {
+			return p.cutShort(a, a.At(mem.Span(start, length)))
+		}
+	}
+	a.filled(mem.Span(start, length))
+	return start
+}
+
+// textList stages the argument or environment list of execve.
+func (p *staging) textList(from mem.Addr) mem.Addr {
+	var list []byte
+	a, before := &p.Sealed, p.Sealed.Used
+	for a.fits() {
+		entry, readable := p.load(from.Add(uint64(len(list))), opaque.width)
+		switch {
+		case !readable:
+			entry = uint64(nowhere)
+		case a.Used-before+uint64(len(list)) > maxTextList:
+			entry = 0 // The kernel refuses what there is already.
+		case entry != 0:
+			entry = uint64(p.text(mem.Addr(entry), maxListedText))
+		}
+		if list = binary.LittleEndian.AppendUint64(list, entry); entry == 0 || !readable {
+			break
+		}
+	}
+	list = binary.LittleEndian.AppendUint64(list, 0)
+	to := a.take(uint64(len(list)))
+	if a.fits() {
+		copy(a.At(to), list)
+		a.filled(to)
+	}
+	return to.Start
 }

@@ -21,27 +21,63 @@ func interrupted(result calls.Result) bool {
 	return result == failure(unix.EINTR) || restartFromBlock <= result && result <= restartIfAsked
 }
 
-// call checks and runs the system call that all threads have stopped at.
+// call checks and runs the system call that all threads have come for.
 func (s *set) call() error {
-	for r, t := range s.threads {
-		made := t.asMade()
-		s.calls[r] = calls.Call{Nr: made.nr, Args: made.args, Mem: t}
-	}
+	s.takeCalls()
 	if s.calls[0].Nr == foreignCall {
 		return s.refuse("a 32-bit system call", "tandem checks only the x86-64 interface")
 	}
 	row := calls.Lookup(&s.calls[0])
 	s.row, s.result = row, 0
-	s.excuseRelro()
-	if difference := s.m.checker.Compare(row, s.calls, s.space); difference != nil {
-		return s.differed(difference)
+	if row.Who != calls.Leader || len(s.held) > 0 {
+		if err := s.land(s.threads); err != nil {
+			return err
+		}
 	}
-	if s.signalComesFirst() {
-		return s.rewind()
+	var err error
+	if s.proxy, s.proxied, err = s.checkForProxy(); !s.proxied {
+		err = s.checkForLeader()
 	}
+	switch {
+	case err != nil:
+		return err
+	case s.signalComesFirst():
+		err = s.land(s.threads)
+		if err == nil {
+			err = s.rewind()
+		}
+	default:
+		err = s.runChecked()
+	}
+	if err != nil {
+		return err
+	}
+	return s.unstage()
+}
+
+func (s *set) takeCalls() {
+	for r, t := range s.threads {
+		made := t.asMade()
+		s.calls[r] = calls.Call{Nr: made.nr, Args: made.args, Mem: t}
+	}
+}
+
+// checkForLeader compares a call that the monitor will not make itself.
+func (s *set) checkForLeader() error {
+	if err := s.land(s.threads[:1]); err != nil {
+		return err
+	}
+	return s.check()
+}
+
+func (s *set) runChecked() error {
 	s.m.report.Stats.CallsMonitored++
-	s.countLocalCall()
-	line := s.traceEntry()
+	s.countCall()
+	if p := s.process; s.foresee() {
+		p.duplicates.closing++
+		defer func() { p.duplicates.closing-- }()
+	}
+	row, line := s.row, s.traceEntry()
 	err := s.runObserved(row)
 	s.traceResult(line, err)
 	s.history.add(row, s.calls[0].Args[0], s.result)
@@ -57,6 +93,14 @@ func (t *thread) Write(at mem.Addr, from []byte) int { return t.tid.Write(at, fr
 func (s *set) run(row *calls.Row) error {
 	switch row.Who {
 	case calls.Leader:
+		if s.proxied {
+			if made, err := s.runInMonitor(&s.proxy); made {
+				return err
+			}
+			if err := s.checkForLeader(); err != nil {
+				return err
+			}
+		}
 		if victim := s.victim(); victim != nil {
 			return s.halting(victim, s.runInLeader)
 		}

@@ -189,8 +189,12 @@ func (s *set) adopt(c cloneArgs, tids []tracee.TID) *set {
 		p = s.m.newProcess(tids, sp, a)
 		p.parent, p.dumpable, p.mapsFiles = s.process, s.dumpable, maps.Clone(s.mapsFiles)
 	}
+	if c.has(unix.CLONE_THREAD) != c.has(unix.CLONE_FILES) {
+		s.barDuplicates()
+		p.barDuplicates()
+	}
 	child := p.newSet(tids)
-	child.mask = s.mask
+	child.mask, child.counterFree = s.mask, s.counterFree
 	s.space.tell(func(l Listener) { l.Spawned(s.identity(), child.identity()) })
 	if c.has(unix.CLONE_CHILD_CLEARTID) {
 		child.clearTID = c.ChildTID

@@ -49,6 +49,9 @@ func (s *set) deliverSignals() error {
 // withNextSignal lets the kernel go through the leader's pending signals. If one needs a
 // handler, take is called with the leader stopped for it.
 func (s *set) withNextSignal(take func(tracee.Siginfo) error) error {
+	if err := s.land(s.threads); err != nil {
+		return err
+	}
 	return s.holding(&s.actions.lock, func() error {
 		leader := s.leader()
 		err := s.requeue()

@@ -183,7 +183,7 @@ func (s *set) mapRings() error {
 
 func (t *thread) mapWindow(fd tracee.FD) error {
 	window := t.window()
-	parts := [...]agent.Part{window.Cursors(t.replica), window.Rings(t.replica, t.set.space.rings.Seats())}
+	parts := [...]agent.Part{window.Cursors(t.replica), window.Mailboxes(t.replica), window.Rings(t.replica, t.set.space.rings.Seats())}
 	for _, part := range parts {
 		prot := uint64(unix.PROT_READ)
 		if part.Writable {

@@ -15,7 +15,7 @@ func (s *set) exec() error {
 	old := s.space
 	replaced := false
 	replace := func() error {
-		result, err := s.leader().try(s.leader().asMade())
+		result, err := s.leader().try(s.asChecked())
 		switch {
 		case err != nil:
 			return err

@@ -42,6 +42,9 @@ func (s *set) leakedAddress(leaders, own uint64, replica int) string {
 
 // parted explains a thread that has not come for what the leader has.
 func (s *set) parted(t *thread) error {
+	if found := s.partedInCall(t); found != nil {
+		return found
+	}
 	leader := s.leader()
 	found := &report.Divergence{Kind: report.Call,
 		Summary: fmt.Sprintf("replica 0 %s, but replica %d %s", leader.doing(), t.replica, t.doing())}
@@ -100,7 +103,7 @@ func (s *set) describe(d *report.Divergence) {
 	d.Program = s.space.program
 	for _, t := range s.threads {
 		replica := report.Replica{PID: int32(s.pids[t.replica]), TID: int32(t.tid), State: t.doing(), Backtrace: []report.Frame{}}
-		if !t.isRunning() || t.freeze() {
+		if !t.isRunning() && !t.posted || t.freeze() {
 			replica.Backtrace = t.backtrace()
 		}
 		d.Replicas = append(d.Replicas, replica)

@@ -21,6 +21,9 @@ func (t *thread) faulted(info tracee.Siginfo) error {
 			return err
 		}
 	}
+	if ours, err := t.abandonCall(info.Signal()); ours {
+		return err
+	}
 	t.fault = info
 	inOp := t.regs.PC() == t.entry(agent.SwapOp)
 	if mod, spot, ok := t.inTrampoline(); ok && spot.Phase != patch.Glue {

@@ -128,6 +128,9 @@ func (t *thread) screen(how tracee.Motion) (info tracee.Siginfo, wanted bool, er
 	case what == runsHandler || s.actions.changing && info.Signal() != unix.SIGSTOP:
 		return info, true, nil
 	case what == ignores:
+		if err := t.leaveGate(); err != nil {
+			return info, false, err
+		}
 		return info, false, t.tid.Resume(how, 0)
 	case what == kills && s.sharesMemory() && s.meeting:
 		return info, true, nil // It must die at a point that all replicas reach.

@@ -1,6 +1,8 @@
 package monitor
 
 import (
+	"time"
+
 	"golang.org/x/sys/unix"
 
 	"tandem/internal/agent"
@@ -8,53 +10,89 @@ import (
 	"tandem/internal/tracee"
 )
 
-// hotCalls is how many calls that the agent could take a single-threaded program makes before
-// patching is worth its cost.
-const hotCalls = 1000
+// hotCalls is how many calls a single-threaded program makes before patching is worth its cost.
+const hotCalls = 500
 
-// takesCalls reports whether the agent may make the space's local calls. The serial agent needs
-// to see each call, since those are where it switches threads.
+// calmTurn is how long a thread must have had the serial turn to itself before it may wait at the
+// gate, where others would have to fetch it from.
+const calmTurn = 20 * time.Millisecond
+
+// takesCalls reports whether the space's calls go through the agent, once that is on.
 func (s *set) takesCalls() bool {
 	kind := s.space.agent
-	return s.m.Policy == calls.Balanced && kind != agent.Serial && kind != agent.Observer && kind != agent.None
+	return s.m.Policy != calls.Strict && kind != agent.Observer && kind != agent.None
 }
 
-// countLocalCall notes a monitored call that the agent could have taken.
-func (s *set) countLocalCall() {
-	if s.row.Class == calls.Local && s.takesCalls() && s.m.gateCalls[s.calls[0].Nr] {
-		s.space.localCalls++
+// countCall notes a call that the agent could have made cheaper.
+func (s *set) countCall() {
+	if sp := s.space; s.ring == nil && s.takesCalls() && (s.row.Class != calls.Effect || s.calls[0].Nr.Proxied()) {
+		sp.localCalls++
 		// The program need not wait for a scan that only makes it faster.
-		s.space.wantsCalls = s.space.localCalls > hotCalls && s.allPlanned()
+		sp.wantsCalls = sp.localCalls > hotCalls && s.allPlanned()
 	}
 }
 
-// scriptedCalls returns the calls, futex aside, that the leader's gate must admit.
-func scriptedCalls(policy calls.Policy) map[calls.Number]bool {
-	admitted := map[calls.Number]bool{}
+// allowedKinds returns the calls that the threads may make in process until their next rendezvous.
+func (s *set) allowedKinds() calls.Kinds {
+	kinds := s.m.Policy.InProcess()
+	if s.isSerial() && (s.space.members > 1 || s.space.shares) {
+		// Those are where it switches threads.
+		kinds &^= calls.Scheduling
+		if time.Since(s.turn().since) < calmTurn {
+			kinds &^= calls.Transfers
+		}
+	}
+	if len(s.held) > 0 {
+		kinds &^= calls.Masks // The kernel's mask is not the program's.
+	}
+	if s.watchesFiles() {
+		kinds &^= calls.Transfers
+	}
+	return kinds
+}
+
+// watchesFiles reports whether some reads or writes mean more work for the monitor.
+func (s *set) watchesFiles() bool { return len(s.mapsFiles) > 0 || len(s.m.sharing.objects) > 0 }
+
+// withdrawTransfers makes threads that are running bring their reads and writes to the monitor, if
+// it has come to need them. It is enough that the leaders do.
+func (m *monitor) withdrawTransfers() {
+	for s := range m.sets {
+		if s.allowed&calls.Transfers != 0 && s.hasMailboxes() && s.watchesFiles() {
+			s.withdrawn = calls.Transfers
+			s.offerTerms(!s.leader().isRunning())
+		}
+	}
+}
+
+// admittedCalls returns the calls, beyond the agent's own, that the leader's gate must admit.
+func admittedCalls(policy calls.Policy) (admitted []uint32) {
 	for _, script := range calls.Scripts() {
-		if policy == calls.Balanced && script.CommandMask == 0 {
-			admitted[script.Nr] = true
+		if policy.InProcess()&script.Kind != 0 && script.CommandMask == 0 {
+			admitted = append(admitted, uint32(script.Nr))
 		}
 	}
 	return admitted
 }
 
-// leaveGate ends the wait of a stopped leader that is inside a call at the gate, when the
-// monitor needs it at a rendezvous. The agent's own waits loop; for a wait of the program's, the
-// agent makes the call again, through the monitor.
-func (t *thread) leaveGate() error {
-	var regs tracee.Regs
-	if t.replica > 0 || !t.set.attention {
-		return nil
+// recallMask learns of the changes that a leader has made to its signal mask in process.
+func (t *thread) recallMask() {
+	if s := t.set; t.tracksMask() {
+		s.mask = t.mailbox().Mask().Without(unix.SIGKILL).Without(unix.SIGSTOP)
 	}
-	if err := t.tid.Regs(&regs); err != nil {
+}
+
+// recallMaskAt is recallMask at a stop. A signal can come between the call and the agent's note of it.
+func (t *thread) recallMaskAt(event tracee.Event) error {
+	if s := t.set; t.tracksMask() && event.Cause == tracee.Signaled && !tracee.Faults.Has(event.Signal) && len(s.held) == 0 {
+		err := s.refreshMask()
+		t.mailbox().SetMask(s.mask)
 		return err
 	}
-	end := t.entry(agent.GateEnd)
-	waiting := regs.PC() == end && regs.Number() == unix.SYS_FUTEX && interrupted(calls.Result(regs.Result()))
-	if !waiting {
-		return nil
-	}
-	regs.Return(int64(failure(unix.EINTR)))
-	return t.tid.SetRegs(&regs)
+	t.recallMask()
+	return nil
+}
+
+func (t *thread) tracksMask() bool {
+	return t.replica == 0 && t.isRunning() && t.set.allowed&calls.Masks != 0 && t.set.hasMailboxes() && !t.set.landing
 }

@@ -12,17 +12,13 @@ import (
 
 // runInLeader has the leader make the call, and gives the followers its results.
 func (s *set) runInLeader() error {
-	made := s.leader().asMade()
+	made := s.asChecked()
 	// A signal that arrived since the last rendezvous must be able to break into a wait.
 	if err := s.requeue(); err != nil {
 		return err
 	}
 	view := s.mapsBeingRead()
-	defer s.unstage()
-	if err := s.stage(&made); err != nil {
-		return err
-	}
-	started := time.Now()
+	started, asked := time.Now(), s.turn().asked
 	result, err := s.attempt(made)
 	for err == nil && interrupted(result) && made.nr != unix.SYS_CLOSE {
 		var handled bool
@@ -45,6 +41,9 @@ func (s *set) runInLeader() error {
 	}
 	if err == nil {
 		s.probe = s.signalWaiting()
+	}
+	if err == nil && result > 0 && s.isSerial() && s.wakes() {
+		err = s.giveWay(asked)
 	}
 	return err
 }
@@ -78,8 +77,8 @@ func (s *set) retry(made request, result calls.Result, elapsed time.Duration) (c
 			return 0, err
 		}
 		defer s.space.returnRoom(room)
-		mem.Store(s.leader(), room.Start, unix.NsecToTimespec(max(0, limit.Nano()-int64(elapsed))))
-		made.args[arg] = uint64(room.Start)
+		mem.Store(s.leader(), room.open.Start, unix.NsecToTimespec(max(0, limit.Nano()-int64(elapsed))))
+		made.args[arg] = uint64(room.open.Start)
 	}
 	return s.attempt(made)
 }
@@ -125,20 +124,6 @@ func (s *set) attempt(r request) (calls.Result, error) {
 		err = s.takeTurn()
 	}
 	return result, err
-}
-
-// finishWrite sends the rest of a write that an ignored signal has cut short.
-func (s *set) finishWrite(made request, sent calls.Result) (calls.Result, error) {
-	for (made.nr == unix.SYS_WRITE || made.nr == unix.SYS_SENDTO) && sent > 0 && uint64(sent) < made.args[2] && s.onlyIgnoredWaiting() {
-		rest := made
-		rest.args[1], rest.args[2] = made.args[1]+uint64(sent), made.args[2]-uint64(sent)
-		more, err := s.attempt(rest)
-		if err != nil || more <= 0 && !interrupted(more) {
-			return sent, err
-		}
-		sent += max(more, 0)
-	}
-	return sent, nil
 }
 
 // share gives every replica the leader's result, and what the call wrote.

@@ -90,6 +90,9 @@ func (s *set) load() error {
 			return err
 		}
 	}
+	if err := s.hideVDSO(found[0].mappings); err != nil {
+		return err
+	}
 	if err := s.dropLeftovers(found); err != nil {
 		return err
 	}
@@ -168,10 +171,8 @@ func (t *thread) confine() error {
 		Code   mem.Addr
 	}
 	var admitted []uint32
-	for nr := range t.set.m.gateCalls {
-		if t.replica == 0 {
-			admitted = append(admitted, uint32(nr))
-		}
+	if t.replica == 0 {
+		admitted = admittedCalls(t.set.m.Policy)
 	}
 	filter, err := tracee.Filter(t.entry(agent.GateEnd), admitted)
 	if err != nil {

@@ -148,6 +148,9 @@ func (s *set) place(n *newMapping) (bool, error) {
 	}
 	err := s.mappedAtEqualAddresses(n.Range)
 	if err == nil && n.prot&unix.PROT_EXEC != 0 {
+		if n.path == "" || n.object != nil {
+			s.disableVDSO()
+		}
 		err = s.madeExecutable(n.Range)
 	}
 	if err == nil && n.prot&unix.PROT_WRITE != 0 {

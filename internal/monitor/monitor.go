@@ -19,6 +19,7 @@ import (
 
 	"tandem/internal/agent"
 	"tandem/internal/calls"
+	"tandem/internal/image"
 	"tandem/internal/layout"
 	"tandem/internal/mem"
 	"tandem/internal/report"
@@ -56,20 +57,24 @@ type monitor struct {
 	newborn   map[tracee.TID][]tracee.Event
 	cloning   int // sets that are waiting to hear of a new thread
 	ready     []*set
+	heard     []*set // those whose mailboxes are polled
 	root      *process
 
 	random      *rand.Rand
 	gates       []mem.Addr
-	gateCalls   map[calls.Number]bool
 	channel     tracee.Channel
 	channelLock lock
 	checker     calls.Checker
+	workbench   workbench
 	binaries    map[sites.FileID]*binaryFile
 	builds      builds
 	siteCache   *sites.Cache
 	holders     agent.Holder
 	sharing     sharing
+	vdsoClock   image.Vaddr
 	cpuid       map[cpuidQuery]cpuidAnswer
+
+	proxyLimits
 
 	relayed chan tracee.Siginfo
 	news    chan struct{} // some planning has finished
@@ -84,16 +89,16 @@ func Run(config Config) *report.Report {
 	var seed [32]byte
 	crand.Read(seed[:])
 	m := &monitor{
-		Config:    config,
-		report:    config.Blank(),
-		threads:   map[tracee.TID]*thread{},
-		processes: map[tracee.TID]*process{},
-		newborn:   map[tracee.TID][]tracee.Event{},
-		gateCalls: scriptedCalls(config.Policy),
-		random:    rand.New(rand.NewChaCha8(seed)),
-		binaries:  map[sites.FileID]*binaryFile{},
-		siteCache: sites.OpenCache(sites.DefaultCacheDir()),
-		cpuid:     map[cpuidQuery]cpuidAnswer{},
+		Config:      config,
+		report:      config.Blank(),
+		threads:     map[tracee.TID]*thread{},
+		processes:   map[tracee.TID]*process{},
+		newborn:     map[tracee.TID][]tracee.Event{},
+		proxyLimits: newProxyLimits(),
+		random:      rand.New(rand.NewChaCha8(seed)),
+		binaries:    map[sites.FileID]*binaryFile{},
+		siteCache:   sites.OpenCache(sites.DefaultCacheDir()),
+		cpuid:       map[cpuidQuery]cpuidAnswer{},
 	}
 	finished := make(chan struct{})
 	defer close(finished)
@@ -113,7 +118,7 @@ func (c Config) Blank() report.Report {
 func (m *monitor) loop() {
 	m.runReady()
 	for m.failure == nil && len(m.processes) > 0 {
-		event, err := m.waiter.Wait()
+		event, err := m.nextEvent()
 		switch {
 		case err != nil:
 			m.fail(nil, err)
@@ -125,6 +130,14 @@ func (m *monitor) loop() {
 		}
 		m.runReady()
 	}
+}
+
+// nextEvent serves posted calls while it waits. One of those may end the run.
+func (m *monitor) nextEvent() (tracee.Event, error) {
+	if event, ok := m.listen(); ok || m.failure != nil {
+		return event, m.failure
+	}
+	return m.waiter.Wait()
 }
 
 // dispatch hands an event to the set that its thread belongs to.

@@ -34,11 +34,12 @@ type process struct {
 
 	halters []*set // the sets for which all others must stay at a rendezvous
 
-	stoppedBy unix.Signal // while it is in a job-control stop
-	standIns  standIns    // for signals that the monitor sent to the whole process
-	lastSeen  [tracee.MaxSignal + 1]sighting
-	dumpable  uint64 // what the program last set; the real flag stays on, or tracing would fail
-	mapsFiles map[tracee.FD]*mapsFile
+	stoppedBy  unix.Signal // while it is in a job-control stop
+	standIns   standIns    // for signals that the monitor sent to the whole process
+	lastSeen   [tracee.MaxSignal + 1]sighting
+	dumpable   uint64 // what the program last set; the real flag stays on, or tracing would fail
+	duplicates duplicates
+	mapsFiles  map[tracee.FD]*mapsFile
 }
 
 func (m *monitor) newProcess(pids []tracee.TID, sp *space, a *actions) *process {

@@ -102,6 +102,7 @@ func (s *set) replaceFile(fd tracee.FD, file *mapsFile) error {
 		s.mapsFiles = map[tracee.FD]*mapsFile{}
 	}
 	file.inode, s.mapsFiles[fd] = stat.Ino, file
+	s.m.withdrawTransfers()
 	if err := leader.do(call(unix.SYS_DUP3, uint64(made), uint64(fd), uint64(flags&unix.FD_CLOEXEC)*unix.O_CLOEXEC)); err != nil {
 		return err
 	}

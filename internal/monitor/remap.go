@@ -46,6 +46,7 @@ func (s *set) mprotect() error {
 	}
 	err := s.checkRange("mprotect", r)
 	if err == nil && prot&unix.PROT_EXEC != 0 {
+		s.disableVDSO()
 		err = s.madeExecutable(r)
 	}
 	for _, shared := range s.space.shared {

@@ -31,7 +31,7 @@ const (
 // serve is the life of a thread set. It starts with the threads stopped.
 func (s *set) serve() error {
 	for {
-		for _, step := range [...]func(*set) error{(*set).rotate, (*set).deliverSignals, (*set).equip, (*set).release, (*set).gather, (*set).act} {
+		for _, step := range [...]func(*set) error{(*set).rotate, (*set).deliverSignals, (*set).equip, (*set).equipClock, (*set).release, (*set).gather, (*set).act} {
 			if err := step(s); err != nil {
 				return err
 			}
@@ -47,12 +47,22 @@ func (s *set) release() error {
 	if s.ring != nil {
 		s.ring.LeaderResumed()
 	}
+	s.allowed, s.withdrawn = s.allowedKinds(), 0
+	s.choosePace()
+	s.offerTerms(false)
 	return each(s.threads, (*thread).proceed)
 }
 
 func (t *thread) proceed() error { return t.move(tracee.Run) }
 
 func (t *thread) move(how tracee.Motion) error {
+	if t.posted {
+		t.reply()
+		return nil
+	}
+	if t.replica == 0 && t.set.hasMailboxes() {
+		t.mailbox().SetMask(t.set.mask)
+	}
 	if t.offside {
 		t.comeOnside()
 	}
@@ -73,9 +83,12 @@ func (s *set) gather() error {
 	s.watchLoop()
 	defer s.endMeeting()
 	for slices.ContainsFunc(s.threads, (*thread).isRunning) {
-		err := s.waitUntil(func() bool { return s.nudged || slices.ContainsFunc(s.threads, (*thread).hasEvent) })
+		err := s.waitUntil(s.hasNews)
 		if err == nil {
 			err = each(s.threads, (*thread).takeEvent)
+		}
+		if err == nil {
+			err = each(s.threads, (*thread).takePost)
 		}
 		if err == nil && s.nudged {
 			s.nudged = false
@@ -86,7 +99,18 @@ func (s *set) gather() error {
 		}
 	}
 	s.meetings++
+	if s.sinceStop++; !s.leader().posted {
+		s.sinceStop = 0
+	}
+	s.measurePace()
 	return s.checkArrivals()
+}
+
+func (s *set) hasNews() bool {
+	if !s.pace.heard && !s.leader().isRunning() {
+		s.offerTerms(true)
+	}
+	return s.nudged || s.hasPost() || slices.ContainsFunc(s.threads, (*thread).hasEvent)
 }
 
 // takeEvent deals with a stop of a thread that was running the program, if it has one.
@@ -115,6 +139,7 @@ func (t *thread) stopped(event tracee.Event) error {
 			return t.tid.Resume(tracee.Run, 0)
 		}
 		if info.IsFault() {
+			t.posted = false
 			return t.faulted(info)
 		}
 	}
@@ -122,6 +147,7 @@ func (t *thread) stopped(event tracee.Event) error {
 }
 
 func (t *thread) stoppedAtCall() error {
+	t.posted = false
 	if err := t.tid.Regs(&t.regs); err != nil {
 		return err
 	}
@@ -135,13 +161,18 @@ func (t *thread) stoppedAtCall() error {
 	case t.regs.PC() == t.entry(agent.TrapEnd):
 		return t.trapped()
 	case t.regs.PC() == t.entry(agent.GateEnd) && t.regs.Number() == unix.SYS_RESTART_SYSCALL:
-		// A signal broke into one of the agent's timed waits. It loops anyway.
-		t.answer(failure(unix.EINTR))
+		// A signal broke into a timed wait. The agent's own loop anyway.
+		if t.replica > 0 || t.set.attention || !t.set.hasMailboxes() {
+			t.answer(failure(unix.EINTR))
+		}
 		return t.proceed()
 	case mem.PageDown(t.regs.PC()) == vsyscallPage:
 		if err := t.leaveVsyscall(); err != nil {
 			return err
 		}
+	case t.fellBack():
+		t.set.disableVDSO()
+		return t.proceed()
 	case t.waitsInLoader():
 		return t.proceed()
 	}
@@ -162,11 +193,14 @@ func (t *thread) waitsInLoader() bool {
 	return mod != nil && mod.isLoader && !mod.extent(t).Contains(mem.Addr(args[0])) && (args[3] == 0 || args[1]&1 == tracee.FutexWake)
 }
 
+var trapArrivals = map[abi.Trap]arrival{abi.TrapSignal: forSignal, abi.TrapAfterCall: forSignal, abi.TrapDone: forDone,
+	abi.TrapWrongSite: wrongSite, abi.TrapWrongCall: wrongCall, abi.TrapNoRecord: noRecord}
+
 // trapped takes a call from the agent, and puts back the program's registers as they were
 // before the site.
 func (t *thread) trapped() error {
-	why, known := map[abi.Trap]arrival{abi.TrapSignal: forSignal, abi.TrapDone: forDone,
-		abi.TrapWrongSite: wrongSite, abi.TrapWrongCall: wrongCall, abi.TrapNoRecord: noRecord}[abi.Trap(t.regs.Number())]
+	trap := abi.Trap(t.regs.Number())
+	why, known := trapArrivals[trap]
 	if !known || !t.set.seated {
 		return t.arrive(forCall)
 	}
@@ -179,7 +213,10 @@ func (t *thread) trapped() error {
 	if mod, site, ok := t.set.space.site(block.Site); ok {
 		t.present(mod.address(t, site))
 	}
-	if block.Step != 0 {
+	if trap == abi.TrapAfterCall {
+		t.present(t.regs.PC().Add(uint64(len(tracee.SyscallInstruction))))
+	}
+	if block.InCall != 0 {
 		t.regs.Replace(block.RAX, block.Args)
 		t.inLocalCall = true
 	}

@@ -133,6 +133,9 @@ func (s *set) adoptOrphans() error {
 				continue
 			}
 			all.orphans = slices.Delete(all.orphans, i, i+1)
+			if err := s.land(s.threads); err != nil {
+				return err
+			}
 			if err := s.markOwnerDead(shared.Start.Add(o.offset-shared.offset), o.owner); err != nil {
 				return err
 			}

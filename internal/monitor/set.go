@@ -29,23 +29,32 @@ type set struct {
 	polling bool // it waits for something that raises no event, so the watchdog must wake it
 	meeting bool // the threads are running the program, or waiting for each other
 
+	landing            bool        // some that had posted their call are on their way to a stop
+	allowed, withdrawn calls.Kinds // what they may do in process, and what the leader no longer may
+	pace               pace
+	sinceStop          int // rendezvous since the leader last stopped for one
+
 	meetings uint64       // rendezvous so far
 	calls    []calls.Call // the current call, by replica
 	row      *calls.Row
 	result   calls.Result
 	staged   stagedCall
+	proxy    proxyCall
+	proxied  bool // the monitor will try to make the current call itself
 	loop     loopWatch
 	history  history
 	progress progress
 
-	home    *space // the process's space, but for the moment of an exec
-	exited  bool   // its threads will never run the program again
-	seat    agent.Seat
-	seated  bool
-	holder  agent.Holder
-	ring    *agent.Ring
-	duty    agent.Duty
-	counted bool // its ring is in the statistics
+	home        *space // the process's space, but for the moment of an exec
+	exited      bool   // its threads will never run the program again
+	seat        agent.Seat
+	seated      bool
+	holder      agent.Holder
+	ring        *agent.Ring
+	duty        agent.Duty
+	clock       mem.Addr // the vDSO function that its leader has been given
+	counterFree bool     // RDTSC does not fault in its leader
+	counted     bool     // its ring is in the statistics
 
 	signalState
 	mapping    *sharedObject // the object that the current call is mapping
@@ -59,6 +68,8 @@ type thread struct {
 	replica int
 	set     *set
 	inbox   []tracee.Event
+
+	posted bool // it waits in the agent, and regs hold only its call or its answer
 
 	// While the thread is stopped:
 	regs        tracee.Regs // the program's registers
@@ -135,6 +146,10 @@ func (s *set) dying() bool {
 func (s *set) retire() {
 	s.doomed = true
 	s.countOps()
+	s.setHeard(false)
+	if s.ending || len(s.sets) == 1 {
+		s.dropDuplicates()
+	}
 	// Followers that are still replaying ops on shared memory need their rings.
 	for s.mustLinger() {
 		s.yield()
@@ -180,7 +195,7 @@ func (t *thread) next() (tracee.Event, error) {
 	event := t.inbox[0]
 	t.inbox = slices.Delete(t.inbox, 0, 1)
 	t.inCall = event.Cause == tracee.AtCall
-	return event, nil
+	return event, t.recallMaskAt(event)
 }
 
 // each runs do on every thread in turn, up to the first error.

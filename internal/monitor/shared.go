@@ -96,6 +96,7 @@ func (m *monitor) newObject(id objectID, name string) (*sharedObject, error) {
 		m.sharing.objects = map[objectID]*sharedObject{}
 	}
 	m.sharing.objects[id] = object
+	m.withdrawTransfers()
 	return object, nil
 }
 

@@ -2,6 +2,7 @@ package monitor
 
 import (
 	"maps"
+	"os"
 	"slices"
 
 	"tandem/internal/agent"
@@ -20,12 +21,14 @@ type space struct {
 	lock lock
 
 	turn  turn
-	rooms []mem.Range // the leader's spare memory for calls, while not in use
+	code  *os.File // the leader's memory, through which rooms are filled
+	rooms []room   // the leader's spare memory for calls, while not in use
 
 	turnShared bool // it uses the turn of all spaces that share memory
 
 	modules  []*module
 	variety  variety
+	vdso     vdso
 	brk      mem.Addr
 	shared   []sharedMapping
 	cookies  map[uint64][]uint64
@@ -59,7 +62,7 @@ func newSpace(program string, chosen settings, l *layout.Layout) *space {
 // clocks, and none of its parent's rings.
 func (sp *space) fork() *space {
 	sp.shares = sp.shares || len(sp.shared) > 0
-	child := &space{settings: sp.settings, program: sp.program, layout: sp.layout.Clone(), brk: sp.brk, variety: sp.variety.fork(),
+	child := &space{settings: sp.settings, program: sp.program, layout: sp.layout.Clone(), brk: sp.brk, vdso: sp.vdso, variety: sp.variety.fork(),
 		shared: slices.Clone(sp.shared), rooms: slices.Clone(sp.rooms), cookies: maps.Clone(sp.cookies), shares: sp.shares,
 		agentMemory: agentMemory{private: sp.private, windows: sp.windows, sharedWall: sp.sharedWall}}
 	for _, mod := range sp.modules {
@@ -86,10 +89,13 @@ func (s *set) leaveSpace() {
 	if s.seated && s.exited {
 		sp.freeSeats = append(sp.freeSeats, s.seat)
 	}
+	sp.returnRoom(s.staged.room)
+	s.staged, s.allowed, s.clock = stagedCall{}, 0, 0
 	s.home, s.seated, s.ring, s.duty, s.counted, s.attention = nil, false, nil, agent.Idle, false, false
 	if sp.members--; sp.members > 0 {
 		return
 	}
+	sp.code.Close()
 	if sp.rings != nil {
 		sp.rings.Close()
 		sp.rings = nil

@@ -125,7 +125,8 @@ func (t *thread) step() (bool, error) {
 }
 
 func (t *thread) inAgent() bool {
-	return mem.Span(t.set.m.gates[t.replica], layout.GateSize).Contains(t.regs.PC())
+	return mem.Span(t.set.m.gates[t.replica], layout.GateSize).Contains(t.regs.PC()) ||
+		t.replica == 0 && t.set.space.vdso.code.Contains(t.regs.PC())
 }
 
 // presentable reports whether the thread is between two instructions of the program.

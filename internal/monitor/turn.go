@@ -18,6 +18,9 @@ type turn struct {
 	holder *set
 	since  time.Time
 	queue  []*set
+
+	asked   uint64    // how often a thread has joined the queue
+	gaveWay time.Time // when a holder last made way for a thread that it woke
 }
 
 // timeSlice is how long a thread whose calls never wait keeps the turn from others.
@@ -74,9 +77,10 @@ func (s *set) takeTurn() error {
 	}
 	t := s.turn()
 	t.queue = append(t.queue, s)
-	if t.holder == nil {
+	if t.asked++; t.holder == nil {
 		t.advance()
 	} else {
+		t.holder.wake()
 		t.holder.watchLoop()
 	}
 	return s.waitUntil(func() bool { return s.turn().holder == s })
@@ -86,6 +90,26 @@ func (s *set) passTurn() {
 	if s.isSerial() && s.turn().holder == s {
 		s.turn().advance()
 	}
+}
+
+// giveWay lets a thread that the holder has just woken go next. Otherwise the turn might move only
+// at calls that are made under a lock, and those who wait for the lock would never find it free.
+// The woken thread asks for the turn once its own call has returned, which is after asked.
+func (s *set) giveWay(asked uint64) error {
+	t := s.turn()
+	if time.Since(t.gaveWay) < timeSlice {
+		return nil
+	}
+	deadline := time.Now().Add(fastWatch)
+	if err := s.poll(func() bool { return t.asked != asked || time.Now().After(deadline) }); err != nil {
+		return err
+	}
+	if last := len(t.queue) - 1; last >= 0 && t == s.turn() {
+		t.queue = append(t.queue[last:], t.queue[:last]...)
+		s.passTurn()
+	}
+	t.gaveWay = time.Now()
+	return nil
 }
 
 func (t *turn) advance() {
@@ -105,12 +129,16 @@ func (s *set) leaveQueue() {
 
 // mayWait reports whether the current call could wait for another thread, or asks to.
 func (s *set) mayWait() bool {
-	switch made := &s.calls[0]; made.Nr {
+	switch s.calls[0].Nr {
 	case unix.SYS_SCHED_YIELD, unix.SYS_NANOSLEEP, unix.SYS_CLOCK_NANOSLEEP:
 		return true
 	case unix.SYS_FUTEX:
-		command := made.Args[1] &^ tracee.FutexPrivate
-		return command != tracee.FutexWake && command != tracee.FutexWakeBitset
+		return !s.wakes()
 	}
 	return s.row.Class != calls.Local
+}
+
+func (s *set) wakes() bool {
+	command := s.calls[0].Args[1] &^ tracee.FutexPrivate
+	return s.calls[0].Nr == unix.SYS_FUTEX && (command == tracee.FutexWake || command == tracee.FutexWakeBitset)
 }

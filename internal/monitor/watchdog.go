@@ -47,7 +47,7 @@ func (m *monitor) watch() {
 	m.due = time.Time{}
 	now := time.Now()
 	for s := range m.sets {
-		if s.polling {
+		if s.polling || s.hasPost() {
 			s.wake()
 		}
 		if !s.meeting {

@@ -29,7 +29,7 @@ const (
 )
 
 // Filter returns a seccomp program that hands every call to the tracer, but for the agent's:
-// futex waits and wakes, a read of the monotonic clock and the admitted numbers, from the one
+// futex waits and wakes, a yield, a read of the monotonic clock and the admitted numbers, from the one
 // SYSCALL instruction that ends at gate.
 func Filter(gate mem.Addr, admitted []uint32) ([]byte, error) {
 	trace := bpf.RetConstant{Val: unix.SECCOMP_RET_TRACE}
@@ -43,7 +43,7 @@ func Filter(gate mem.Addr, admitted []uint32) ([]byte, error) {
 	require(dataPC+4, uint32(gate>>32))
 	require(dataArch, unix.AUDIT_ARCH_X86_64)
 	add(load(dataNumber))
-	for _, number := range admitted {
+	for _, number := range append([]uint32{unix.SYS_SCHED_YIELD}, admitted...) {
 		add(bpf.JumpIf{Val: number, SkipFalse: 1}, allow)
 	}
 	add(bpf.JumpIf{Val: unix.SYS_CLOCK_GETTIME, SkipFalse: 4})

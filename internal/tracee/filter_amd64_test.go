@@ -40,7 +40,7 @@ func allows(t *testing.T, arch, number uint32, pc mem.Addr, arg0, arg1 uint32) b
 func TestGateAdmitsOnlyTheAgentsCalls(t *testing.T) {
 	const x32 = 1 << 30
 	for number := range uint32(600) {
-		want := number == unix.SYS_GETPID || number == unix.SYS_FUTEX || number == unix.SYS_CLOCK_GETTIME
+		want := number == unix.SYS_GETPID || number == unix.SYS_FUTEX || number == unix.SYS_SCHED_YIELD || number == unix.SYS_CLOCK_GETTIME
 		if allows(t, unix.AUDIT_ARCH_X86_64, number, testGate, unix.CLOCK_MONOTONIC, FutexWake) != want {
 			t.Errorf("call %d at the gate: want allowed = %v", number, want)
 		}

@@ -47,6 +47,9 @@ func (r *Regs) Replace(number uint64, args Args) {
 // Return ends the current call with a result, without running it if it has not run.
 func (r *Regs) Return(result int64) { r.Orig_rax, r.Rax = noCall, uint64(result) }
 
+// Returned reports whether Return has been called since the call began.
+func (r *Regs) Returned() bool { return r.Orig_rax == noCall }
+
 // Aim makes the thread issue a call from the SYSCALL instruction at the given address.
 func (r *Regs) Aim(at mem.Addr, number uint64, args Args) {
 	r.Replace(noCall, args)

@@ -79,6 +79,17 @@ func (w *Waiter) Poll() (Event, bool) {
 	return event, err == nil && event.TID != 0
 }
 
+// Pending is Wait, if that would return at once.
+func (w *Waiter) Pending() (Event, bool) {
+	if w.woken.Swap(false) {
+		return Event{Cause: Woken}, true
+	}
+	return w.Poll()
+}
+
+// Yield lets another thread have this core.
+func Yield() { _, _, _ = unix.RawSyscall(unix.SYS_SCHED_YIELD, 0, 0, 0) }
+
 // Wake makes Wait return a Woken event. It returns once that has happened, or stop is closed.
 func (w *Waiter) Wake(stop <-chan struct{}) {
 	w.woken.Store(true)

@@ -24,6 +24,7 @@ func TestCallsMatchNative(t *testing.T) {
 		program := harness.Cmd(harness.Compile(t, source))
 		program.MatchesNative(t, 30)
 		program.With("--replicas", "3").MatchesNative(t, 10)
+		harness.Cmd(harness.Compile(t, source, "-include", harness.Abs(t, "../testdata/threaded.h"))).MatchesNative(t, 30)
 	})
 }
 

@@ -21,6 +21,7 @@ func TestMain(m *testing.M) { harness.Main(m) }
 func compareFolder(t *testing.T, folder string, soakRuns int) {
 	harness.ForEachSource(t, "testdata/"+folder+"/*.c", func(t *testing.T, source string) {
 		harness.Cmd(harness.Compile(t, source)).MatchesNative(t, soakRuns)
+		harness.Cmd(harness.Compile(t, source, "-include", harness.Abs(t, "../testdata/threaded.h"))).MatchesNative(t, soakRuns)
 	})
 }
 

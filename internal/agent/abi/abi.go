@@ -27,8 +27,11 @@ const (
 	HeaderSize = mem.PageSize
 	// LapSize is how often a follower tells the leader how far it has come.
 	LapSize = RingSize / 4
-	// Room is how far the leader runs ahead of a follower. A call takes the most records.
-	Room = RingSize - MaxSteps*RecordSize
+	// ChunkSize divides the bytes that a call carries, which lie in the ring as they are.
+	ChunkSize = mem.PageSize
+	// Room is how far the leader runs ahead of a follower. Between two looks at it, a call logs
+	// at most a chunk and a record for each step.
+	Room = RingSize - ChunkSize - MaxSteps*RecordSize
 )
 
 // The common ring is one that all of a process's threads write. Its entries are eight bytes:
@@ -70,12 +73,16 @@ const (
 	TrapWrongSite                      // the leader's next op was at another site
 	TrapNoRecord                       // the leader is at a rendezvous, and made no such op
 	TrapWrongCall                      // the leader made this call with other arguments
+	TrapAfterCall                      // the thread takes its signal once this call has returned
 	TrapDone                           // a routine that the monitor started has finished
 )
 
 // Offset is an address less the thread's gs base. The agent reaches all of its memory this
 // way, so that no register holds a ring's address.
 type Offset int64
+
+// BlockStride is the room for a Block, and for the stack on which the leader calls the kernel's vDSO.
+const BlockStride = 1024
 
 // Block is a thread's private state, at its gs base.
 type Block struct {
@@ -87,9 +94,20 @@ type Block struct {
 	Attention     uint32 // set by the monitor: trap at the next site, to take a signal
 
 	// A call in progress.
-	Result uint64
-	Args   [6]uint64
-	Step   mem.Addr // zero outside one
+	Result    uint64
+	Args      [6]uint64
+	Structure [4]uint64 // a copy of the one that a loop of its script has come to
+	Address   mem.Addr  // of that structure
+	InCall    uint32
+	Eager     uint32   // the other end of the ring is expected within microseconds
+	Begun     uint64   // the position of its first record
+	Shown     uint64   // the position up to which sleeping followers have been woken
+	Rounds    uint64   // that the loop has left
+	Left      uint64   // bytes of the result that have yet to be stored
+	Sent      uint64   // set by the monitor: what a write had sent before a signal broke into it
+	Signalled uint32   // a signal is to be taken when the call returns
+	Misses    uint32   // eager waits in a row that ended in sleep
+	VDSO      mem.Addr // the leader's clock_gettime, if it can use one
 
 	Hooks Hooks
 	Links Links
@@ -106,6 +124,7 @@ type Block struct {
 	// State of the slow paths.
 	NapsToSkip             int64
 	RSI, RDI, R9, R10, R11 uint64
+	R8, RSP                uint64
 	Resume                 mem.Addr // where the gate returns
 	Retry                  mem.Addr // where a wait for the ring returns
 	Word                   mem.Addr
@@ -122,6 +141,7 @@ type Links struct {
 	Cursor     Offset   // a follower's own; for the leader, the first follower's
 	LastCursor Offset   // for the leader, the last follower's
 	Clocks     Offset
+	Mailbox    Offset
 	SharedBase mem.Addr // the zone of shared memory
 	Owner      uint64   // what the leader adds to a clock while it holds it
 
@@ -136,7 +156,7 @@ type Header struct {
 	// The calls made in process, and the size of their records.
 	Calls, CallBytes uint64
 	_                [40]byte
-	Waiting          uint32 // the leader sleeps until a follower finishes a lap
+	Waiting          uint32 // the leader sleeps until a follower finishes a lap, or has checked a write
 }
 
 // Cursor is what one follower thread reports. Only that follower writes it.

@@ -1,33 +1,98 @@
 package abi
 
-// Script heads the steps of a call that the agent may make without the monitor. Scripts follow
-// the agent's code in order of Number, and one without steps ends them.
+// CallLimit bounds the numbers of the calls that the agent knows.
+const CallLimit = 512
+
+// Index follows the agent's code, and the scripts follow it.
+type Index struct {
+	Scripts [CallLimit]uint16  // the offset from the Index of the first script that a call may have
+	Posters [CallLimit]Posters // who may post it
+}
+
+// Script heads the steps of a call that the agent may make without the monitor.
 type Script struct {
 	Number, CommandMask, Command uint32
 	CommandArg, Steps            uint8
-	_                            [2]byte
+	Kind                         uint8 // it applies only while that is in Mailbox.Allowed
+	Eager                        bool
 }
 
-// Step stands for one record of a call.
+// Step is one instruction of a script. Field and Count are offsets in the Block.
 type Step struct {
 	Action Action
-	Field  uint8 // the offset in Block of the value, or of the pointer to it
-	Offset uint8 // from that pointer
-	Last   bool
-	Mask   uint32
+	Field  uint8
+	Count  uint8 // the field that counts bytes or structures, if any
+	Offset uint8 // from the pointer in Field; for a loop, the steps to its other end
+	Value  uint32
 }
 
-// Action says where a step's word is. A follower compares the first kinds with its own, and takes the rest.
+// Action is what a step does. The agent has a table of them, in this order.
 type Action uint8
 
-// The actions.
+// The actions. Where bytes are concerned, Value counts them if Count does not.
 const (
-	StepTarget Action = iota // behind the pointer
-	StepNull                 // whether the pointer is set
-	StepValue                // in the field
-	StepStore                // behind the pointer
-	StepResult               // in the field
+	StepValue       Action = iota // compare the field's bits in Value
+	StepNull                      // compare whether the field is null
+	StepCompare                   // compare the bytes that it points to
+	StepStore                     // replicate them
+	StepStoreResult               // as many of them as the call's result has left
+	StepRequireZero               // go to the monitor if the field has any of the bits in Value
+	StepSkipIfSet
+	StepSkipIfNull
+	StepLoop // over the structures that the field points to, of Value bytes each
+	StepRepeat
+	StepMeet // wait until the followers have agreed so far
+	StepInvoke
+	StepClockGettime // like StepInvoke, but with the vDSO if there is one
+	StepGettimeofday
+	StepTime
+	StepMask // note the new signal mask, and whether a signal is waiting
+	StepEnd
 )
 
-// MaxSteps bounds the records of one call.
-const MaxSteps = 32
+// MaxSteps bounds the records that a script makes without a look at the room in the ring.
+const MaxSteps = 48
+
+// MaxRounds bounds a loop. The kernel takes no more iovecs.
+const MaxRounds = 1024
+
+// MailboxesSize is the size of one replica's table of mailboxes.
+const MailboxesSize = MaxThreads * 128
+
+// Mailbox is where one thread leaves a call for the monitor, instead of stopping for it. Both write it.
+type Mailbox struct {
+	State  State
+	Number uint32
+	Args   [6]uint64
+	Result int64
+
+	Asleep uint32 // the thread waits on State
+	// Set by the monitor:
+	Open    Posters // the thread may post, and will be noticed
+	Brisk   bool    // an answer is near, so the thread should poll for it
+	Allowed uint8   // the kinds of calls that it may make in process
+	_       byte
+	// Mask is the leader's signal mask. The kernel's copy is lost when it raises a fault.
+	Mask uint64
+}
+
+// State is how far a posted call has come.
+type State uint32
+
+// The states. Only a call that is still Posted can be taken back by its thread.
+const (
+	MailEmpty State = iota
+	MailPosted
+	MailClaimed
+	MailAnswered
+	MailDeclined // the thread must stop for the monitor after all
+)
+
+// Posters is a set of roles.
+type Posters uint8
+
+// The roles.
+const (
+	LeaderPosts Posters = 1 << iota
+	FollowerPosts
+)

@@ -1,9 +1,9 @@
 /*
  * The agent runs inside every replica, between two instructions of the program. Its rules:
  *
- *  - It uses no stack, allocates nothing, and restores every register and flag.
+ *  - It leaves the program's stack alone, allocates nothing, and restores every register and flag.
  *  - secure-woc reaches its memory through gs and offsets. An absolute address exists only in
- *    a register, for one futex call, and that register is restored straight after. The other
+ *    a register, for one call or one copy, and that register is restored straight after. The other
  *    agents keep plain pointers to their rings.
  *  - It masks whatever it takes from a ring before using it as an index.
  *  - It enters the kernel only at the gate, which seccomp admits, or at the trap, which
@@ -17,6 +17,7 @@
 #define L(field) %gs:Block_Links + Links_##field
 #define THREAD L(Owner) + 4
 
+#define SYS_sched_yield 24
 #define SYS_futex 202
 #define SYS_clock_gettime 228
 #define CLOCK_MONOTONIC 1
@@ -25,13 +26,16 @@
 #define FUTEX_WAIT_BITSET 9
 #define FUTEX_WAKE_BITSET 10
 #define FUTEX_PRIVATE 128
-#define EAGAIN 11
-#define ETIMEDOUT 110
+#define EINTR 4
+#define EFBIG 27
+#define EPIPE 32
 #define EVERYONE 0x7fffffff
 
 /* How long to poll a clock before sleeping: about the cost of the futex calls it may save. */
 #define SPINS 48
 #define NAPS_SKIPPED 15
+/* How long to poll for the other end of a call. That may first have to wake up. */
+#define EAGER_SPINS 1024
 
 /* Starts a routine that the monitor knows by name. */
 .macro EXPORT name
@@ -86,6 +90,14 @@
 	mov %r11, B(R11)
 .endm
 
+.macro RESTORE_CALL_REGISTERS
+	mov B(RSI), %rsi
+	mov B(RDI), %rdi
+	mov B(R9), %r9
+	mov B(R10), %r10
+	mov B(R11), %r11
+.endm
+
 /* Makes call `number` at the gate, after SAVE_CALL_REGISTERS. Uses rax and rcx. */
 .macro THROUGH_GATE number
 	lea .Lresume\@(%rip), %rcx
@@ -125,6 +137,27 @@
 	lea \again(%rip), %rax
 	mov %rax, B(Retry)
 	jmp \routine
+.endm
+
+/*
+ * Polls until `test` jumps away. Where the other end has no core of its own that never pays, so
+ * after some misses it is tried only now and then. Whoever is jumped to clears Block.Misses. Uses r11.
+ */
+.macro SPIN_EAGERLY test:vararg
+	mov B(Misses), %r11d
+	incl B(Misses)
+	cmp $2, %r11d
+	jb .Lspin\@
+	test $63, %r11d
+	jnz .Ldone\@
+.Lspin\@:
+	mov $EAGER_SPINS, %r11d
+.Lagain\@:
+	pause
+	\test
+	dec %r11d
+	jnz .Lagain\@
+.Ldone\@:
 .endm
 
 /* Stops for the monitor. */

@@ -3,16 +3,14 @@
 
 	.text
 
-/* The one instruction from which seccomp lets futex and clock calls through. */
+/* The one instruction from which seccomp lets some calls through. */
+	.globl Gate
+Gate:
 gate:
 	syscall
 	.globl GateEnd
 GateEnd:
-	mov B(RSI), %rsi
-	mov B(RDI), %rdi
-	mov B(R9), %r9
-	mov B(R10), %r10
-	mov B(R11), %r11
+	RESTORE_CALL_REGISTERS
 	jmp *B(Resume)
 
 /* Calls the monitor with the reason in ecx. It finds rax, rcx and r11 in the Block. */
@@ -68,7 +66,9 @@ Finish:
 
 #include "ring_amd64.S"
 #include "results_amd64.S"
+#include "time_amd64.S"
 #include "calls_amd64.S"
+#include "mailbox_amd64.S"
 #include "clocks_amd64.S"
 #include "common_amd64.S"
 
@@ -82,7 +82,7 @@ clock_timeout:	.quad 0, 10000000
 ring_timeout:	.quad 1, 0
 nap_time:	.quad 0, 50000
 
-/* The monitor appends the scripts here. */
+/* The monitor appends the index of calls here, and then their scripts. */
 	.subsection 3
 	.p2align 3
-scripts:
+index:

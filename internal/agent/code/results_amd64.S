@@ -13,7 +13,7 @@ EXPORT Leader\name
 	APPEND
 	.endr
 	PUBLISH
-	CHECK_SLEEPERS wake_followers, 2*RecordSize
+	CHECK_SLEEPERS wake_followers, $2*RecordSize
 	RETURN
 
 EXPORT Follower\name

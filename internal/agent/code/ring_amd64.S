@@ -38,12 +38,12 @@
 .endm
 
 /* Goes to `wake` if a follower sleeps for a position in (rdx - `span`, rdx]. Uses rax and rcx. */
-.macro CHECK_SLEEPERS wake, span=RecordSize
+.macro CHECK_SLEEPERS wake, span=$RecordSize
 	mov L(Cursor), %rcx
 .Lnext\@:
 	mov %rdx, %rax
 	sub %gs:Cursor_Want(%rcx), %rax
-	cmp $\span, %rax
+	cmp \span, %rax
 	jb \wake
 	add $CursorsSize, %rcx
 	cmp L(LastCursor), %rcx
@@ -70,14 +70,19 @@
 	mov HeaderSize(%rax), %rdx
 .endm
 
-/* Opens a follower's op: loads its record into rdx, and checks that it is for this site. */
-.macro EXPECT via=hidden
+/* Follower: waits until the ring has a record, and leaves its position in rax. */
+.macro AWAIT_RECORD
 .Lagain\@:
 	mov B(Position), %rax
 	cmp B(Limit), %rax
 	jb .Lhave\@
 	WAIT_THEN wait_for_record, .Lagain\@
 .Lhave\@:
+.endm
+
+/* Opens a follower's op: loads its record into rdx, and checks that it is for this site. */
+.macro EXPECT via=hidden
+	AWAIT_RECORD
 	FETCH \via
 	mov %rdx, %rax
 	shr $SiteShift, %rax
@@ -85,10 +90,10 @@
 	jne other_site
 .endm
 
-/* Moves a follower past one record. Uses rax, rcx and rdx. */
-.macro CONSUME
+/* Moves a follower past one record, or a chunk. Uses rax, rcx and rdx. */
+.macro CONSUME size=$RecordSize
 	mov B(Position), %rax
-	add $RecordSize, %rax
+	add \size, %rax
 	mov %rax, B(Position)
 	mov L(Cursor), %rcx
 	mov %rax, %gs:Cursor_Tail(%rcx)
@@ -179,11 +184,18 @@ finish_lap:
  * Follower: raises Block.Limit. Polling would steal the cache lines that the leader is
  * writing, and being woken for each record would cost it a call each. So the follower first
  * naps, letting a busy leader get a batch ahead, and asks to be woken only if none came. After
- * such a wasted nap, it goes without the next few.
+ * such a wasted nap, it goes without the next few. In a call on a descriptor the leader will soon
+ * wait for the follower, so that polls after all.
  */
 wait_for_record:
 	POLL 2f
-	subl $1, B(NapsToSkip)
+	cmpl $0, B(Eager)
+	je 3f
+	SPIN_EAGERLY POLL 4f
+	jmp 1f
+4:	movl $0, B(Misses)
+	jmp *B(Retry)
+3:	subl $1, B(NapsToSkip)
 	jns 1f
 	movl $0, B(NapsToSkip)
 	SLEEP nap_time
@@ -199,16 +211,20 @@ wait_for_record:
 2:	jmp *B(Retry)
 
 no_record:
-	cmpq $0, B(Step)
-	jne call_slowly
+	cmpl $0, B(InCall)
+	jne post_call
 	TRAP TrapNoRecord
 
-/* Leader: wakes the followers that sleep on Head, and returns to the program. */
-wake_followers:
+/* Leader: wakes the followers that sleep on Head. */
+.macro WAKE_FOLLOWERS
 	mov L(Ring), %rcx
 	mov $FUTEX_WAKE, %eax
 	mov $EVERYONE, %edx
 	FUTEX
+.endm
+
+wake_followers:
+	WAKE_FOLLOWERS
 	RETURN
 
 /* Leader: tells the followers to stop before this site too. The monitor wakes them. */
@@ -227,41 +243,3 @@ other_site:
 	CONSUME
 	TRAP TrapSignal
 1:	TRAP TrapWrongSite
-
-/*
- * RDTSC is set to fault in every replica, the agent included, so the counter that programs see is
- * CLOCK_MONOTONIC in nanoseconds. It travels in the time fields of two records.
- */
-EXPORT LeaderTimestamp
-	BEGIN_LEAVE
-	RESERVE
-	SAVE_CALL_REGISTERS
-	mov $CLOCK_MONOTONIC, %edi
-	mov L(Base), %rsi
-	add $Block_Now, %rsi
-	THROUGH_GATE SYS_clock_gettime
-	imul $1000000000, B(Now), %rax
-	add %gs:Block_Now + 8, %rax
-	mov %eax, %ecx
-	mov %rcx, B(RAX)
-	shr $32, %rax
-	mov %rax, B(RDX)
-	.irp half, Block_RAX, Block_RDX
-	mov B(Site), %eax
-	shl $SiteShift, %rax
-	or %gs:\half, %rax
-	APPEND
-	.endr
-	PUBLISH
-	CHECK_SLEEPERS wake_followers, 2*RecordSize
-	RETURN
-
-EXPORT FollowerTimestamp
-	BEGIN_LEAVE
-	.irp half, Block_RAX, Block_RDX
-	EXPECT
-	mov %edx, %edx
-	mov %rdx, %gs:\half
-	CONSUME
-	.endr
-	RETURN

@@ -33,7 +33,7 @@ __attribute__((noinline)) static void stop(struct pool *pool) {
 }
 
 int main(void) {
-	enum { POOLS = 8, JOBS = 800 };
+	enum { POOLS = 8, JOBS = 100000 };
 	for (int round = 0; round < POOLS; round++) {
 		struct pool *pool = calloc(1, sizeof *pool);
 		pthread_t workers[THREADS];

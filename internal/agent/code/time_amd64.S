@@ -1,0 +1,58 @@
+/* The time, which the leader reads and followers take from it. */
+
+/* Reads a clock into Block.Now with the kernel's vDSO, on a stack of the agent's own. Uses rax, rcx and rdx. */
+.macro READ_CLOCK clock
+	SAVE_CALL_REGISTERS
+	mov %r8, B(R8)
+	mov %rsp, B(RSP)
+	mov \clock, %edi
+	mov L(Base), %rsi
+	lea BlockStride(%rsi), %rsp
+	add $Block_Now, %rsi
+	call *B(VDSO)
+	mov B(RSP), %rsp
+	mov B(R8), %r8
+	RESTORE_CALL_REGISTERS
+.endm
+
+/*
+ * RDTSC may be set to fault, in the agent too, so the counter that programs see is
+ * CLOCK_MONOTONIC in nanoseconds. It travels in the time fields of two records.
+ */
+EXPORT LeaderTimestamp
+	BEGIN_LEAVE
+	RESERVE
+	cmpq $0, B(VDSO)
+	je 1f
+	READ_CLOCK $CLOCK_MONOTONIC
+	jmp 2f
+1:	SAVE_CALL_REGISTERS
+	mov $CLOCK_MONOTONIC, %edi
+	mov L(Base), %rsi
+	add $Block_Now, %rsi
+	THROUGH_GATE SYS_clock_gettime
+2:	imul $1000000000, B(Now), %rax
+	add %gs:Block_Now + 8, %rax
+	mov %eax, %ecx
+	mov %rcx, B(RAX)
+	shr $32, %rax
+	mov %rax, B(RDX)
+	.irp half, Block_RAX, Block_RDX
+	mov B(Site), %eax
+	shl $SiteShift, %rax
+	or %gs:\half, %rax
+	APPEND
+	.endr
+	PUBLISH
+	CHECK_SLEEPERS wake_followers, $2*RecordSize
+	RETURN
+
+EXPORT FollowerTimestamp
+	BEGIN_LEAVE
+	.irp half, Block_RAX, Block_RDX
+	EXPECT
+	mov %edx, %edx
+	mov %rdx, %gs:\half
+	CONSUME
+	.endr
+	RETURN

@@ -1,0 +1,124 @@
+package monitor
+
+import (
+	"fmt"
+
+	"golang.org/x/sys/unix"
+
+	"tandem/internal/agent"
+	"tandem/internal/agent/abi"
+	"tandem/internal/calls"
+	"tandem/internal/mem"
+	"tandem/internal/report"
+	"tandem/internal/tracee"
+)
+
+// This file deals with threads that stop in the middle of a call that they make in process.
+
+// leaveGate runs before a leader goes on from a stop that it did not ask for. If the monitor needs it
+// at a rendezvous, it must not wait at the gate: the agent's own waits loop, and it brings a call of
+// the program's to the monitor.
+func (t *thread) leaveGate() error {
+	s := t.set
+	if t.replica > 0 || s.ring == nil || !s.attention && s.allowed&calls.Transfers == 0 {
+		return nil
+	}
+	var regs tracee.Regs
+	if err := t.tid.Regs(&regs); err != nil {
+		return err
+	}
+	at, result := regs.PC(), calls.Result(regs.Result())
+	switch returning := at == t.entry(agent.GateEnd) && !regs.Returned(); {
+	case returning && result > 0 && isPlainWrite(calls.Number(regs.Number())) && len(s.held) == 0:
+		return t.resumeWrite(&regs)
+	case !s.attention:
+		return nil
+	case t.entry(agent.LeaderInvoke) <= at && at < t.entry(agent.Invoked):
+		regs.SetPC(t.entry(agent.LeaderAbandon))
+	case at == t.entry(agent.Gate) && t.isInvoking(), returning && interrupted(result):
+		regs.SetPC(t.entry(agent.GateEnd))
+		regs.Return(int64(failure(unix.EINTR)))
+	default:
+		return nil
+	}
+	return t.tid.SetRegs(&regs)
+}
+
+// isInvoking reports whether the call at the gate is the program's.
+func (t *thread) isInvoking() bool {
+	block, _ := mem.Load[abi.Block](t, t.block())
+	return block.Resume == t.entry(agent.Invoked)
+}
+
+// resumeWrite has the leader send the rest of a write that only tracing has cut short.
+func (t *thread) resumeWrite(regs *tracee.Regs) error {
+	made, sent := request{calls.Number(regs.Number()), regs.Args()}, uint64(regs.Result())
+	if sent >= made.args[2] {
+		return nil
+	}
+	total := t.block().Add(agent.SentOffset)
+	if before, ok := mem.Load[uint64](t, total); !ok || !mem.Store(t, total, before+sent) {
+		return t.unreachable()
+	}
+	regs.Aim(t.entry(agent.Gate), uint64(made.nr), after(made, sent).args)
+	return t.tid.SetRegs(regs)
+}
+
+// abandonCall has a thread whose script has met a bad pointer bring its call to the monitor. It
+// reports whether that is what the fault was.
+func (t *thread) abandonCall(sig unix.Signal) (bool, error) {
+	from, to := t.entry(agent.LeaderCall), t.entry(agent.FollowerAbandon)
+	if at := t.regs.PC(); at < from || at >= to || sig != unix.SIGSEGV && sig != unix.SIGBUS {
+		return false, nil
+	}
+	if t.replica == 0 {
+		to = t.entry(agent.LeaderAbandon)
+	}
+	t.regs.SetPC(to)
+	t.stale = true
+	if err := t.undoTrap(sig); err != nil {
+		return true, err
+	}
+	return true, t.proceed()
+}
+
+// peekCall finds the call that a running leader is waiting to have checked, if it began where a
+// follower has parted from it, and shows that as the leader's state.
+func (s *set) peekCall(t *thread) bool {
+	leader := s.leader()
+	if s.ring == nil || t == leader || !leader.isRunning() {
+		return false
+	}
+	leaders, _ := mem.Load[abi.Block](leader, leader.block())
+	own, _ := mem.Load[abi.Block](t, t.block())
+	if own.InCall == 0 {
+		own.Begun = own.Position
+	}
+	if leaders.InCall == 0 || leaders.Begun != own.Begun {
+		return false
+	}
+	leader.regs.Replace(leaders.RAX, leaders.Args)
+	leader.inLocalCall = true
+	return true
+}
+
+// partedInCall explains a follower that disagrees with a call that the leader makes in process, as
+// the monitor would have if both had come to it. It returns nil if it cannot.
+func (s *set) partedInCall(t *thread) error {
+	leader := s.leader()
+	if !s.peekCall(t) || t.arrival != forCall && !t.inLocalCall {
+		return nil
+	}
+	s.takeCalls()
+	if s.calls[0].Nr != s.calls[t.replica].Nr {
+		return &report.Divergence{Kind: report.Call, Syscall: s.calls[0].Nr.String(),
+			Summary: fmt.Sprintf("replica 0 %s, but replica %d %s", leader.doing(), t.replica, t.doing())}
+	}
+	s.row = calls.Lookup(&s.calls[0])
+	difference := s.m.checker.Compare(s.row, []calls.Call{s.calls[0], s.calls[t.replica]}, s.space)
+	if difference == nil {
+		return nil
+	}
+	difference.Replica = t.replica
+	return s.differed(difference)
+}

@@ -1,0 +1,65 @@
+package monitor
+
+import (
+	"slices"
+
+	"golang.org/x/sys/unix"
+
+	"tandem/internal/calls"
+)
+
+// isPlainWrite reports whether the current call sends one buffer, and so can be made in pieces.
+func (s *set) isPlainWrite() bool { return isPlainWrite(s.calls[0].Nr) }
+
+func isPlainWrite(nr calls.Number) bool {
+	return nr == unix.SYS_WRITE || nr == unix.SYS_SENDTO || nr == unix.SYS_PWRITE64
+}
+
+// after returns what is left of a plain write once some bytes have been sent.
+func after(made request, sent uint64) request {
+	made.args[1], made.args[2] = made.args[1]+sent, made.args[2]-sent
+	if made.nr == unix.SYS_PWRITE64 {
+		made.args[3] += sent
+	}
+	return made
+}
+
+// pieceFrom returns the replicas' calls for as much of a plain write as is staged at a time. Any
+// other call is one piece.
+func (s *set) pieceFrom(sent uint64) []calls.Call {
+	if !s.isPlainWrite() || sent == 0 && s.calls[0].Args[2] <= keptRoom {
+		return s.calls
+	}
+	piece := slices.Clone(s.calls)
+	for r := range piece {
+		piece[r].Args = after(request{piece[r].Nr, piece[r].Args}, sent).args
+		piece[r].Args[2] = min(piece[r].Args[2], keptRoom)
+	}
+	return piece
+}
+
+// finishWrite sends the rest of a write that was staged in pieces, or that an ignored signal has cut short.
+func (s *set) finishWrite(made request, last calls.Result) (calls.Result, error) {
+	const most = 1<<31 - 4096 // The kernel sends no more in one call.
+	whole, sent := min(s.calls[0].Args[2], most), last
+	for s.isPlainWrite() && sent > 0 && uint64(sent) < whole {
+		switch {
+		case uint64(last) == made.args[2]:
+			if err := s.stage(s.pieceFrom(uint64(sent)), calls.Inputs); err != nil {
+				return 0, err
+			}
+			made = s.asChecked()
+		case s.onlyIgnoredWaiting():
+			made = after(made, uint64(last))
+		default:
+			return sent, nil
+		}
+		more, err := s.attempt(made)
+		if err != nil || more <= 0 && !interrupted(more) {
+			return sent, err
+		}
+		last = max(more, 0)
+		sent += last
+	}
+	return sent, nil
+}

@@ -1,7 +1,7 @@
 # docs/testing.md describes the targets and these variables.
 PKGS ?= ./test/...
 RUN ?= .
-POLICIES ?= balanced strict
+POLICIES ?= balanced strict fast
 # More packages than cores run at once, so that one's waits overlap with another's work.
 JOBS ?= $(shell echo $$(($$(nproc) + 1)))
 POLICY_PACKAGES = $(filter-out tandem/test/install,$(shell go list ./test/...))

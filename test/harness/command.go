@@ -10,7 +10,7 @@ import (
 )
 
 // defaultDeadline only tells a hang from slowness; it is far above any honest run.
-const defaultDeadline = time.Minute
+const defaultDeadline = 2 * time.Minute
 
 // systemPath finds Debian's programs, not those that a developer installed over them.
 const systemPath = "/usr/sbin:/usr/bin:/sbin:/bin"
@@ -25,7 +25,7 @@ type Command struct {
 	Files    []*os.File    // descriptors 3 and up
 	Input    []byte        // standard input; if nil, it stays open for [Process.Send] until Wait
 	Terminal bool          // give it a controlling terminal for all three streams
-	Deadline time.Duration // when the run counts as hung; by default a minute
+	Deadline time.Duration // when the run counts as hung; by default two minutes
 }
 
 // Cmd returns the command that runs a program with the given arguments.

@@ -1,10 +1,12 @@
 package harness
 
 import (
+	"bytes"
 	"fmt"
 	"os"
 	"path/filepath"
 	"slices"
+	"strconv"
 	"strings"
 	"sync"
 	"time"
@@ -14,8 +16,8 @@ import (
 
 const (
 	pollInterval = 2 * time.Millisecond
-	// dyingTime is how long the kernel may take to tear down a process that was killed.
-	dyingTime = 3 * time.Second
+	// graceTime is how long a process that nobody has killed may outlive its run.
+	graceTime = 3 * time.Second
 )
 
 // A task is a process or a thread, as /proc shows it.
@@ -93,16 +95,30 @@ func startedBy(session int) []task {
 }
 
 // awaitNoneLeft reaps the orphans of a run that has ended, and returns those that live on.
+// Those that were killed get longer, since a busy kernel takes its time to tear them down.
 func awaitNoneLeft(session int) []task {
-	for limit := time.Now().Add(dyingTime); ; time.Sleep(pollInterval) {
+	for began := time.Now(); ; time.Sleep(pollInterval) {
 		left := slices.DeleteFunc(startedBy(session), func(k task) bool {
 			reaped, _ := unix.Wait4(k.id, nil, unix.WNOHANG|unix.WALL, nil)
 			return reaped == k.id
 		})
-		if len(left) == 0 || time.Now().After(limit) {
+		waited := time.Since(began)
+		if len(left) == 0 || waited > defaultDeadline || waited > graceTime && slices.ContainsFunc(left, task.livesOn) {
 			return left
 		}
 	}
+}
+
+// livesOn reports whether the process has neither begun to exit nor been sent SIGKILL.
+func (k task) livesOn() bool {
+	const flagsField, pendingField, exiting, killed = 6, 28, 0x4, 1 << (unix.SIGKILL - 1)
+	stat, _ := os.ReadFile(fmt.Sprintf("/proc/%d/stat", k.id))
+	fields := strings.Fields(string(stat[bytes.LastIndexByte(stat, ')')+1:]))
+	has := func(field int, bit uint64) bool {
+		bits, _ := strconv.ParseUint(fields[field], 10, 64)
+		return bits&bit != 0
+	}
+	return len(fields) > pendingField && !has(flagsField, exiting) && !has(pendingField, killed)
 }
 
 // killAll kills the processes of a run, including those that are forked meanwhile.

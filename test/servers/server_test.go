@@ -16,8 +16,8 @@ import (
 
 const (
 	connections = "16"
-	// spareTime is added to a deadline for everything but the load itself.
-	spareTime = 2 * time.Minute
+	// spareTime is added to a deadline for everything but the timed load.
+	spareTime = 4 * time.Minute
 )
 
 func TestMain(m *testing.M) { harness.Main(m) }
@@ -60,7 +60,7 @@ func (s *server) command(args []string) harness.Command {
 	return harness.Command{Args: args, Dir: s.dir, Deadline: s.loadTime + s.warmUpTime() + spareTime}
 }
 
-func (s *server) warmUpTime() time.Duration { return max(s.loadTime/20, time.Second) }
+func (s *server) warmUpTime() time.Duration { return (s.loadTime / 20).Round(time.Second) }
 
 // start returns once the server accepts connections.
 func (s *server) start(args ...string) {

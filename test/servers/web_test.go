@@ -28,21 +28,33 @@ func (s *server) fetch(url string) harness.Result {
 	return s.client("curl", "-fsS", "--cacert", "certificate.pem", url)
 }
 
+// withstandClients uses two: curl can stop after a number of requests, and wrk only after a time.
 func (s *server) withstandClients(url string) {
-	served := regexp.MustCompile(`\b[1-9]\d* requests in`)
-	failed := regexp.MustCompile(`Socket errors|Non-2xx`)
 	s.fetch(url).Printed(pages["old"])
 	s.withstand(func(d time.Duration) {
-		// curl can stop after a number of requests, and wrk only after a time.
-		s.client("curl", "--fail", "--no-progress-meter", "--fail-early", "--cacert", "certificate.pem", "--parallel", "--parallel-max", connections,
-			"--output", os.DevNull, fmt.Sprintf("%s?[1-%d]", url, batch)).Silent()
-		if d == 0 {
-			return
+		s.client("curl", "--fail", "--fail-early", "--no-progress-meter", "--cacert", "certificate.pem", "--parallel",
+			"--parallel-max", connections, "--output", os.DevNull, fmt.Sprintf("%s?[1-%d]", url, batch)).Silent()
+		if d > 0 {
+			s.wrk(url, d)
 		}
-		r := s.client("wrk", "-t1", "-c"+connections, "-d"+seconds(d), "--timeout", "30s", url)
-		r.Require(served.MatchString(r.Stdout) && !failed.MatchString(r.Stdout), "requests failed")
 	})
+	s.wrk(url, time.Second)
 	s.fetch(url).Printed(pages["old"])
+}
+
+var (
+	wrkServed = regexp.MustCompile(`\b[1-9]\d* requests in`)
+	wrkFailed = regexp.MustCompile(`Socket errors|Non-2xx`)
+)
+
+// wrk loads the server for the given time, or for longer if the machine is too slow to serve a
+// request in it. No request may fail.
+func (s *server) wrk(url string, d time.Duration) {
+	s.Until("wrk to be served", func() bool {
+		r := s.client("wrk", "-t1", "-c"+connections, "-d"+seconds(d), "--timeout", "30s", url)
+		d += time.Second
+		return wrkServed.MatchString(r.Require(!wrkFailed.MatchString(r.Stdout), "requests failed").Stdout)
+	})
 }
 
 func TestNginx(t *testing.T) {

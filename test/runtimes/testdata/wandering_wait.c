@@ -1,10 +1,11 @@
 // Waits for a flag in a loop whose state never recurs, and prints how far it got.
 #include "../../testdata/check.h"
 
-static volatile int flag;
+static volatile int looping, flag;
 
 THREAD(raise_flag) {
-	usleep(20000);
+	while (!looping)
+		usleep(1000);
 	flag = 1;
 	return NULL;
 }
@@ -12,8 +13,8 @@ THREAD(raise_flag) {
 int main(void) {
 	pthread_t other = spawn(raise_flag, 0);
 	unsigned long turns = 0;
-	while (!flag)
-		turns++;
+	for (; !flag; turns++)
+		looping = 1;
 	join(other);
 	printf("%lu\n", turns);
 }

@@ -4,7 +4,10 @@
 #include <poll.h>
 #include <sys/epoll.h>
 
+static int started[2];
+
 static int pester(int parent) {
+	CHECK(write(started[1], "x", 1) == 1);
 	for (;; usleep(2000)) {
 		OK(kill(parent, SIGUSR1));
 		OK(kill(parent, SIGWINCH));
@@ -15,7 +18,9 @@ static int pester(int parent) {
 
 int main(void) {
 	signal(SIGUSR1, SIG_IGN);
+	OK(pipe(started));
 	pid_t child = fork_child(pester, getpid());
+	CHECK(read(started[0], &(char){0}, 1) == 1);
 	struct timespec limit = {0, 40000000};
 	sigset_t never_sent = block(SIGUSR2);
 	CHECK(epoll_wait(epoll_create1(0), &(struct epoll_event){0}, 1, 40) == 0);

@@ -20,7 +20,7 @@ func TestThreadsOnSecondGlibc(t *testing.T) {
 	}
 	// Unlike DT_RUNPATH, DT_RPATH also serves the libraries' own needs.
 	link := "-Wl,--disable-new-dtags,-rpath=" + libraries + ",--dynamic-linker=" + libraries + "/ld-linux-x86-64.so.2"
-	harness.ForEachSource(t, "testdata/threads/*.c*", func(t *testing.T, source string) {
+	harness.ForSampledSources(t, "testdata/threads/*.c*", func(t *testing.T, source string) {
 		command := harness.Cmd(harness.Compile(t, source, link, "-fopenmp", "-Wl,--as-needed"))
 		replay(t, command, 20)
 

@@ -26,13 +26,15 @@ func TestThreadsWithTwoReplicas(t *testing.T) {
 }
 
 func TestThreadsWithFourReplicas(t *testing.T) {
-	forEachThreaded(t, func(t *testing.T, command harness.Command) { replay(t, command.With("-n", "4"), 20) })
+	workloads.ForSampledThreaded(t, "testdata/threads", func(t *testing.T, w workloads.Workload) {
+		replay(t, w.With("-n", "4"), 20)
+	})
 }
 
 // This is the control: a program that passed without an agent would prove nothing above.
 func TestThreadsDivergeWithoutAgent(t *testing.T) {
-	forEachThreaded(t, func(t *testing.T, command harness.Command) {
-		harness.Repeat(t, 20, func(t *testing.T) { command.With("--agent", "none").CanDiverge(t) })
+	workloads.ForSampledThreaded(t, "testdata/threads", func(t *testing.T, w workloads.Workload) {
+		harness.Repeat(t, 20, func(t *testing.T) { w.With("--agent", "none").CanDiverge(t) })
 	})
 }
 

@@ -75,11 +75,25 @@ func invoke(t testing.TB, compiler string, args []string) []byte {
 // ForEachSource runs a subtest, named after the file, for each file that matches pattern.
 func ForEachSource(t *testing.T, pattern string, test func(t *testing.T, source string)) {
 	t.Helper()
+	forSources(t, pattern, func(...int) bool { return true }, test)
+}
+
+// ForSampledSources is [ForEachSource] for the files that [Sampled] picks.
+func ForSampledSources(t *testing.T, pattern string, test func(t *testing.T, source string)) {
+	t.Helper()
+	forSources(t, pattern, Sampled, test)
+}
+
+func forSources(t *testing.T, pattern string, wanted func(...int) bool, test func(t *testing.T, source string)) {
+	t.Helper()
 	sources, err := filepath.Glob(pattern)
 	if len(sources) == 0 {
 		t.Fatalf("no file matches %s (error: %v)", pattern, err)
 	}
-	for _, source := range sources {
+	for i, source := range sources {
+		if !wanted(i) {
+			continue
+		}
 		name := strings.TrimSuffix(filepath.Base(source), filepath.Ext(source))
 		t.Run(name, func(t *testing.T) { test(t, source) })
 	}

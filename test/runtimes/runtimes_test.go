@@ -50,7 +50,7 @@ func TestSerialOrdersLockFreeQueue(t *testing.T) {
 }
 
 func TestSerialRunsThreadedPrograms(t *testing.T) {
-	workloads.ForEachThreaded(t, "../testdata/threads", func(t *testing.T, w workloads.Workload) {
+	workloads.ForSampledThreaded(t, "../testdata/threads", func(t *testing.T, w workloads.Workload) {
 		replay(t, w.With("--agent", "serial"), "serial", 5)
 	})
 }

@@ -25,10 +25,10 @@ const (
 // A load makes a batch of requests, and then goes on for the given time, if that is not zero.
 type load func(time.Duration)
 
-// withstand puts the server under load. Tandem's own process must not grow with the requests.
+// withstand puts the server under load. If it is watched, tandem's own process must not grow with the requests.
 func (s *server) withstand(l load) {
 	l(s.warmUpTime())
-	if s.native {
+	if !s.watched {
 		return
 	}
 	descriptors, memory := s.measure(l)
@@ -79,6 +79,7 @@ func (s series) keepsGrowing(slack int) bool {
 // This is the control. A native redis stands in for a monitor that keeps a little of each request,
 // and for one that takes much memory once.
 func TestGrowthIsToldFromOneTimeCost(t *testing.T) {
+	harness.IgnoresPolicy(t)
 	s := newServer(t, true, 0)
 	s.startRedis()
 	_, memory := s.measure(func(time.Duration) {

@@ -27,17 +27,25 @@ type server struct {
 	*harness.Process
 	t             *testing.T
 	native        bool
+	watched       bool // for leaks
 	dir           string
 	address, port string
 	loadTime      time.Duration // zero if the load is only a number of requests
 }
 
+var turn int
+
 // bothWays runs a test against a native server, briefly, and against one under tandem.
+// Watching for leaks is dear, so unless the run is exhaustive the servers take turns at it.
 func bothWays(t *testing.T, test func(*server)) {
+	watched := harness.Sampled(turn) || harness.Duration(t, 0, 0) > 0
+	turn++
 	t.Run("native", func(t *testing.T) { test(newServer(t, true, 0)) })
 	t.Run("tandem", func(t *testing.T) {
 		harness.Repeat(t, 1, func(t *testing.T) {
-			test(newServer(t, false, harness.Duration(t, 0, 10*time.Minute)))
+			s := newServer(t, false, harness.Duration(t, 0, 10*time.Minute))
+			s.watched = watched
+			test(s)
 		})
 	})
 }
@@ -68,7 +76,9 @@ func (s *server) start(args ...string) {
 		s.Process = s.command(args).StartNative(s.t)
 	} else {
 		command := s.command(args)
-		command.Env = []string{noGarbage}
+		if s.watched {
+			command.Env = []string{noGarbage}
+		}
 		s.Process = command.Start(s.t)
 	}
 	s.Until("the server to listen", func() bool {

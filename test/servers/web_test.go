@@ -58,7 +58,8 @@ func (s *server) wrk(url string, d time.Duration) {
 }
 
 func TestNginx(t *testing.T) {
-	for scheme, listenOptions := range map[string]string{"http": "", "https": "ssl"} {
+	for _, scheme := range []string{"http", "https"} {
+		listenOptions := map[string]string{"https": "ssl"}[scheme]
 		t.Run(scheme, func(t *testing.T) {
 			bothWays(t, func(s *server) {
 				s.client(strings.Fields("openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes " +

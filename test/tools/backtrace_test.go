@@ -42,7 +42,7 @@ func requireCalls(t *testing.T, r harness.Result, frames []harness.Frame, functi
 var unwindings = []string{"-O0", "-O2", "-O2 -static", "-O2 -fno-asynchronous-unwind-tables -fno-omit-frame-pointer"}
 
 func TestBacktraceOfLeak(t *testing.T) {
-	forEachBuild(t, cCompilers, unwindings, func(t *testing.T, b build) {
+	forSampledBuilds(t, cCompilers, unwindings, func(t *testing.T, b build) {
 		forEachBacktrace(t, harness.Cmd(b.compile(t, stacks), "leak"), func(r harness.Result, frames []harness.Frame) {
 			r.Require(requireCalls(t, r, frames, "leak", "inlined", "outer", "main") > 0, "want the C library's frame first")
 			r.Require(frames[len(frames)-1].Function == "_start", "want it to end at _start")

@@ -28,7 +28,7 @@ var linkings = []string{
 }
 
 func TestQueueNeedsOnlyTheHeader(t *testing.T) {
-	forEachBuild(t, cCompilers, linkings, func(t *testing.T, b build) {
+	forSampledBuilds(t, cCompilers, linkings, func(t *testing.T, b build) {
 		marked := b.compile(t, queue, withHeader(t)...)
 		requireFinished(harness.Cmd(marked).Native(t)).Silent()
 		replay(t, marked, 100)

@@ -98,6 +98,17 @@ func forEachBuild(t *testing.T, compilers, flagSets []string, test func(*testing
 	}
 }
 
+// forSampledBuilds is forEachBuild for a test that runs under each policy.
+func forSampledBuilds(t *testing.T, compilers, flagSets []string, test func(*testing.T, build)) {
+	for c := range compilers {
+		for f := range flagSets {
+			if harness.Sampled(c, f) {
+				forEachBuild(t, compilers[c:c+1], flagSets[f:f+1], test)
+			}
+		}
+	}
+}
+
 var (
 	cCompilers   = []string{"gcc", "clang"}
 	cxxCompilers = []string{"g++", "clang++"}

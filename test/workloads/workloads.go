@@ -34,11 +34,18 @@ func Finished(r harness.Result) harness.Result {
 // ForEachThreaded runs a subtest for each program in a folder like test/testdata/threads, whose
 // output depends on the schedule.
 func ForEachThreaded(t *testing.T, dir string, test func(*testing.T, Workload)) {
-	harness.ForEachSource(t, dir+"/*.c*", func(t *testing.T, source string) {
-		var flags []string
-		if strings.HasPrefix(filepath.Base(source), "omp_") {
-			flags = []string{"-fopenmp"}
-		}
-		test(t, Workload{harness.Cmd(harness.Compile(t, source, flags...)), Finished})
-	})
+	harness.ForEachSource(t, dir+"/*.c*", func(t *testing.T, source string) { test(t, threaded(t, source)) })
+}
+
+// ForSampledThreaded is [ForEachThreaded] for the programs that [harness.Sampled] picks.
+func ForSampledThreaded(t *testing.T, dir string, test func(*testing.T, Workload)) {
+	harness.ForSampledSources(t, dir+"/*.c*", func(t *testing.T, source string) { test(t, threaded(t, source)) })
+}
+
+func threaded(t *testing.T, source string) Workload {
+	var flags []string
+	if strings.HasPrefix(filepath.Base(source), "omp_") {
+		flags = []string{"-fopenmp"}
+	}
+	return Workload{harness.Cmd(harness.Compile(t, source, flags...)), Finished}
 }

@@ -106,7 +106,7 @@ func New(level Level, gates []mem.Addr, loaded []mem.Range, random *rand.Rand) (
 	}
 	for zone := range zoneCount {
 		bounds := l.bounds(zone)
-		l.free[zone] = ranges{{Start: bounds.Start.Add(l.jitter(bounds.Size() / 16)), End: bounds.End}}
+		l.free[zone] = rangesOf(mem.Range{Start: bounds.Start.Add(l.jitter(bounds.Size() / 16)), End: bounds.End})
 	}
 	l.heapStart = l.dataBase[0].Add(breakZone + l.jitter(1<<32))
 	l.stackTop = l.dataBase[0].Add(dataZone - 1<<32 - l.jitter(1<<32))
@@ -119,11 +119,11 @@ func (l *Layout) jitter(limit uint64) uint64 { return mem.PageDown(l.random.Uint
 func (l *Layout) Clone() *Layout {
 	c := *l
 	for zone := range c.free {
-		c.free[zone] = slices.Clone(c.free[zone])
+		c.free[zone] = c.free[zone].clone()
 	}
-	c.reserved, c.images = slices.Clone(c.reserved), slices.Clone(c.images)
+	c.reserved, c.images = c.reserved.clone(), slices.Clone(c.images)
 	for i := range c.images {
-		c.images[i].mapped = slices.Clone(c.images[i].mapped)
+		c.images[i].mapped = c.images[i].mapped.clone()
 	}
 	return &c
 }

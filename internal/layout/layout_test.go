@@ -135,8 +135,17 @@ func TestRangesAgainstABitmap(t *testing.T) {
 					model[a] = adding
 				}
 				if set.covers(mem.Span(mem.Addr(a), 1)) != model[a] {
-					t.Fatalf("%v is wrong about %d", set, a)
+					t.Fatalf("the set is wrong about %d", a)
 				}
+			}
+			size, align := rapid.IntRange(1, 16).Draw(t, "size"), 1<<rapid.IntRange(0, 3).Draw(t, "align")
+			want := 0
+			for want+size <= len(model) && slices.Contains(model[want:want+size], false) {
+				want += align
+			}
+			copied := set.clone()
+			if got, ok := copied.take(uint64(size), uint64(align)); ok != (want+size <= len(model)) || ok && (got.Start != mem.Addr(want) || copied.overlaps(got)) {
+				t.Fatalf("took %v (%v), want the range at %d", got, ok, want)
 			}
 		}
 	})

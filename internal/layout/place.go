@@ -106,7 +106,7 @@ func (l *Layout) placeImage(req Request) (mem.Addr, bool) {
 		}
 	}
 	s.image = mem.Span(whole.Start.Add(room)+s.shift[0], req.Size)
-	s.mapped = ranges{s.image}
+	s.mapped = rangesOf(s.image)
 	l.images = slices.Insert(l.images, l.slotFrom(whole.Start), s)
 	return s.image.Start, true
 }
@@ -183,7 +183,7 @@ func (l *Layout) Claim(r mem.Range) {
 // Release records that r is not mapped.
 func (l *Layout) Release(r mem.Range) {
 	if s := l.slotAt(r.Start); s != nil {
-		if s.mapped.remove(r); len(s.mapped) == 0 {
+		if s.mapped.remove(r); s.mapped.empty() {
 			l.free[Image].add(s.whole)
 			i := l.slotFrom(r.Start)
 			l.images = slices.Delete(l.images, i, i+1)

@@ -31,6 +31,9 @@ func (s *set) exec() error {
 			}
 		}
 		exe, err := s.openProgram()
+		if err == nil {
+			err = s.tune(exe)
+		}
 		if err != nil {
 			return err
 		}

@@ -113,7 +113,7 @@ func (t *thread) breakpointSite() (mem.Addr, bool) {
 		return at, true
 	}
 	var planted bool
-	t.input, planted = mod.inputs[vaddr]
+	t.input, planted = mod.tuning.inputs[vaddr]
 	return at, planted
 }
 

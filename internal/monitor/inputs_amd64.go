@@ -1,7 +1,6 @@
 package monitor
 
 import (
-	"fmt"
 	"os"
 	"slices"
 
@@ -13,17 +12,14 @@ import (
 
 const breakpoint = 0xcc
 
-// findInputs lists the instructions of a tuned file that get a breakpoint.
-func (b *binaryFile) findInputs(f *image.File) error {
+// findInputs lists the instructions that get a breakpoint.
+func (tuning *fileTuning) findInputs(f *image.File) error {
 	found, err := sites.Inputs(f)
-	if err != nil {
-		return unsupported(fmt.Sprintf("cannot scan %s: %v", b.name, err))
+	tuning.inputs = map[image.Vaddr]x86.Inst{}
+	for _, site := range slices.Concat(found, tuning.seeds, tuning.results) {
+		tuning.inputs[site.Addr], _ = x86.Decode(f.Bytes(site.Addr, x86.MaxLen)) // The scanner has decoded it.
 	}
-	b.inputs = map[image.Vaddr]x86.Inst{}
-	for _, site := range slices.Concat(found, b.tuning.seeds, b.tuning.results) {
-		b.inputs[site.Addr], _ = x86.Decode(f.Bytes(site.Addr, x86.MaxLen)) // The scanner has decoded it.
-	}
-	return nil
+	return err
 }
 
 // trapInputs plants a breakpoint on each instruction that would read the processor's identity,
@@ -33,7 +29,7 @@ func (s *set) trapInputs(mod *module) error {
 	if err := s.applyProfiles(mod); err != nil {
 		return err
 	}
-	if len(mod.inputs) == 0 {
+	if len(mod.tuning.inputs) == 0 {
 		return nil
 	}
 	return each(s.threads, func(t *thread) error {
@@ -41,7 +37,7 @@ func (s *set) trapInputs(mod *module) error {
 			return nil
 		}
 		return t.withCode(func(code *os.File) error {
-			for at := range mod.inputs {
+			for at := range mod.tuning.inputs {
 				if _, err := code.WriteAt([]byte{breakpoint}, int64(mod.address(t, at))); err != nil {
 					return err
 				}

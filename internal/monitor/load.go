@@ -74,6 +74,7 @@ func (s *set) load() error {
 		return err
 	}
 	s.space = newSpace(exe.name, chosen, l)
+	s.space.threadsAhead = s.m.foreseesThreads(exe, chosen)
 	s.joinSpace()
 	if err := s.mapGates(); err != nil {
 		return err
@@ -290,6 +291,7 @@ func (s *set) moveLoader(found []loaded) (by, start mem.Addr, err error) {
 	if err != nil {
 		return 0, 0, s.refuse("cannot read its loader", err.Error())
 	}
+	s.planLibcAhead(loader)
 	bias, err := s.moveImage(loader, found, func(l loaded) mem.Addr { return l.stack.value(auxBase) })
 	return bias - base, bias + mem.Addr(loader.file.Entry()), err
 }

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"sort"
 	"strings"
+	"sync"
 	"syscall"
 
 	"tandem/internal/image"
@@ -17,7 +18,6 @@ import (
 	"tandem/internal/report"
 	"tandem/internal/sites"
 	"tandem/internal/tracee"
-	"tandem/internal/x86"
 )
 
 // binaryFile is an ELF file that some process has mapped.
@@ -29,10 +29,10 @@ type binaryFile struct {
 	file     *image.File
 	planning *planning // nil until a plan is first wanted
 	isLoader bool
-	inputs   map[image.Vaddr]x86.Inst // nil until it is first run
-	tuning   *fileTuning              // nil until it is first run
-	plan     *patch.Plan              // nil until planning has finished
-	names    *names.Table             // nil until a report needs it
+	study    func() (*fileTuning, error) // does its work once, on any goroutine
+	tuning   *fileTuning                 // nil until it is first run
+	plan     *patch.Plan                 // nil until planning has finished
+	names    *names.Table                // nil until a report needs it
 }
 
 // maxBinaries bounds the files that are kept open for later processes.
@@ -63,13 +63,19 @@ func (m *monitor) openBinary(path string) (*binaryFile, error) {
 	path = nameOf(path)
 	b := &binaryFile{name: report.Escape(filepath.Base(path)), path: path, id: id, handle: handle, file: file,
 		isLoader: strings.HasPrefix(file.Soname(), "ld-linux")}
+	b.study = sync.OnceValues(func() (*fileTuning, error) { return b.findTuning(m.Profiles) })
 	m.binaries[id] = b
 	return b, nil
 }
 
 // inspect lends use a view of the file that is cheap to search, and leaves nothing of it in
 // memory. use must keep no bytes of the file. Any goroutine may call it.
-func (b *binaryFile) inspect(use func(*image.File) error) error {
+func (b *binaryFile) inspect(use func(*image.File) error) (err error) {
+	defer func() {
+		if bug := recover(); bug != nil {
+			err = fmt.Errorf("internal error: %v", bug)
+		}
+	}()
 	return tracee.WithMapped(b.handle, b.id.Size, func(contents []byte) error {
 		f, err := image.OpenBytes(contents)
 		if err != nil {
@@ -204,6 +210,10 @@ func (sp *space) site(id uint32) (*module, image.Vaddr, bool) {
 
 // addModule takes note of code that every replica has just mapped, and that none has run.
 func (s *set) addModule(b *binaryFile, bias mem.Addr) error {
+	s.planAhead(b)
+	if err := s.tune(b); err != nil {
+		return err
+	}
 	mod := &module{binaryFile: b, bias: bias, text: shifted(b.span(image.Segment.Executable), bias)}
 	s.space.modules = append(s.space.modules, mod)
 	if err := s.trapInputs(mod); err != nil || s.space.private == nil {

@@ -86,7 +86,7 @@ func (s *set) applyEdits(code *os.File, mod *module, edits []patch.Edit, bias, o
 				if found[i] == original {
 					continue
 				}
-				if _, planted := mod.inputs[image.Vaddr(edit.Addr-bias)+image.Vaddr(i)]; !planted {
+				if _, planted := mod.tuning.inputs[image.Vaddr(edit.Addr-bias)+image.Vaddr(i)]; !planted {
 					return s.refuse("cannot patch "+mod.name, "its code in memory differs from its file")
 				}
 			}

@@ -1,10 +1,7 @@
 package monitor
 
 import (
-	"fmt"
 	"runtime"
-	"runtime/debug"
-	"runtime/metrics"
 	"slices"
 	"sync/atomic"
 
@@ -37,48 +34,29 @@ func (m *monitor) planned(b *binaryFile) bool {
 		b.file.Release()
 		return true
 	}
-	go func() {
+	m.beside(&job.done, func() {
 		planners <- struct{}{}
 		job.err = b.inspect(func(f *image.File) error { return job.run(m, b, f) })
-		job.done.Store(true)
 		<-planners
-		select {
-		case m.news <- struct{}{}:
-		default:
-		}
-		if len(planners) == 0 {
-			returnScanMemory()
-		}
-	}()
+	})
 	return false
 }
 
-func (job *planning) run(m *monitor, b *binaryFile, f *image.File) (err error) {
-	defer func() {
-		if bug := recover(); bug != nil {
-			err = fmt.Errorf("internal error: %v", bug)
-		}
-	}()
+func (job *planning) run(m *monitor, b *binaryFile, f *image.File) error {
+	tuning, err := b.study()
+	if err != nil {
+		return err
+	}
 	list, err := m.siteCache.Scan(f, b.id)
 	if err != nil {
 		return err
 	}
-	list = list.With(f, slices.Concat(b.tuning.extraSites, b.tuning.results)).Sparing(b.tuning.seeds)
+	list = list.With(f, slices.Concat(tuning.extraSites, tuning.results)).Sparing(tuning.seeds)
 	if m.Observer != nil {
 		list = m.Observer.Sites(b.path, f, list)
 	}
 	job.plan, err = patch.NewPlan(f, list)
 	return err
-}
-
-// returnScanMemory hands back what first scans have left behind. The monitor makes so little
-// garbage afterwards that the runtime would keep it for minutes.
-func returnScanMemory() {
-	const worthwhile = 8 << 20
-	heap := []metrics.Sample{{Name: "/memory/classes/heap/objects:bytes"}, {Name: "/memory/classes/heap/free:bytes"}}
-	if metrics.Read(heap); heap[0].Value.Uint64()+heap[1].Value.Uint64() > worthwhile {
-		debug.FreeOSMemory()
-	}
 }
 
 // allPlanned is planned for every module of the space.
@@ -92,10 +70,9 @@ func (s *set) allPlanned() bool {
 
 // awaitPlan gives a module its plan.
 func (s *set) awaitPlan(mod *module) error {
-	s.polling = true
-	defer func() { s.polling = false }()
 	s.allPlanned()
-	if err := s.waitUntil(func() bool { return s.m.planned(mod.binaryFile) }); err != nil {
+	s.m.planned(mod.binaryFile)
+	if err := s.await(&mod.planning.done); err != nil {
 		return err
 	}
 	if mod.plan = mod.planning.plan; mod.plan == nil {

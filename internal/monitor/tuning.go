@@ -5,6 +5,7 @@ import (
 	"errors"
 	"path/filepath"
 	"strings"
+	"sync/atomic"
 
 	"tandem/internal/agent"
 	"tandem/internal/image"
@@ -12,6 +13,7 @@ import (
 	"tandem/internal/profile"
 	"tandem/internal/report"
 	"tandem/internal/sites"
+	"tandem/internal/x86"
 )
 
 // Tuning adapts a run to particular programs.
@@ -20,33 +22,61 @@ type Tuning struct {
 	Warn     func(string)       // announces each entry that is for another build; may be nil
 }
 
-// fileTuning is what the profiles say about one file, checked against it.
+// fileTuning is what the profiles say about one file, checked against it, and what else must be
+// known before its code runs.
 type fileTuning struct {
 	profile.Match
 	extraSites, results, seeds []sites.Site
+	inputs                     map[image.Vaddr]x86.Inst
+	makesThreads               bool
 }
 
-// tune matches a file with the profiles and finds its inputs, once.
-func (m *monitor) tune(b *binaryFile) error {
-	if b.inputs != nil {
-		return nil
-	}
-	return b.inspect(func(f *image.File) error {
-		if err := m.match(b, f); err != nil {
+// quickStudy is the size of file whose study holds nobody up for much longer than a call does.
+const quickStudy = 256 << 10
+
+// tune is the monitor's tune, for a set that can wait while others run.
+func (s *set) tune(b *binaryFile) error {
+	if b.tuning == nil && b.id.Size > quickStudy && len(s.m.threads) > len(s.threads) {
+		var done atomic.Bool
+		s.m.beside(&done, func() { _, _ = b.study() }) // It keeps its result.
+		if err := s.await(&done); err != nil {
 			return err
 		}
-		return b.findInputs(f)
-	})
+	}
+	return s.m.tune(b)
 }
 
-func (m *monitor) match(b *binaryFile, f *image.File) error {
-	name := strings.TrimSuffix(filepath.Base(b.path), " (deleted)")
-	tuning := &fileTuning{Match: profile.Find(m.Profiles, profile.Describe(name, f)), seeds: sites.Seeds(f), results: sites.Hashes(f)}
+// tune gives a file its tuning, once.
+func (m *monitor) tune(b *binaryFile) error {
+	tuning, err := b.study()
+	if err != nil || b.tuning != nil {
+		return err
+	}
+	b.tuning = tuning
 	for _, message := range tuning.Stale {
 		if m.Warn != nil {
 			m.Warn(message)
 		}
 	}
+	return nil
+}
+
+func (b *binaryFile) findTuning(profiles []*profile.Profile) (*fileTuning, error) {
+	name, tuning := strings.TrimSuffix(filepath.Base(b.path), " (deleted)"), new(fileTuning)
+	return tuning, b.inspect(func(f *image.File) error {
+		*tuning = fileTuning{Match: profile.Find(profiles, profile.Describe(name, f)), seeds: sites.Seeds(f), results: sites.Hashes(f), makesThreads: makesThreads(f)}
+		if err := tuning.resolve(b, f); err != nil {
+			return err
+		}
+		if err := tuning.findInputs(f); err != nil {
+			return unsupported("cannot scan " + b.name + ": " + err.Error())
+		}
+		return nil
+	})
+}
+
+// resolve finds the places that the profiles name.
+func (tuning *fileTuning) resolve(b *binaryFile, f *image.File) error {
 	for _, wanted := range tuning.Sites {
 		site, err := sites.At(f, wanted.Addr)
 		if err != nil {
@@ -61,7 +91,6 @@ func (m *monitor) match(b *binaryFile, f *image.File) error {
 		}
 		tuning.results = append(tuning.results, results...)
 	}
-	b.tuning = tuning
 	return nil
 }
 

@@ -1,6 +1,7 @@
 package sites
 
 import (
+	"bytes"
 	"crypto/sha256"
 	"fmt"
 	"io"
@@ -46,8 +47,7 @@ func (c *Cache) Scan(f *image.File, id FileID) (*List, error) {
 	if c.dir == "" || scannerVersion() == "" {
 		return Scan(f)
 	}
-	path := filepath.Join(c.dir, fmt.Sprintf("%x-%x", id.Dev, id.Ino))
-	key := entryKey(sha256.Sum256(fmt.Append(nil, scannerVersion(), id, f.BuildID())))
+	path, key := c.locate(f, id)
 	if list, ok := decodeEntry(readPrivate(path), key); ok && list.fits(f) {
 		return list, nil
 	}
@@ -56,6 +56,16 @@ func (c *Cache) Scan(f *image.File, id FileID) (*List, error) {
 		c.write(path, encodeEntry(list, key))
 	}
 	return list, err
+}
+
+// Has reports whether Scan will probably find an entry.
+func (c *Cache) Has(f *image.File, id FileID) bool {
+	path, key := c.locate(f, id)
+	return c.dir != "" && bytes.HasPrefix(readPrivate(path), key[:])
+}
+
+func (c *Cache) locate(f *image.File, id FileID) (path string, key entryKey) {
+	return filepath.Join(c.dir, fmt.Sprintf("%x-%x", id.Dev, id.Ino)), sha256.Sum256(fmt.Append(nil, scannerVersion(), id, f.BuildID()))
 }
 
 // scannerVersion names the running build, so that no change to the rules, or to the code

@@ -12,7 +12,7 @@ CHECKSUMS := find . \( -path ./.git -o -path ./build \) -prune -o -type f -print
 
 SHELL := bash
 .SHELLFLAGS := -eo pipefail -c
-.PHONY: tandem deb example deps test check lint soak soak-busy bench clean
+.PHONY: tandem deb example deps test check lint soak soak-busy bench bench-short clean
 
 tandem:
 	CGO_ENABLED=0 go build -buildvcs=auto -o $@ ./cmd/tandem
@@ -35,7 +35,8 @@ test: tandem
 		echo "policy $$policy"; \
 		TANDEM_POLICY=$$policy go test -count 1 -p $(JOBS) -timeout 15m $$packages || status=1; \
 		packages='$(POLICY_PACKAGES)'; \
-	done; exit $$status
+	done; \
+	go -C bench test -count 1 ./... || status=1; exit $$status
 
 check: deps
 	$(MAKE) test
@@ -44,6 +45,8 @@ lint:
 	@unformatted=$$(gofmt -l .); [ -z "$$unformatted" ] || { echo "run gofmt on:" $$unformatted; exit 1; }
 	go vet ./...
 	go run $(STATICCHECK) ./...
+	go -C bench vet ./...
+	go -C bench run $(STATICCHECK) ./...
 	@mkdir -p build; $(CHECKSUMS) >build/checksums
 	go generate ./...
 	@$(CHECKSUMS) | diff build/checksums - || { echo "generated files were stale; commit the new ones"; exit 1; }
@@ -54,8 +57,10 @@ soak soak-busy:
 		go test -count 1 -p 1 -timeout 0 -v -run '$(value RUN)' $(PKGS) | \
 		grep --text --line-buffered -Ev '^(=== | *--- PASS: .*/run[0-9]+ )'
 
-bench: tandem
-	go run ./bench -tandem ./tandem $(BENCH)
+bench-short: BENCH_FORM := -short
+bench bench-short: tandem
+	go -C bench build -o ../build/bench/suite .
+	build/bench/suite $(BENCH_FORM) $(value BENCH)
 
 clean:
 	rm -rf tandem build

@@ -1,87 +1,152 @@
-// Bench measures what tandem costs, as the median ratio of interleaved pairs of runs.
-// It prints progress on standard error and a Markdown table on standard output.
+// Bench measures what tandem costs, and writes a table and two plots. Run it from the top of the
+// repository; docs/performance.md gives the method.
 package main
 
 import (
+	"context"
 	"errors"
 	"flag"
 	"fmt"
 	"log"
 	"os"
+	"os/signal"
+	"path/filepath"
 	"regexp"
 	"slices"
-	"strings"
+	"syscall"
+	"time"
+
+	"tandem/bench/results"
 )
 
-// shortDivisor is how much smaller the inputs are with -short.
-const shortDivisor = 8
-
-var (
-	tandem = flag.String("tandem", "./tandem", "the binary to measure")
-	filter = flag.String("run", "", "run only the benchmarks whose names match this `regexp`")
-	pairs  = flag.Int("pairs", 5, "pairs of runs for each benchmark")
-	short  = flag.Bool("short", false, "use small inputs, on which start-up weighs more")
+const (
+	shortScale = 1.0 / 6
+	fullRounds = 9
+	fewRounds  = 3
 )
+
+type options struct {
+	tandem, out         string
+	names               *regexp.Regexp
+	pairs               int
+	scale               float64
+	short, list, render bool
+	table, plots        bool
+}
 
 func main() {
 	log.SetFlags(0)
-	flag.Parse()
-	if err := run(); err != nil {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	o, err := parseFlags()
+	if err == nil {
+		err = run(ctx, o)
+	}
+	stop()
+	if err != nil {
 		log.Fatal("bench: ", err)
 	}
 }
 
-func run() error {
-	if *pairs < 1 || flag.NArg() > 0 {
-		return errors.New("want flags only, and at least one pair; see -help")
-	}
-	names, err := regexp.Compile(*filter)
-	if err != nil {
-		return err
-	}
-	chosen := slices.DeleteFunc(benchmarks, func(b benchmark) bool { return !names.MatchString(b.name) })
-	if len(chosen) == 0 {
-		return fmt.Errorf("no benchmark matches %q", *filter)
-	}
-	dir, err := os.MkdirTemp("", "tandem-bench-")
-	if err != nil {
-		return err
-	}
-	defer os.RemoveAll(dir)
-	if err := os.Setenv("XDG_CACHE_HOME", dir); err != nil {
-		return err
-	}
+func parseFlags() (o options, err error) {
+	flag.StringVar(&o.tandem, "tandem", "./tandem", "the `binary` to measure")
+	flag.StringVar(&o.out, "out", "", "the `folder` for results, table and plots (default docs, or build/bench/trial if scaled)")
+	flag.IntVar(&o.pairs, "pairs", 0, "pairs of runs for each row (default 9, or 3 for plots and with -short)")
+	flag.Float64Var(&o.scale, "scale", 1, "multiply the sizes of inputs by this `factor`")
+	flag.BoolVar(&o.short, "short", false, "the table only, on small inputs, where start-up weighs more")
+	flag.BoolVar(&o.list, "list", false, "only print the names that would be measured")
+	flag.BoolVar(&o.render, "render", false, "only write the table and plots, from the saved results")
+	names := flag.String("run", "", "measure only what has a name that matches this `regexp`")
+	part := flag.String("part", "", "measure only this `part`: table or plots")
+	flag.Parse()
 
-	table := []string{"| Benchmark | Baseline | Tandem | Ratio | Range | Goal |", "|---|---|---|---|---|---|"}
-	for _, b := range chosen {
-		row, err := runOne(b, dir)
-		if err != nil {
-			return fmt.Errorf("%s: %w", b.name, err)
-		}
-		table = append(table, row)
+	o.table, o.plots = *part == "" || *part == "table", *part == "" && !o.short || *part == "plots"
+	if flag.NArg() > 0 || o.pairs < 0 || !(o.scale > 0) || !o.table && !o.plots {
+		return o, errors.New("want flags only, with positive numbers, and table or plots as the part; see -help")
 	}
-	fmt.Println(strings.Join(table, "\n"))
-	return nil
+	if o.short {
+		o.scale *= shortScale
+	}
+	if o.out == "" {
+		o.out = "docs"
+		if o.scale != 1 {
+			o.out = filepath.Join(buildFolder, "trial")
+		}
+	}
+	o.names, err = regexp.Compile(*names)
+	return o, err
 }
 
-// runOne returns a benchmark's row of the table.
-func runOne(b benchmark, dir string) (string, error) {
-	if *short {
-		b.size /= shortDivisor
+// experiments returns those that the flags choose, with their rounds and scales settled.
+func (o options) experiments() []experiment {
+	var all []experiment
+	if o.table {
+		for _, r := range rows {
+			all = append(all, experiment{r.name, fullRounds, 1, r.setup})
+		}
 	}
-	w, err := b.prepare(dir, b.size)
+	if o.plots {
+		all = append(all, plotExperiments()...)
+	}
+	for i := range all {
+		all[i].scale *= o.scale
+		if o.pairs > 0 {
+			all[i].rounds = o.pairs
+		} else if o.short {
+			all[i].rounds = fewRounds
+		}
+	}
+	return slices.DeleteFunc(all, func(e experiment) bool { return !o.names.MatchString(e.name) })
+}
+
+func run(ctx context.Context, o options) error {
+	chosen := o.experiments()
+	if len(chosen) == 0 {
+		return fmt.Errorf("no name matches %q; see -list", o.names)
+	}
+	if o.list {
+		for _, e := range chosen {
+			fmt.Println(e.name)
+		}
+		return nil
+	}
+	l, err := newLab(ctx, ".", buildFolder, o.tandem)
 	if err != nil {
-		return "", err
+		return err
 	}
-	m, err := measure(b, w, *tandem, *pairs)
+	if err := os.MkdirAll(o.out, 0o755); err != nil {
+		return err
+	}
+	path := filepath.Join(o.out, "performance.json")
+	file, err := results.Load(path)
 	if err != nil {
-		return "", err
+		return err
 	}
-	ratio, verdict := median(m.ratios), "met"
-	if ratio > b.goal {
-		verdict = "missed"
+	if !o.render {
+		err = measureAll(l, chosen, file, path)
 	}
-	return fmt.Sprintf("| %s | %.3f s (%s) | %.3f s | %.2f | %.2f to %.2f | %g, %s |",
-		b.name, median(m.baseline), b.baseline.name, median(m.tandem),
-		ratio, slices.Min(m.ratios), slices.Max(m.ratios), b.goal, verdict), nil
+	return errors.Join(publishTable(file, o.out), publishPlots(file, o.out), err)
+}
+
+// measureAll saves after each experiment, so that an interrupt loses only one.
+func measureAll(l lab, chosen []experiment, file results.File, path string) error {
+	start := time.Now()
+	var failed []string
+	for i, e := range chosen {
+		log.Printf("[%d/%d, %s] %s", i+1, len(chosen), time.Since(start).Round(time.Second), e.name)
+		result := e.measure(l)
+		if err := context.Cause(l.ctx); err != nil {
+			return err
+		}
+		if result.Failure() != "" {
+			failed = append(failed, e.name)
+		}
+		file[e.name] = result
+		if err := file.Save(path); err != nil {
+			return err
+		}
+	}
+	if len(failed) > 0 {
+		return fmt.Errorf("runs failed in %v", failed)
+	}
+	return nil
 }

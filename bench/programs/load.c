@@ -1,0 +1,69 @@
+// `load MICROSECONDS PORT REQUEST HEAD TAIL` times a request to a server on loopback. It keeps one
+// in flight on each of its connections. Every reply must start with HEAD and end with TAIL.
+// It is in C because it shares the cores with the server: a slow client would hide the overhead.
+#include "timing.h"
+#include <netinet/in.h>
+#include <string.h>
+#include <sys/epoll.h>
+
+enum { CONNECTIONS = 16, PATIENCE_MS = 10000 };
+
+static struct connection {
+	int socket;
+	size_t received;
+	char reply[8192];
+} connections[CONNECTIONS];
+
+static struct text {
+	const char *bytes;
+	size_t length;
+} request, head, tail;
+
+static int poller;
+
+static struct text text(const char *bytes) { return (struct text){bytes, strlen(bytes)}; }
+
+static void ask(struct connection *c) {
+	c->received = 0;
+	CHECK(write(c->socket, request.bytes, request.length) == (ssize_t)request.length);
+}
+
+// receive reports whether the reply is now complete.
+static int receive(struct connection *c) {
+	ssize_t count = read(c->socket, c->reply + c->received, sizeof c->reply - c->received);
+	CHECK(count > 0);
+	c->received += count;
+	if (c->received < head.length)
+		return 0;
+	CHECK(memcmp(c->reply, head.bytes, head.length) == 0);
+	return c->received >= head.length + tail.length &&
+	       memcmp(c->reply + c->received - tail.length, tail.bytes, tail.length) == 0;
+}
+
+static void await_reply(void) {
+	static struct epoll_event events[CONNECTIONS];
+	static int next, ready;
+	struct connection *c;
+	do {
+		if (next == ready) {
+			CHECK((ready = epoll_wait(poller, events, CONNECTIONS, PATIENCE_MS)) > 0);
+			next = 0;
+		}
+		c = events[next++].data.ptr;
+	} while (!receive(c));
+	ask(c);
+}
+
+int main(int argc, char **argv) {
+	CHECK(argc == 6 && (poller = epoll_create1(0)) >= 0);
+	request = text(argv[3]), head = text(argv[4]), tail = text(argv[5]);
+	struct sockaddr_in server = {
+		.sin_family = AF_INET, .sin_port = htons(atoi(argv[2])), .sin_addr = {htonl(INADDR_LOOPBACK)}};
+	for (struct connection *c = connections; c < connections + CONNECTIONS; c++) {
+		CHECK((c->socket = socket(AF_INET, SOCK_STREAM, 0)) >= 0);
+		CHECK(connect(c->socket, (struct sockaddr *)&server, sizeof server) == 0);
+		CHECK(epoll_ctl(poller, EPOLL_CTL_ADD, c->socket, &(struct epoll_event){EPOLLIN, {.ptr = c}}) == 0);
+		ask(c);
+	}
+	print_seconds(time_step(argv[1], await_reply));
+}

@@ -1,0 +1,80 @@
+package main
+
+import "tandem/bench/results"
+
+// The contenders of every row.
+const baselineName, tandemName = "baseline", "tandem"
+
+func pair(baseline, tandem probe) contest {
+	return contest{contenders: []contender{{baselineName, baseline}, {tandemName, tandem}}}
+}
+
+// A yardstick says how a row's two series are shown and compared.
+type yardstick struct {
+	baseline string
+	show     func(float64) string
+	compare  func(tandem, baseline float64) float64
+	unit     string // of the comparison
+}
+
+var (
+	ofFloor    = yardstick{"floor", duration, results.Ratio, ""}
+	ofBare     = yardstick{"bare", duration, results.Ratio, ""}
+	ofNative   = yardstick{"native", duration, results.Ratio, ""}
+	ofRequests = yardstick{"native", rate, results.Ratio, ""}
+	ofFew      = yardstick{"few", duration, results.Ratio, ""}
+	overCopies = yardstick{"floor", memory, results.Difference, " MiB"}
+)
+
+// A target is the highest acceptable figure.
+type target float64
+
+const (
+	noTarget    target = 0
+	meanTarget  target = 1.10
+	worstTarget target = 1.30
+)
+
+// A row is one line of the table. To add a benchmark, add a row.
+type row struct {
+	name, work string
+	yardstick
+	target target
+	setup  setup
+}
+
+// parallelRows are summed up by their geometric mean and their worst.
+var parallelRows = []row{
+	{"x264", "Encode video", ofFloor, worstTarget, overFloor(x264)},
+	{"vips", "Blur an image", ofFloor, worstTarget, overFloor(vips)},
+	{"xz", "Compress text", ofFloor, worstTarget, overFloor(xz)},
+	{"pigz", "Compress text", ofFloor, worstTarget, overFloor(pigz)},
+	{"zstd", "Compress text", ofFloor, worstTarget, overFloor(zstd)},
+	{"pbzip2", "Compress text", ofFloor, worstTarget, overFloor(pbzip2)},
+	{"kernel/locks", "Like fluidanimate", ofFloor, worstTarget, overFloor(locksKernel)},
+	{"kernel/malloc", "Like swaptions", ofFloor, worstTarget, overFloor(mallocKernel)},
+	{"kernel/barriers", "Like streamcluster", ofFloor, worstTarget, overFloor(barriersKernel)},
+	{"kernel/pipeline", "Like dedup", ofFloor, worstTarget, overFloor(pipelineKernel)},
+}
+
+var rgRow = row{"rg", "Search a tree of small files", ofFloor, 5, overFloor(rg)}
+
+var rows = append(parallelRows, rgRow,
+	row{"dd/strict", "A call in `dd bs=64`", ofBare, 1.2, ddCall(strict, 3000)},
+	row{"dd/balanced", "A call in `dd bs=64`", ofBare, 0.25, ddCall(balanced, 15_000)},
+	row{"dd/fast", "A call in `dd bs=64`", ofBare, 0.05, ddCall(fast, 75_000)},
+	row{"clock", "`clock_gettime`", ofBare, 0.005, clockCall},
+	row{"mutex", "An uncontended lock and unlock", ofNative, 4, lockAndUnlock},
+	row{"nginx/balanced", "Requests for a 1 KiB file", ofRequests, 6, nginx.under(balanced)},
+	row{"nginx/fast", "Requests for a 1 KiB file", ofRequests, 3, nginx.under(fast)},
+	row{"redis/balanced", "Requests for a key", ofRequests, 6, redis.under(balanced)},
+	row{"redis/fast", "Requests for a key", ofRequests, 3, redis.under(fast)},
+	row{"memcached/balanced", "Requests for a key", ofRequests, noTarget, memcached.under(balanced)},
+	row{"memcached/fast", "Requests for a key", ofRequests, noTarget, memcached.under(fast)},
+	row{"start", "Start and exit, with 4 threads", ofBare, 500, startAndExit},
+	row{"memory/base", "Memory, with one worker", overCopies, 30, baseMemory},
+	row{"memory/thread", "Memory for each further thread", overCopies, 2, threadMemory},
+	row{"crowd/threads", "A call among 200 threads, over 20", ofFew, 1.5, tenTimes("threads", 20)},
+	row{"crowd/descriptors", "A call among 900 descriptors, over 90", ofFew, 1.5, tenTimes("descriptors", 90)},
+	row{"crowd/mappings", "A call among 3,000 mappings, over 300", ofFew, 1.5, tenTimes("mappings", 300)},
+)

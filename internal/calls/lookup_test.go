@@ -21,8 +21,7 @@ func TestLookup(t *testing.T) {
 		{Call{Nr: unix.SYS_FUTEX, Args: [6]uint64{0, 9 | futexPrivate | futexRealtime}}, Leader, Local, "FUTEX_WAIT_BITSET_PRIVATE"},
 		{Call{Nr: unix.SYS_FUTEX, Args: [6]uint64{0, 1}}, Leader, Effect, "FUTEX_WAKE"},
 		{Call{Nr: unix.SYS_UNSHARE, Args: [6]uint64{unix.CLONE_FS | unix.CLONE_NEWIPC}}, Refused, Effect, namespaces.Reason},
-		{Call{Nr: unix.SYS_SECCOMP, Args: [6]uint64{unix.SECCOMP_SET_MODE_FILTER, 0, 8}}, Refused, Effect,
-			"SECCOMP_SET_MODE_FILTER" + ownFilter.Reason},
+		{Call{Nr: unix.SYS_SECCOMP, Args: [6]uint64{unix.SECCOMP_SET_MODE_FILTER, 0, 8}}, Monitor, Effect, "SECCOMP_SET_MODE_FILTER"},
 	} {
 		if r := Lookup(&test.call); r.Who != test.who || r.Class != test.class || r.Command+r.Reason != test.summary {
 			t.Errorf("%v: got %v, %v, %q", test.call, r.Who, r.Class, r.Command+r.Reason)

@@ -97,7 +97,7 @@ var fcntlCommands = []command{
 	{"F_GETOWN_EX", unix.F_GETOWN_EX, effect(longOut)},
 	{"F_SETOWN_EX", unix.F_SETOWN_EX, effect(ref(structure(integer, integer)))},
 	{"F_GETSIG", unix.F_GETSIG, effect()},
-	{"F_SETSIG", unix.F_SETSIG, effect(signal)},
+	{"F_SETSIG", unix.F_SETSIG, by(signal).otherwise(effect()).among(harmfulSignals())},
 	{"F_GETLEASE", unix.F_GETLEASE, effect()},
 	{"F_SETLEASE", unix.F_SETLEASE, effect(integer)},
 	{"F_NOTIFY", unix.F_NOTIFY, effect(flags)},
@@ -107,4 +107,12 @@ var fcntlCommands = []command{
 	{"F_ADD_SEALS", unix.F_ADD_SEALS, effect(flags)},
 	{"F_GET_RW_HINT", unix.F_GET_RW_HINT, effect(longOut)},
 	{"F_SET_RW_HINT", unix.F_SET_RW_HINT, effect(ref(structure(long)))},
+}
+
+// harmfulSignals are those that the monitor cannot catch and drop.
+func harmfulSignals() (commands []command) {
+	for _, sig := range []unix.Signal{unix.SIGILL, unix.SIGTRAP, unix.SIGBUS, unix.SIGFPE, unix.SIGKILL, unix.SIGSEGV, unix.SIGSTOP} {
+		commands = append(commands, command{unix.SignalName(sig), uint64(sig), failing(unix.EINVAL, "it could go to the monitor's process group")})
+	}
+	return commands
 }

@@ -29,11 +29,11 @@ var identityRows = rows{
 	unix.SYS_CAPSET:    capabilities(in),
 
 	unix.SYS_SECCOMP: by(unsigned).among([]command{
-		{"SECCOMP_SET_MODE_STRICT", unix.SECCOMP_SET_MODE_STRICT, by(flags).
-			otherwise(failing(unix.EINVAL, "libraries probe for seccomp with invalid flags")).
-			among([]command{{"NO_FLAGS", 0, ownFilter}})},
-		{"SECCOMP_SET_MODE_FILTER", unix.SECCOMP_SET_MODE_FILTER, filterOrProbe(flags)},
-		{"SECCOMP_GET_ACTION_AVAIL", unix.SECCOMP_GET_ACTION_AVAIL, effect(flags, intArg)},
+		{"SECCOMP_SET_MODE_STRICT", unix.SECCOMP_SET_MODE_STRICT, monitor(flags, opaque)},
+		{"SECCOMP_SET_MODE_FILTER", unix.SECCOMP_SET_MODE_FILTER, monitor(flags, filter)},
+		{"SECCOMP_GET_ACTION_AVAIL", unix.SECCOMP_GET_ACTION_AVAIL, by(flags, intArg).field(0).otherwise(effect()).among([]command{
+			{"SECCOMP_RET_USER_NOTIF", unix.SECCOMP_RET_USER_NOTIF, failing(unix.EOPNOTSUPP, "a listener would reach into the leader alone")},
+		})},
 		{"SECCOMP_GET_NOTIF_SIZES", unix.SECCOMP_GET_NOTIF_SIZES, effect(flags, out(fixed(6)))},
 	}),
 	unix.SYS_LANDLOCK_CREATE_RULESET: effect(in(lenIn(1).failsOver(mem.PageSize)), size, flags),
@@ -54,14 +54,10 @@ var identityRows = rows{
 var (
 	noKeyrings = absent("as on a kernel without keyrings")
 	useProc    = absent("programs fall back to /proc")
-	ownFilter  = refused("the program's own seccomp filter would outrank the monitor's")
 )
 
-// filterOrProbe is the row of a call whose next arguments end in a pointer to a filter.
-func filterOrProbe(before ...arg) Row {
-	probe := failing(unix.EFAULT, "libraries probe for seccomp with a null filter")
-	return by(append(before, opaque)...).otherwise(ownFilter).among([]command{{"NO_FILTER", 0, probe}})
-}
+// filter points to a struct sock_fprog.
+var filter = ref(structure(ushort, pad(6), in(lenIn(0).failsOver(unix.BPF_MAXINSNS)).of(unix.SizeofSockFilter)))
 
 // capabilities is the row of capget or capset. The version in the header gives the size of
 // the sets; the kernel replaces one that it does not know with its own.

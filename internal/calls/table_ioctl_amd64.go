@@ -2,6 +2,9 @@ package calls
 
 import "golang.org/x/sys/unix"
 
+// FioSetOwn is the ioctl that names the receiver of a socket's signals.
+const FioSetOwn = 0x8901
+
 // Requests that x/sys/unix has no name for.
 const (
 	fionbio         = 0x5421
@@ -9,7 +12,6 @@ const (
 	fioclex         = 0x5451
 	fioasync        = 0x5452
 	fioqsize        = 0x5460
-	fiosetown       = 0x8901
 	fiogetown       = 0x8903
 	figetbsz        = 0x2
 	fsIocFiemap     = 0xc020660b
@@ -28,7 +30,7 @@ var descriptorIoctls = []command{
 	{"FIOASYNC", fioasync, effect(intArg)},
 	{"FIOCLEX", fioclex, effect()},
 	{"FIONCLEX", fionclex, effect()},
-	{"FIOSETOWN", fiosetown, effect(intArg)},
+	{"FIOSETOWN", FioSetOwn, effect(intArg)},
 	{"FIOGETOWN", fiogetown, effect(intOut)},
 	{"RNDGETENTCNT", unix.RNDGETENTCNT, effect(intOut)},
 	{"PIDFD_GET_INFO", pidfdGetInfo, failing(unix.ENOTTY, "programs read the same facts from /proc")},

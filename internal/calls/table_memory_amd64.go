@@ -55,11 +55,13 @@ var (
 	noNUMA           = absent("as on a kernel without NUMA, since replicas' pages lie on different nodes")
 )
 
-// Advice that x/sys/unix has no name for.
+// MadvGuardInstall is the advice that drops pages and makes them fault.
+const MadvGuardInstall = 102
+
+// More advice that x/sys/unix has no name for.
 const (
-	madvSoftOffline  = 101
-	madvGuardInstall = 102
-	madvGuardRemove  = 103
+	madvSoftOffline = 101
+	madvGuardRemove = 103
 )
 
 var memoryAdvice = []command{
@@ -85,7 +87,7 @@ var memoryAdvice = []command{
 	{"MADV_PAGEOUT", unix.MADV_PAGEOUT, each()},
 	{"MADV_POPULATE_READ", unix.MADV_POPULATE_READ, each()},
 	{"MADV_POPULATE_WRITE", unix.MADV_POPULATE_WRITE, each()},
-	{"MADV_GUARD_INSTALL", madvGuardInstall, each()},
+	{"MADV_GUARD_INSTALL", MadvGuardInstall, each()},
 	{"MADV_GUARD_REMOVE", madvGuardRemove, each()},
 	{"MADV_COLLAPSE", unix.MADV_COLLAPSE, failing(unix.EINVAL, "it may succeed in one replica and fail in another")},
 	{"INVALID", math.MaxUint32, failing(unix.EINVAL, "libraries check that advice -1 is rejected")},

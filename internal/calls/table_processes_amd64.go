@@ -112,9 +112,10 @@ var prctlCommands = []command{
 	{"PR_GET_NO_NEW_PRIVS", unix.PR_GET_NO_NEW_PRIVS, effect(prctlSetting...)},
 	{"PR_SET_NO_NEW_PRIVS", unix.PR_SET_NO_NEW_PRIVS, effect(prctlSetting...)},
 	{"PR_SET_PTRACER", unix.PR_SET_PTRACER, effect(long)},
-	{"PR_GET_SECCOMP", unix.PR_GET_SECCOMP, effect()},
-	{"PR_SET_SECCOMP", unix.PR_SET_SECCOMP, by(long).otherwise(ownFilter).among([]command{
-		{"SECCOMP_MODE_FILTER", unix.SECCOMP_MODE_FILTER, filterOrProbe()},
+	{"PR_GET_SECCOMP", unix.PR_GET_SECCOMP, monitor()},
+	{"PR_SET_SECCOMP", unix.PR_SET_SECCOMP, by(long).otherwise(failing(unix.EINVAL, "there is no other mode")).among([]command{
+		{"SECCOMP_MODE_STRICT", unix.SECCOMP_MODE_STRICT, monitor()},
+		{"SECCOMP_MODE_FILTER", unix.SECCOMP_MODE_FILTER, monitor(filter)},
 	})},
 
 	{"PR_GET_THP_DISABLE", unix.PR_GET_THP_DISABLE, effect(prctlSetting...)},

@@ -29,7 +29,7 @@ func (s *set) call() error {
 	}
 	row := calls.Lookup(&s.calls[0])
 	s.row, s.result = row, 0
-	if row.Who != calls.Leader || len(s.held) > 0 {
+	if row.Who != calls.Leader || len(s.held) > 0 || s.sandbox.ReadsAddress() {
 		if err := s.land(s.threads); err != nil {
 			return err
 		}
@@ -162,6 +162,8 @@ func handlerFor(nr calls.Number) func(*set) error {
 		return (*set).getGS
 	case unix.SYS_PRCTL:
 		return (*set).prctl
+	case unix.SYS_SECCOMP:
+		return lockingSpace((*set).seccomp)
 	}
 	return nil
 }

@@ -194,7 +194,7 @@ func (s *set) adopt(c cloneArgs, tids []tracee.TID) *set {
 		p.barDuplicates()
 	}
 	child := p.newSet(tids)
-	child.mask, child.counterFree = s.mask, s.counterFree
+	child.mask, child.counterFree, child.sandboxing = s.mask, s.counterFree, s.sandboxing
 	s.space.tell(func(l Listener) { l.Spawned(s.identity(), child.identity()) })
 	if c.has(unix.CLONE_CHILD_CLEARTID) {
 		child.clearTID = c.ChildTID

@@ -171,6 +171,8 @@ func (t *thread) ownSiginfo(info tracee.Siginfo) tracee.Siginfo {
 	switch {
 	case info.IsFault():
 		info.Subject = t.fault.Subject
+	case info.Signal() == unix.SIGSYS && info.Code == fromSeccomp:
+		info.Subject = uint64(t.own(mem.Addr(info.Subject)))
 	case info.Code < 0:
 		info.Value = t.set.space.Recall(info.Value, t.replica)
 	}

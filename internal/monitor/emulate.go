@@ -39,6 +39,10 @@ func (s *set) prctl() error {
 		return s.answer(0)
 	case unix.PR_GET_DUMPABLE:
 		return s.answer(calls.Result(s.dumpable))
+	case unix.PR_GET_SECCOMP:
+		return s.seccompMode()
+	case unix.PR_SET_SECCOMP:
+		return lockingSpace((*set).setSeccompMode)(s)
 	case unix.PR_GET_TSC:
 		return s.answerThrough(1, func(t *thread, at mem.Addr) bool { return mem.Store(t, at, int32(unix.PR_TSC_ENABLE)) })
 	case unix.PR_GET_TID_ADDRESS:
@@ -55,7 +59,7 @@ func (s *set) setLimit() error {
 	if s.calls[0].Nr == unix.SYS_PRLIMIT64 {
 		resource, setting = int(int32(args[1])), args[2] != 0
 		if pid := tracee.TID(args[0]); pid != 0 {
-			target = s.m.processes[pid]
+			target, _ = s.m.owner(pid)
 		}
 	}
 	if err := s.runInLeader(); err != nil || s.result.Failed() || !setting || target == nil {

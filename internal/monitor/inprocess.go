@@ -34,7 +34,7 @@ func (s *set) countCall() {
 
 // allowedKinds returns the calls that the threads may make in process until their next rendezvous.
 func (s *set) allowedKinds() calls.Kinds {
-	kinds := s.m.Policy.InProcess()
+	kinds := s.m.Policy.InProcess() &^ s.filtered
 	if s.isSerial() && (s.space.members > 1 || s.space.shares) {
 		// Those are where it switches threads.
 		kinds &^= calls.Scheduling
@@ -59,7 +59,7 @@ func (s *set) watchesFiles() bool { return len(s.mapsFiles) > 0 || len(s.m.shari
 func (m *monitor) withdrawTransfers() {
 	for s := range m.sets {
 		if s.allowed&calls.Transfers != 0 && s.hasMailboxes() && s.watchesFiles() {
-			s.withdrawn = calls.Transfers
+			s.withdrawn |= calls.Transfers
 			s.offerTerms(!s.leader().isRunning())
 		}
 	}

@@ -66,7 +66,7 @@ func (sp *space) tellPatched(mod *module) {
 func (s *set) runObserved(row *calls.Row) error {
 	sp, made := s.space, s.calls[0]
 	sp.tell(func(l Listener) { l.Calls(s.identity(), made) })
-	err := s.run(row)
+	err := s.runGuarded(row)
 	if err == nil {
 		sp.tell(func(l Listener) { l.Returns(s.identity(), made, s.result) })
 	}

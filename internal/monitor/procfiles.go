@@ -5,56 +5,97 @@ import (
 	"fmt"
 	"os"
 	"path"
-	"strconv"
+	"slices"
 	"strings"
 
 	"golang.org/x/sys/unix"
 
 	"tandem/internal/mem"
+	"tandem/internal/report"
 	"tandem/internal/tracee"
 )
 
-// mapsFile stands in for an open /proc/PID/maps or smaps. The leader's descriptor is replaced by
+// mapsFile stands in for an open /proc/PID/maps or the like. The leader's descriptor is replaced by
 // a file that holds the leader's text. Followers read their own, which has the same length.
 type mapsFile struct {
 	inode uint64
 	texts [][]byte // by replica
 }
 
+// ownMemory starts the name of every memfd that holds memory of tandem's.
+const ownMemory = "tandem"
+
 // opened looks at a file that the leader has just opened, whatever path led to it.
 func (s *set) opened(fd tracee.FD) error {
 	link := s.leader().tid.FDPath(fd)
 	target, _ := os.Readlink(link) // Another thread may have closed it already.
-	name := path.Base(target)
-	if name != "maps" && name != "smaps" && name != "mem" {
-		return nil
+	if strings.HasPrefix(target, "/memfd:"+ownMemory) {
+		return s.refuse("opening "+report.Escape(target), "it is tandem's own memory")
 	}
-	var system unix.Statfs_t
-	if unix.Statfs(link, &system) != nil || system.Type != unix.PROC_SUPER_MAGIC {
+	id, name := threadFile(target)
+	if id == 0 || !tracee.InProc(link) {
 		return nil
 	}
 	if name == "mem" {
-		return s.refuse("opening "+target, "through it, a replica could change memory unchecked")
+		return s.refuse("opening "+report.Escape(target), "through it, a replica could change memory unchecked")
 	}
-	id, _ := strconv.Atoi(path.Base(path.Dir(target)))
-	owner := s.m.threads[tracee.TID(id)]
-	if owner == nil {
+	owner, tandems := s.m.owner(id)
+	switch name {
+	case "maps", "smaps", "smaps_rollup":
+		if owner != nil && owner.space != nil {
+			return s.standIn(fd, owner.space)
+		}
+	case "map_files", "numa_maps", "pagemap", "syscall":
+	default:
+		if !tandems || !openForWriting(link) {
+			return nil
+		}
+	}
+	if owner == nil && !tandems {
 		return nil
 	}
-	if owner.replica != 0 {
-		return s.refuse("opening "+target, "it would show the leader a follower's addresses")
+	return s.deny(fd)
+}
+
+// threadFile splits a path at the last folder that could be a thread's in /proc.
+func threadFile(file string) (id tracee.TID, name string) {
+	folder, name := path.Split(file)
+	for _, part := range slices.Backward(strings.Split(folder, "/")) {
+		if id = tracee.ParseTID(part); id != 0 {
+			break
+		}
 	}
-	text, err := os.ReadFile(link)
+	return id, name
+}
+
+// openForWriting reads the mode of a descriptor's link, which shows how it was opened.
+func openForWriting(link string) bool {
+	info, err := os.Lstat(link)
+	return err == nil && info.Mode()&0o200 != 0
+}
+
+// deny takes back a descriptor. Programs that go through /proc expect some files to be closed to them.
+func (s *set) deny(fd tracee.FD) error {
+	s.dropDuplicate(fd)
+	if _, err := s.leader().try(call(unix.SYS_CLOSE, uint64(fd))); err != nil {
+		return err
+	}
+	return s.answer(failure(unix.EACCES))
+}
+
+// standIn replaces an open list of a space's mappings.
+func (s *set) standIn(fd tracee.FD, of *space) error {
+	text, err := os.ReadFile(s.leader().tid.FDPath(fd))
 	if err != nil {
-		return nil
+		return s.deny(fd)
 	}
 	file := &mapsFile{}
 	for r := range s.threads {
 		// Another process's addresses are just input, and the same for all.
-		if owner.set.space != s.space {
+		if of != s.space {
 			r = 0
 		}
-		file.texts = append(file.texts, owner.set.space.renderMaps(string(text), r))
+		file.texts = append(file.texts, of.renderMaps(string(text), r))
 	}
 	return s.holding(&s.space.lock, func() error { return s.replaceFile(fd, file) })
 }
@@ -65,6 +106,11 @@ func (sp *space) renderMaps(text string, replica int) []byte {
 	hidden := false
 	for line := range strings.Lines(text) {
 		m, isMapping := tracee.ParseMapping(line)
+		if m.Name == "[rollup]" {
+			// It runs from the lowest mapping to the highest, and those may be tandem's.
+			fmt.Fprintf(&out, "%012x-%012x %s 00000000 00:00 0 %s\n", 0, userLimit-mem.PageSize, m.Perms, m.Name)
+			continue
+		}
 		if isMapping {
 			hidden = sp.layout.Private(m.Range)
 		}
@@ -103,6 +149,7 @@ func (s *set) replaceFile(fd tracee.FD, file *mapsFile) error {
 	}
 	file.inode, s.mapsFiles[fd] = stat.Ino, file
 	s.m.withdrawTransfers()
+	s.dropDuplicate(fd)
 	if err := leader.do(call(unix.SYS_DUP3, uint64(made), uint64(fd), uint64(flags&unix.FD_CLOEXEC)*unix.O_CLOEXEC)); err != nil {
 		return err
 	}

@@ -1,27 +1,18 @@
 package monitor
 
 import (
-	"slices"
-
 	"golang.org/x/sys/unix"
 
 	"tandem/internal/layout"
 	"tandem/internal/mem"
 )
 
-// namedRange is the range in the first two arguments of the current call.
-func (s *set) namedRange() mem.Range {
-	return mem.Span(mem.Addr(s.calls[0].Args[0]), mem.PageUp(s.calls[0].Args[1]))
-}
-
-// malformed reports whether the kernel will turn a range down unseen.
-func malformed(r mem.Range) bool {
-	return r.Start%mem.PageSize != 0 || r.End <= r.Start || r.End > 1<<47
-}
+// malformed reports whether the kernel will return without looking at what a range holds.
+func malformed(r mem.Range) bool { return r.Start%mem.PageSize != 0 || r.End <= r.Start }
 
 func (s *set) munmap() error {
-	r := s.namedRange()
-	if malformed(r) {
+	r := s.rangeAt(0)
+	if malformed(r) || r.End > userLimit {
 		return s.answer(failure(unix.EINVAL))
 	}
 	if err := s.checkRange("munmap", r); err != nil {
@@ -40,7 +31,7 @@ func (s *set) unmapped(r mem.Range) error {
 }
 
 func (s *set) mprotect() error {
-	r, prot := s.namedRange(), s.calls[0].Args[2]
+	r, prot := s.rangeAt(0), s.calls[0].Args[2]
 	if malformed(r) {
 		return s.runInEach()
 	}
@@ -69,15 +60,16 @@ func (s *set) mprotect() error {
 }
 
 func (s *set) mremap() error {
-	sp, args, old := s.space, s.calls[0].Args, s.namedRange()
+	sp, args, old := s.space, s.calls[0].Args, s.rangeAt(0)
 	size, flags := mem.PageUp(args[2]), args[3]
-	if old.Start%mem.PageSize != 0 || size == 0 || size > 1<<47 || old.End < old.Start {
+	if old.Start%mem.PageSize != 0 || size == 0 || size > userLimit || old.End < old.Start {
 		return s.answer(failure(unix.EINVAL))
 	}
-	if err := s.checkRange("mremap", old); err != nil {
+	// An old size of zero asks for a second view of the mapping at that address.
+	if err := s.checkRange("mremap", mem.Span(old.Start, max(old.Size(), mem.PageSize))); err != nil {
 		return err
 	}
-	if slices.ContainsFunc(sp.modules, func(mod *module) bool { return mod.text.Overlaps(old) }) {
+	if sp.hasCodeIn(old) {
 		return s.refuse("mremap of loaded code", "its patches cannot move")
 	}
 	moved, placed := mem.Span(old.Start, size), false

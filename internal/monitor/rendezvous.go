@@ -170,6 +170,9 @@ func (t *thread) stoppedAtCall() error {
 		if err := t.leaveVsyscall(); err != nil {
 			return err
 		}
+	case t.metNarrowedGate():
+		t.answer(failure(unix.EINTR))
+		return t.proceed()
 	case t.fellBack():
 		t.set.disableVDSO()
 		return t.proceed()

@@ -57,6 +57,7 @@ type set struct {
 	counted     bool     // its ring is in the statistics
 
 	signalState
+	sandboxing
 	mapping    *sharedObject // the object that the current call is mapping
 	clearTID   mem.Addr      // the word that is cleared when the thread exits
 	robustList mem.Addr

@@ -67,8 +67,7 @@ func (s *set) findObject(n *newMapping) error {
 	}
 	id := objectID{device: n.stat.Dev, inode: n.stat.Ino}
 	if n.object = s.m.sharing.objects[id]; n.object == nil {
-		// The link's own mode shows how the descriptor was opened.
-		if link, err := os.Lstat(n.path); err != nil || link.Mode()&0o200 == 0 {
+		if !openForWriting(n.path) {
 			return nil
 		}
 		source, err := s.openMapped(n)
@@ -88,7 +87,7 @@ func (m *monitor) newObject(id objectID, name string) (*sharedObject, error) {
 	object := &sharedObject{name: name, copies: make([]*os.File, m.Replicas)}
 	for r := 1; r < m.Replicas; r++ {
 		var err error
-		if object.copies[r], err = tracee.NewMemory("shared", 0); err != nil {
+		if object.copies[r], err = tracee.NewMemory(ownMemory+"-copy", 0); err != nil {
 			return nil, err
 		}
 	}
@@ -210,11 +209,8 @@ func (sp *space) cutShared(r mem.Range) bool {
 	}
 	var kept []sharedMapping
 	for _, old := range sp.shared {
-		if below := (mem.Range{Start: old.Start, End: min(old.End, r.Start)}); below.Start < below.End {
-			kept = append(kept, sharedMapping{below, old.object, old.offset})
-		}
-		if above := (mem.Range{Start: max(old.Start, r.End), End: old.End}); above.Start < above.End {
-			kept = append(kept, sharedMapping{above, old.object, old.offset + uint64(above.Start-old.Start)})
+		for _, part := range without(old.Range, r) {
+			kept = append(kept, sharedMapping{part, old.object, old.offset + uint64(part.Start-old.Start)})
 		}
 	}
 	sp.shared = kept
@@ -250,7 +246,7 @@ func (s *set) mapSharedWall() error {
 		return nil
 	}
 	for len(all.walls) < len(s.threads) {
-		wall, err := tracee.NewMemory("tandem", abi.WallSize)
+		wall, err := tracee.NewMemory(ownMemory, abi.WallSize)
 		if err != nil {
 			return err
 		}

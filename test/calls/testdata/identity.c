@@ -2,6 +2,7 @@
 #include "stale.h"
 
 #include <linux/capability.h>
+#include <linux/filter.h>
 #include <linux/landlock.h>
 #include <linux/seccomp.h>
 #include <sys/prctl.h>
@@ -77,4 +78,9 @@ int main(void)
 	capabilities();
 	seccomp_probes();
 	landlock();
+	struct sock_filter allow = BPF_STMT(BPF_RET, SECCOMP_RET_ALLOW);
+	struct sock_fprog filter = {1, &allow};
+	OK(sys(prctl, PR_SET_SECCOMP, (long)SECCOMP_MODE_FILTER, &filter));
+	// Strict mode would allow no more calls; with a filter in place it is turned down.
+	EQ(sys(prctl, PR_SET_SECCOMP, (long)SECCOMP_MODE_STRICT), -EINVAL);
 }

@@ -78,13 +78,19 @@ func (m *monitor) record(d *report.Divergence) {
 	}
 }
 
+// mustReplay reports whether the thread, in a diverged process, has ops on shared memory left to
+// replay. Other processes wait for those, so it must be left to run.
+func (t *thread) mustReplay() bool {
+	return t.replica > 0 && t.set.diverged && t.set.ring != nil && t.set.ring.OwesShared(t.replica)
+}
+
 // settleShared reports whether the followers of a diverged process have done all that its dead
 // leader did to shared memory. If one never will, the other processes' replicas no longer see
 // the same memory, and the run ends.
 func (p *process) settleShared(overdue bool) bool {
 	for s := range p.sets {
 		for _, t := range s.followers() {
-			if s.ring == nil || !s.ring.OwesShared(t.replica) {
+			if !t.mustReplay() {
 				continue
 			}
 			if overdue || !t.isRunning() || !p.alive(t.replica) {

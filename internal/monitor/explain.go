@@ -144,7 +144,7 @@ func (s *set) suggest(d *report.Divergence) {
 // freeze stops a running thread and reads its registers.
 func (t *thread) freeze() bool {
 	m := t.set.m
-	if m.threads[t.tid] != t || t.tid.Interrupt() != nil {
+	if m.threads[t.tid] != t || t.mustReplay() || t.tid.Interrupt() != nil {
 		return false
 	}
 	for t.tid.Regs(&t.regs) != nil {

@@ -135,13 +135,21 @@ func (o *runOptions) runTraced() *report.Report {
 		return o.neverStarted(err)
 	}
 	if file == nil {
-		return monitor.Run(o.config)
+		return o.runMonitor()
 	}
 	trace := bufio.NewWriter(file)
 	o.config.Trace = trace
-	result := monitor.Run(o.config)
+	result := o.runMonitor()
 	if err := errors.Join(trace.Flush(), file.Close()); err != nil && result.Outcome != report.Diverged {
 		result.Fail(fmt.Errorf("cannot write the trace: %w", err))
+	}
+	return result
+}
+
+func (o *runOptions) runMonitor() *report.Report {
+	result := monitor.Run(o.config)
+	if result.Outcome == report.Failed && result.ExitCode == report.StatusFailed {
+		result.Message += "\n  If the cause may be this kernel or a sandbox, 'tandem doctor' names the fix."
 	}
 	return result
 }

@@ -40,7 +40,7 @@ func corrupt(t *testing.T, pid int, text string) {
 
 func TestNginxReplacesADivergedWorker(t *testing.T) {
 	dir := t.TempDir()
-	server := harness.Cmd("nginx", "-p", dir, "-e", "stderr", "-c", harness.Abs(t, "testdata/nginx.conf")).With("--on-divergence", "process")
+	server := harness.Cmd("nginx", "-p", dir, "-e", "stderr", "-c", harness.Abs(t, "../../example/nginx.conf")).With("--on-divergence", "process")
 	client := harness.Cmd("curl", "--silent", "--unix-socket", "socket", "http://localhost/")
 	server.Dir, client.Dir = dir, dir
 	p := server.Start(t)

@@ -5,6 +5,7 @@ import (
 	"maps"
 	"slices"
 	"strings"
+	"sync"
 
 	"tandem/internal/mem"
 )
@@ -73,6 +74,11 @@ func (s *selector) valueIn(m mem.Memory, register uint64) uint64 {
 // A node is a completed row, with the rows that its selector leads to.
 type node struct {
 	*Row
+	// branches is built when first needed: a program uses few of the hundreds of commands.
+	branches func() branches
+}
+
+type branches struct {
 	commands map[uint64]*node
 	fallback *node
 }
@@ -90,21 +96,26 @@ func buildTable() map[Number]*node {
 }
 
 func buildNode(row *Row) *node {
-	n, s := &node{Row: row}, row.selector
-	if s == nil {
-		return n
+	n := &node{Row: row}
+	if row.selector != nil {
+		n.branches = sync.OnceValue(func() branches { return buildBranches(row) })
 	}
-	n.commands = make(map[uint64]*node, len(s.commands))
+	return n
+}
+
+func buildBranches(row *Row) branches {
+	s := row.selector
+	b := branches{commands: make(map[uint64]*node, len(s.commands))}
 	for _, c := range s.commands {
 		child := c.row.under(row)
 		child.Command = strings.TrimSpace(row.Command + " " + c.name)
 		child.labels[len(row.args)-1] = c.name
-		n.commands[c.value] = buildNode(child)
+		b.commands[c.value] = buildNode(child)
 	}
 	if s.fallback != nil {
-		n.fallback = buildNode(s.fallback.under(row))
+		b.fallback = buildNode(s.fallback.under(row))
 	}
-	return n
+	return b
 }
 
 // Lookup returns the row for the leader's call. A call or a command that the table does
@@ -117,11 +128,12 @@ func Lookup(leader *Call) *Row {
 	}
 	for n.selector != nil {
 		value := n.selector.valueIn(leader.Mem, leader.Args[len(n.args)-1])
-		switch next := n.commands[value]; {
+		b := n.branches()
+		switch next := b.commands[value]; {
 		case next != nil:
 			n = next
-		case n.fallback != nil:
-			n = n.fallback
+		case b.fallback != nil:
+			n = b.fallback
 		default:
 			parent := strings.TrimSpace(n.Name + " " + n.Command)
 			return refused(fmt.Sprintf("%s command %#x is unknown", parent, value)).under(n.Row)
@@ -144,11 +156,12 @@ func (n *node) appendRows(all []*Row) []*Row {
 	if n.selector == nil {
 		return append(all, n.Row)
 	}
+	b := n.branches()
 	for _, c := range n.selector.commands {
-		all = n.commands[c.value].appendRows(all)
+		all = b.commands[c.value].appendRows(all)
 	}
-	if n.fallback != nil {
-		all = n.fallback.appendRows(all)
+	if b.fallback != nil {
+		all = b.fallback.appendRows(all)
 	}
 	return all
 }

@@ -100,6 +100,8 @@ func failing(errno unix.Errno, reason string) Row {
 // under completes r with the name and the leading arguments of the row that leads to it.
 func (r Row) under(parent *Row) *Row {
 	r.Name, r.Command, r.labels = parent.Name, parent.Command, parent.labels
-	r.args = slices.Concat(parent.args, r.args)
+	if len(parent.args) > 0 {
+		r.args = slices.Concat(parent.args, r.args)
+	}
 	return &r
 }

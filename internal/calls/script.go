@@ -82,7 +82,7 @@ var Scripts = sync.OnceValue(func() (all []Script) {
 		// Of the calls with commands, only futex is frequent, and only its waits and wakes.
 		for _, command := range []uint64{0, 1, 9, 10} {
 			if command |= futexPrivate; nr == unix.SYS_FUTEX {
-				all = n.commands[command].appendScript(all, Script{Nr: nr, CommandArg: len(n.args) - 1,
+				all = n.branches().commands[command].appendScript(all, Script{Nr: nr, CommandArg: len(n.args) - 1,
 					CommandMask: uint32(n.selector.mask), Command: uint32(command)})
 			}
 		}

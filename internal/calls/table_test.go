@@ -62,10 +62,13 @@ func TestEveryNumberHasOneRow(t *testing.T) {
 func TestCommandsAreDistinct(t *testing.T) {
 	var check func(n *node)
 	check = func(n *node) {
-		if n.selector != nil && len(n.commands) != len(n.selector.commands) {
+		if n.selector == nil {
+			return
+		}
+		if len(n.branches().commands) != len(n.selector.commands) {
 			t.Errorf("%s %s lists a value twice", n.Name, n.Command)
 		}
-		for value, child := range n.commands {
+		for value, child := range n.branches().commands {
 			if value&^n.selector.mask != 0 {
 				t.Errorf("%s %s can never be selected", child.Name, child.Command)
 			}

@@ -15,9 +15,7 @@ func (m *monitor) beside(done *atomic.Bool, work func()) {
 		case m.news <- struct{}{}:
 		default:
 		}
-		if len(planners) == 0 {
-			returnScanMemory()
-		}
+		returnScanMemory()
 	}()
 }
 
@@ -33,7 +31,7 @@ func (s *set) await(done *atomic.Bool) error {
 func returnScanMemory() {
 	const worthwhile = 8 << 20
 	heap := []metrics.Sample{{Name: "/memory/classes/heap/objects:bytes"}, {Name: "/memory/classes/heap/free:bytes"}}
-	if metrics.Read(heap); heap[0].Value.Uint64()+heap[1].Value.Uint64() > worthwhile {
+	if metrics.Read(heap); len(planners) == 0 && heap[0].Value.Uint64()+heap[1].Value.Uint64() > worthwhile {
 		debug.FreeOSMemory()
 	}
 }

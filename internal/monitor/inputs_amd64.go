@@ -1,10 +1,13 @@
 package monitor
 
 import (
+	"maps"
 	"os"
 	"slices"
 
 	"tandem/internal/image"
+	"tandem/internal/mem"
+	"tandem/internal/patch"
 	"tandem/internal/sites"
 	"tandem/internal/tracee"
 	"tandem/internal/x86"
@@ -12,14 +15,12 @@ import (
 
 const breakpoint = 0xcc
 
-// findInputs lists the instructions that get a breakpoint.
-func (tuning *fileTuning) findInputs(f *image.File) error {
-	found, err := sites.Inputs(f)
+// listInputs lists the instructions that get a breakpoint.
+func (tuning *fileTuning) listInputs(f *image.File, found []sites.Site) {
 	tuning.inputs = map[image.Vaddr]x86.Inst{}
 	for _, site := range slices.Concat(found, tuning.seeds, tuning.results) {
 		tuning.inputs[site.Addr], _ = x86.Decode(f.Bytes(site.Addr, x86.MaxLen)) // The scanner has decoded it.
 	}
-	return err
 }
 
 // trapInputs plants a breakpoint on each instruction that would read the processor's identity,
@@ -32,18 +33,15 @@ func (s *set) trapInputs(mod *module) error {
 	if len(mod.tuning.inputs) == 0 {
 		return nil
 	}
+	var edits []patch.Edit
+	for _, at := range slices.Sorted(maps.Keys(mod.tuning.inputs)) {
+		edits = append(edits, patch.Edit{Addr: mem.Addr(at), New: []byte{breakpoint}})
+	}
 	return each(s.threads, func(t *thread) error {
 		if mod.in(t) != mod {
 			return nil
 		}
-		return t.withCode(func(code *os.File) error {
-			for at := range mod.tuning.inputs {
-				if _, err := code.WriteAt([]byte{breakpoint}, int64(mod.address(t, at))); err != nil {
-					return err
-				}
-			}
-			return nil
-		})
+		return t.withCode(func(code *os.File) error { return s.applyEdits(code, mod, edits, 0, mod.biasIn(t)) })
 	})
 }
 

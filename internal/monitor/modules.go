@@ -63,7 +63,7 @@ func (m *monitor) openBinary(path string) (*binaryFile, error) {
 	path = nameOf(path)
 	b := &binaryFile{name: report.Escape(filepath.Base(path)), path: path, id: id, handle: handle, file: file,
 		isLoader: strings.HasPrefix(file.Soname(), "ld-linux")}
-	b.study = sync.OnceValues(func() (*fileTuning, error) { return b.findTuning(m.Profiles) })
+	b.study = sync.OnceValues(func() (*fileTuning, error) { return m.study(b) })
 	m.binaries[id] = b
 	return b, nil
 }

@@ -67,7 +67,7 @@ const maxEditRun = 32 << 10
 // applyEdits rewrites a run of neighbouring pages at a time. The edits are for a module at
 // bias, and this replica has it at ownBias.
 func (s *set) applyEdits(code *os.File, mod *module, edits []patch.Edit, bias, ownBias mem.Addr) error {
-	text := make([]byte, 0, maxEditRun)
+	var text []byte
 	end := func(edit patch.Edit) mem.Addr { return edit.Addr.Add(uint64(len(edit.New))) }
 	for len(edits) > 0 {
 		n := 1

@@ -31,8 +31,9 @@ type fileTuning struct {
 	makesThreads               bool
 }
 
-// quickStudy is the size of file whose study holds nobody up for much longer than a call does.
-const quickStudy = 256 << 10
+// A file up to the size quickStudy holds nobody up for much longer than a call does. One beyond
+// heavyStudy may leave memory to give back.
+const quickStudy, heavyStudy = 256 << 10, 4 << 20
 
 // tune is the monitor's tune, for a set that can wait while others run.
 func (s *set) tune(b *binaryFile) error {
@@ -53,6 +54,9 @@ func (m *monitor) tune(b *binaryFile) error {
 		return err
 	}
 	b.tuning = tuning
+	if b.id.Size > heavyStudy {
+		go returnScanMemory()
+	}
 	for _, message := range tuning.Stale {
 		if m.Warn != nil {
 			m.Warn(message)
@@ -61,16 +65,19 @@ func (m *monitor) tune(b *binaryFile) error {
 	return nil
 }
 
-func (b *binaryFile) findTuning(profiles []*profile.Profile) (*fileTuning, error) {
+// study may run on any goroutine.
+func (m *monitor) study(b *binaryFile) (*fileTuning, error) {
 	name, tuning := strings.TrimSuffix(filepath.Base(b.path), " (deleted)"), new(fileTuning)
 	return tuning, b.inspect(func(f *image.File) error {
-		*tuning = fileTuning{Match: profile.Find(profiles, profile.Describe(name, f)), seeds: sites.Seeds(f), results: sites.Hashes(f), makesThreads: makesThreads(f)}
+		*tuning = fileTuning{Match: profile.Find(m.Profiles, profile.Describe(name, f)), seeds: sites.Seeds(f), results: sites.Hashes(f), makesThreads: makesThreads(f)}
 		if err := tuning.resolve(b, f); err != nil {
 			return err
 		}
-		if err := tuning.findInputs(f); err != nil {
+		found, err := m.siteCache.Inputs(f, b.id)
+		if err != nil {
 			return unsupported("cannot scan " + b.name + ": " + err.Error())
 		}
+		tuning.listInputs(f, found)
 		return nil
 	})
 }

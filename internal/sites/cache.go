@@ -44,7 +44,7 @@ func OpenCache(dir string) *Cache { return &Cache{dir: dir} }
 
 // Scan is like the function Scan, for the file f that id names.
 func (c *Cache) Scan(f *image.File, id FileID) (*List, error) {
-	if c.dir == "" || scannerVersion() == "" {
+	if !c.usable() {
 		return Scan(f)
 	}
 	path, key := c.locate(f, id)
@@ -61,8 +61,10 @@ func (c *Cache) Scan(f *image.File, id FileID) (*List, error) {
 // Has reports whether Scan will probably find an entry.
 func (c *Cache) Has(f *image.File, id FileID) bool {
 	path, key := c.locate(f, id)
-	return c.dir != "" && bytes.HasPrefix(readPrivate(path), key[:])
+	return c.usable() && bytes.HasPrefix(readPrivate(path), key[:])
 }
+
+func (c *Cache) usable() bool { return c.dir != "" && scannerVersion() != "" }
 
 func (c *Cache) locate(f *image.File, id FileID) (path string, key entryKey) {
 	return filepath.Join(c.dir, fmt.Sprintf("%x-%x", id.Dev, id.Ino)), sha256.Sum256(fmt.Append(nil, scannerVersion(), id, f.BuildID()))

@@ -122,6 +122,13 @@ func holds(f *image.File, site Site) bool {
 	return false
 }
 
+// holdsInput is holds for a site that Inputs has found.
+func holdsInput(f *image.File, site Site) bool {
+	in, err := x86.Decode(f.Bytes(site.Addr, x86.MaxLen))
+	kind, isInput := inputKinds[in.Input()]
+	return err == nil && isInput && kind == site.Kind && f.IsCode(site.Addr, site.Addr+1)
+}
+
 func isTimestamp(in *x86.Inst) bool { return in.Input() != x86.NoInput && !in.IsTrappedInput() }
 
 // orderable describes the access of an instruction that can be a sync op.

@@ -115,6 +115,7 @@ func (l *listing) splitBlocks(entry int) {
 			starts[i+1] = true
 		}
 	}
+	l.graph = make(graph, 0, countTrue(starts)-1)
 	// Numbering starts at the entry, and wraps round to the cold parts.
 	for n := range l.steps {
 		i := (entry + n) % len(l.steps)
@@ -124,6 +125,15 @@ func (l *listing) splitBlocks(entry int) {
 		l.steps[i].block = len(l.graph) - 1
 		l.graph[len(l.graph)-1].end = i + 1
 	}
+}
+
+func countTrue(flags []bool) (n int) {
+	for _, set := range flags {
+		if set {
+			n++
+		}
+	}
+	return n
 }
 
 func (l *listing) linkBlocks() {

@@ -1,0 +1,34 @@
+package sites
+
+import (
+	"crypto/sha256"
+	"slices"
+
+	"tandem/internal/image"
+)
+
+// largeFile is the size from which reading an entry is worth a file in the cache. Inputs may have
+// to find every function of a file, which takes half a second in one of 100 MiB.
+const largeFile = 2 << 20
+
+// Inputs is like the function Inputs, for the file f that id names.
+func (c *Cache) Inputs(f *image.File, id FileID) ([]Site, error) {
+	if id.Size < largeFile || !c.usable() {
+		return Inputs(f)
+	}
+	path, key := c.locateInputs(f, id)
+	if list, ok := decodeEntry(readPrivate(path), key); ok && !slices.ContainsFunc(list.Sites, func(s Site) bool { return !holdsInput(f, s) }) {
+		return list.Sites, nil
+	}
+	found, err := Inputs(f)
+	if err == nil {
+		c.write(path, encodeEntry(&List{Sites: found}, key))
+	}
+	return found, err
+}
+
+func (c *Cache) locateInputs(f *image.File, id FileID) (string, entryKey) {
+	const suffix = "-inputs"
+	path, key := c.locate(f, id)
+	return path + suffix, sha256.Sum256(append(key[:], suffix...))
+}

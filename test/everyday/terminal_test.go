@@ -92,6 +92,9 @@ func TestEditor(t *testing.T) {
 		dir := t.TempDir()
 		harness.WriteFile(t, dir, "notes", []byte("first\nsecond\n"))
 		p := start(harness.Command{Args: []string{"vim", "--clean", "notes"}, Dir: dir, Terminal: true}, t)
+		// If a millisecond passes between two of its readings of the clock, vim's poll for input
+		// becomes a wait for the next key, natively too. This key only moves the cursor.
+		p.KeepTyping("0")
 		p.Await("second")
 		p.Send("ddothird" + escape + ":%!tr a-z A-Z\r")
 		p.Await("THIRD")

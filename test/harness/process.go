@@ -130,6 +130,21 @@ func (p *Process) Send(text string) {
 	}
 }
 
+// KeepTyping sends a key again and again, for as long as the process lasts.
+func (p *Process) KeepTyping(key string) {
+	const interval = 100 * time.Millisecond
+	go func() {
+		for {
+			select {
+			case <-p.ended:
+				return
+			case <-time.After(interval):
+				_, _ = io.WriteString(p.input, key) // it may be ending
+			}
+		}
+	}()
+}
+
 // Await waits for text on standard output, and returns what came between it and the
 // text that was last awaited.
 func (p *Process) Await(text string) (before string) {

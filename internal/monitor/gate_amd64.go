@@ -82,7 +82,7 @@ func (t *thread) abandonCall(sig unix.Signal) (bool, error) {
 	return true, t.proceed()
 }
 
-// peekCall finds the call that a running leader is waiting to have checked, if it began where a
+// peekCall finds the output that a running leader is waiting to have checked, if it began where a
 // follower has parted from it, and shows that as the leader's state.
 func (s *set) peekCall(t *thread) bool {
 	leader := s.leader()
@@ -94,7 +94,8 @@ func (s *set) peekCall(t *thread) bool {
 	if own.InCall == 0 {
 		own.Begun = own.Position
 	}
-	if leaders.InCall == 0 || leaders.Begun != own.Begun {
+	made := calls.Call{Nr: calls.Number(leaders.RAX), Args: leaders.Args, Mem: leader}
+	if leaders.InCall == 0 || leaders.Begun != own.Begun || calls.Lookup(&made).Class != calls.Output {
 		return false
 	}
 	leader.regs.Replace(leaders.RAX, leaders.Args)

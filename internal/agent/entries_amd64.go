@@ -4,14 +4,14 @@ package agent
 
 // The agent's entry points.
 const (
-	CommonFollowerLeave  Entry = 0x3d90
-	CommonLeaderEnter    Entry = 0x3630
+	CommonFollowerLeave  Entry = 0x3dc0
+	CommonLeaderEnter    Entry = 0x3660
 	Finish               Entry = 0xd7
-	FollowerAbandon      Entry = 0x2a64
-	FollowerCall         Entry = 0x1fb0
-	FollowerEnter        Entry = 0x3200
+	FollowerAbandon      Entry = 0x2a86
+	FollowerCall         Entry = 0x1fd0
+	FollowerEnter        Entry = 0x3230
 	FollowerHash         Entry = 0xab0
-	FollowerLeave        Entry = 0x33c0
+	FollowerLeave        Entry = 0x33f0
 	FollowerResult       Entry = 0x800
 	FollowerTimestamp    Entry = 0xe40
 	Gate                 Entry = 0x0
@@ -24,18 +24,18 @@ const (
 	Invoked              Entry = 0x1d0d
 	LeaderAbandon        Entry = 0x1d43
 	LeaderCall           Entry = 0xff0
-	LeaderEnter          Entry = 0x2d70
+	LeaderEnter          Entry = 0x2da0
 	LeaderHash           Entry = 0x990
 	LeaderInvoke         Entry = 0x1c70
-	LeaderLeave          Entry = 0x3040
+	LeaderLeave          Entry = 0x3070
 	LeaderResult         Entry = 0x690
 	LeaderTimestamp      Entry = 0xba0
-	ObserverEnter        Entry = 0x3800
-	PartialFollowerEnter Entry = 0x3b10
-	PlainFollowerEnter   Entry = 0x3180
-	PlainLeaderEnter     Entry = 0x2ee0
+	ObserverEnter        Entry = 0x3830
+	PartialFollowerEnter Entry = 0x3b40
+	PlainFollowerEnter   Entry = 0x31b0
+	PlainLeaderEnter     Entry = 0x2f10
 	Swap                 Entry = 0xb0
 	SwapOp               Entry = 0xd0
-	TotalFollowerEnter   Entry = 0x39e0
+	TotalFollowerEnter   Entry = 0x3a10
 	TrapEnd              Entry = 0x58
 )

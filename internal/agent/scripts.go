@@ -64,6 +64,9 @@ func stepsOf(script calls.Script) []abi.Step {
 	default:
 		steps = append(steps, abi.Step{Action: abi.StepInvoke})
 	}
+	if script.Kind&(calls.Masks|calls.Transfers) != 0 {
+		steps = append(steps, abi.Step{Action: abi.StepSignals})
+	}
 	return append(appendSteps(steps, script.After), abi.Step{Action: abi.StepEnd})
 }
 

@@ -29,7 +29,7 @@ func (s *set) call() error {
 	}
 	row := calls.Lookup(&s.calls[0])
 	s.row, s.result = row, 0
-	if row.Who != calls.Leader || len(s.held) > 0 || s.sandbox.ReadsAddress() {
+	if row.Who != calls.Leader || len(s.held) > 0 || s.signalsSeen != s.m.signalsSent || s.sandbox.ReadsAddress() {
 		if err := s.land(s.threads); err != nil {
 			return err
 		}
@@ -73,10 +73,6 @@ func (s *set) checkForLeader() error {
 func (s *set) runChecked() error {
 	s.m.report.Stats.CallsMonitored++
 	s.countCall()
-	if p := s.process; s.foresee() {
-		p.duplicates.closing++
-		defer func() { p.duplicates.closing-- }()
-	}
 	row, line := s.row, s.traceEntry()
 	err := s.runObserved(row)
 	s.traceResult(line, err)
@@ -91,6 +87,13 @@ func (t *thread) Read(at mem.Addr, into []byte) int { return t.tid.Read(at, into
 func (t *thread) Write(at mem.Addr, from []byte) int { return t.tid.Write(at, from) }
 
 func (s *set) run(row *calls.Row) error {
+	if s.closeIsCertain() {
+		return s.leaveClose()
+	}
+	if p := s.process; s.foresee() {
+		p.duplicates.closing++
+		defer func() { p.duplicates.closing-- }()
+	}
 	switch row.Who {
 	case calls.Leader:
 		if s.proxied {

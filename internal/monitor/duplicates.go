@@ -1,8 +1,11 @@
 package monitor
 
 import (
+	"slices"
+
 	"golang.org/x/sys/unix"
 
+	"tandem/internal/calls"
 	"tandem/internal/tracee"
 )
 
@@ -11,8 +14,10 @@ import (
 type duplicates struct {
 	table   *tracee.Descriptors
 	files   map[tracee.FD]tracee.Duplicate
-	closing int  // calls in progress that may close a descriptor
-	barred  bool // the process's threads do not have one table to themselves
+	closing int // calls in progress that may close a descriptor
+	// unseen holds the descriptors whose close a leader was left to make by itself, until it is next seen.
+	unseen []tracee.FD
+	barred bool // the process's threads do not have one table to themselves
 }
 
 // duplicate returns the monitor's descriptor for one of the leader's.
@@ -21,6 +26,24 @@ func (p *process) duplicate(fd tracee.FD) (tracee.Duplicate, bool) {
 	if file, ok := d.files[fd]; ok {
 		return file, true
 	}
+	if slices.Contains(d.unseen, fd) {
+		return tracee.Duplicate{}, false
+	}
+	return p.duplicateAfresh(fd)
+}
+
+// isNamedFile reports whether a descriptor that has just been opened is an ordinary file or directory.
+func (s *set) isNamedFile(fd tracee.FD) bool {
+	if s.m.Policy == calls.Strict {
+		return false
+	}
+	s.dropDuplicate(fd)
+	file, ok := s.duplicateAfresh(fd)
+	return ok && file.Named
+}
+
+func (p *process) duplicateAfresh(fd tracee.FD) (tracee.Duplicate, bool) {
+	d := &p.duplicates
 	if d.barred || d.closing > 0 || p.m.duplicates >= p.m.spareDescriptors {
 		return tracee.Duplicate{}, false
 	}
@@ -63,6 +86,44 @@ func (p *process) dropDuplicates() {
 func (p *process) barDuplicates() {
 	p.dropDuplicates()
 	p.duplicates.barred = true
+}
+
+// closeIsCertain reports whether the current call closes a file for which that cannot fail.
+func (s *set) closeIsCertain() bool {
+	file, ok := s.duplicates.files[tracee.FD(s.calls[0].Args[0])]
+	return s.calls[0].Nr == unix.SYS_CLOSE && ok && file.Kind != tracee.Personal && s.leader().inCall && !s.leader().stale
+}
+
+// leaveClose answers the followers, and has the leader make its close on its way back to the
+// program. That saves the stop at which the monitor would only learn that it has succeeded.
+func (s *set) leaveClose() error {
+	s.foresee()
+	s.unseenClose, s.closeDue = tracee.FD(s.calls[0].Args[0]), true
+	s.duplicates.unseen = append(s.duplicates.unseen, s.unseenClose)
+	for _, t := range s.followers() {
+		t.answer(0)
+	}
+	return nil
+}
+
+// settleClose has the leader make that close now, since the monitor has another use for it first.
+func (s *set) settleClose() error {
+	if !s.closeDue {
+		return nil
+	}
+	s.closeDue = false
+	result, err := s.leader().try(s.leader().asMade())
+	s.leader().answer(result)
+	return err
+}
+
+// sawClose runs when the leader has come to its next rendezvous.
+func (s *set) sawClose() {
+	d := &s.duplicates
+	if i := slices.Index(d.unseen, s.unseenClose); i >= 0 {
+		d.unseen = slices.Delete(d.unseen, i, i+1)
+	}
+	s.unseenClose = -1
 }
 
 // foresee notes what the current call will mean for calls that the monitor makes itself. It

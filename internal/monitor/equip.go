@@ -29,6 +29,9 @@ func (sp *space) wantedDuty() agent.Duty {
 func (s *set) equip() error {
 	sp, duty := s.space, s.space.wantedDuty()
 	if duty != agent.Idle && s.ring == nil || sp.private != nil && !s.seated {
+		if err := s.land(s.threads); err != nil {
+			return err
+		}
 		if err := s.holding(&sp.lock, func() error { return s.takeSeat(duty) }); err != nil {
 			return err
 		}

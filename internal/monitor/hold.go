@@ -8,6 +8,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"tandem/internal/agent"
+	"tandem/internal/calls"
 	"tandem/internal/mem"
 	"tandem/internal/tracee"
 )
@@ -17,13 +18,14 @@ import (
 // the monitor holds it and blocks the rest. At the next rendezvous it lifts the block and
 // raises the signal again, so that the kernel's own rules for order, masks and restarts apply.
 type signalState struct {
-	mask      tracee.SignalSet // the program's; followers block nothing
-	held      []tracee.Siginfo
-	standIns  standIns
-	attention bool // the leader will stop at its next sync op
-	probe     bool // the kernel may have a signal for the leader
-	blocked   bool // the leader is inside a call that may wait
-	inRoutine bool // the threads are running the monitor's code, not the program's
+	mask        tracee.SignalSet // the program's; followers block nothing
+	held        []tracee.Siginfo
+	standIns    standIns
+	attention   bool   // the leader will stop at its next sync op
+	probe       bool   // the kernel may have a signal for the leader
+	blocked     bool   // the leader is inside a call that may wait
+	signalsSeen uint64 // the monitor's count when the set last looked for signals
+	inRoutine   bool   // the threads are running the monitor's code, not the program's
 
 	// A timer can tick faster than a monitored handler returns. So one that comes back to back
 	// is postponed until the program has had a turn.
@@ -198,6 +200,20 @@ func (s *set) requeue() error {
 func (s *set) waitingSignals() tracee.SignalSet { return s.leader().tid.Queued() &^ s.mask }
 
 func (s *set) signalWaiting() bool { return s.waitingSignals() != 0 }
+
+// lookForSignals runs after a call, which must not return before the handler of a signal that it
+// raised, or that some thread sent before what the call has seen. Any other signal can wait for the
+// next sync op or call, so the commonest calls are spared the look.
+func (s *set) lookForSignals() {
+	switch s.calls[0].Nr {
+	case unix.SYS_KILL, unix.SYS_TKILL, unix.SYS_TGKILL, unix.SYS_RT_SIGQUEUEINFO, unix.SYS_RT_TGSIGQUEUEINFO, unix.SYS_PIDFD_SEND_SIGNAL:
+		s.m.signalsSent++
+	}
+	raisesNone := !s.result.Failed() && (s.row.Class == calls.Input || s.row.Opens() || s.calls[0].Nr == unix.SYS_CLOSE)
+	if !s.leader().posted && (!raisesNone || s.signalsSeen != s.m.signalsSent) {
+		s.probe, s.signalsSeen = s.signalWaiting(), s.m.signalsSent
+	}
+}
 
 func (s *set) onlyIgnoredWaiting() bool {
 	waiting := s.waitingSignals()

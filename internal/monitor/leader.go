@@ -40,7 +40,7 @@ func (s *set) runInLeader() error {
 		err = s.observe(result, view)
 	}
 	if err == nil {
-		s.probe = s.signalWaiting()
+		s.lookForSignals()
 	}
 	if err == nil && result > 0 && s.isSerial() && s.wakes() {
 		err = s.giveWay(asked)
@@ -150,7 +150,7 @@ func (s *set) observe(result calls.Result, view mapsView) (err error) {
 		s.sighted(tracee.Siginfo{Signo: int32(result)})
 	case changesUser(nr):
 		return s.checkReach()
-	case s.row.Opens():
+	case s.row.Opens() && !s.isNamedFile(tracee.FD(result)):
 		err = s.opened(tracee.FD(result))
 	}
 	view.show(s, uint64(result))

@@ -51,14 +51,15 @@ type monitor struct {
 	failure error
 	culprit *set
 
-	waiter    *tracee.Waiter
-	threads   map[tracee.TID]*thread
-	processes map[tracee.TID]*process // by the pid of each replica that is still to be reaped
-	newborn   map[tracee.TID][]tracee.Event
-	cloning   int // sets that are waiting to hear of a new thread
-	ready     []*set
-	heard     []*set // those whose mailboxes are polled
-	root      *process
+	waiter      *tracee.Waiter
+	threads     map[tracee.TID]*thread
+	processes   map[tracee.TID]*process // by the pid of each replica that is still to be reaped
+	newborn     map[tracee.TID][]tracee.Event
+	cloning     int // sets that are waiting to hear of a new thread
+	ready       []*set
+	heard       []*set // those whose mailboxes are polled
+	root        *process
+	signalsSent uint64 // by the program to itself, or for its children
 
 	random      *rand.Rand
 	gates       []mem.Addr
@@ -149,6 +150,7 @@ func (m *monitor) dispatch(event tracee.Event) {
 	if event.Cause == tracee.Ended {
 		delete(m.threads, event.TID)
 		if p := m.processes[event.TID]; p != nil {
+			m.signalsSent++
 			p.reaped(event)
 		}
 	}

@@ -71,8 +71,11 @@ func (t *thread) reply() {
 }
 
 // land has those of the threads that have posted their call stop at it after all. One that has been
-// given its answer keeps that.
+// given its answer keeps that. The monitor may then use any of them as it likes.
 func (s *set) land(threads []*thread) error {
+	if err := s.settleClose(); err != nil {
+		return err
+	}
 	if !slices.ContainsFunc(threads, func(t *thread) bool { return t.posted }) {
 		return nil
 	}

@@ -131,7 +131,7 @@ func (s *set) runInMonitor(call *proxyCall) (bool, error) {
 		result = failure(unix.EFAULT)
 	}
 	_ = s.answer(result) // It cannot fail.
-	s.probe = !s.leader().posted && s.row.Class == calls.Output && s.signalWaiting()
+	s.lookForSignals()
 	return true, s.observe(result, mapsView{})
 }
 

@@ -47,7 +47,7 @@ func (s *set) release() error {
 	if s.ring != nil {
 		s.ring.LeaderResumed()
 	}
-	s.allowed, s.withdrawn = s.allowedKinds(), 0
+	s.allowed, s.withdrawn, s.closeDue = s.allowedKinds(), 0, false
 	s.choosePace()
 	s.offerTerms(false)
 	return each(s.threads, (*thread).proceed)
@@ -99,6 +99,7 @@ func (s *set) gather() error {
 		}
 	}
 	s.meetings++
+	s.sawClose()
 	if s.sinceStop++; !s.leader().posted {
 		s.sinceStop = 0
 	}

@@ -34,16 +34,18 @@ type set struct {
 	pace               pace
 	sinceStop          int // rendezvous since the leader last stopped for one
 
-	meetings uint64       // rendezvous so far
-	calls    []calls.Call // the current call, by replica
-	row      *calls.Row
-	result   calls.Result
-	staged   stagedCall
-	proxy    proxyCall
-	proxied  bool // the monitor will try to make the current call itself
-	loop     loopWatch
-	history  history
-	progress progress
+	meetings    uint64       // rendezvous so far
+	calls       []calls.Call // the current call, by replica
+	row         *calls.Row
+	result      calls.Result
+	staged      stagedCall
+	proxy       proxyCall
+	closeDue    bool // the leader is stopped at a close that it will make when it is released
+	unseenClose tracee.FD
+	proxied     bool // the monitor will try to make the current call itself
+	loop        loopWatch
+	history     history
+	progress    progress
 
 	home        *space // the process's space, but for the moment of an exec
 	exited      bool   // its threads will never run the program again
@@ -91,7 +93,7 @@ type thread struct {
 func (p *process) newSet(tids []tracee.TID) *set {
 	p.born++
 	p.m.report.Stats.Threads++
-	s := &set{process: p, number: p.born, id: tids[0], calls: make([]calls.Call, len(tids))}
+	s := &set{process: p, number: p.born, id: tids[0], unseenClose: -1, calls: make([]calls.Call, len(tids))}
 	p.sets[s] = struct{}{}
 	if p.space != nil {
 		s.joinSpace()
@@ -148,6 +150,7 @@ func (s *set) retire() {
 	s.doomed = true
 	s.countOps()
 	s.setHeard(false)
+	s.sawClose()
 	if s.ending || len(s.sets) == 1 {
 		s.dropDuplicates()
 	}

@@ -33,8 +33,8 @@ func (t *thread) examine(leaders loopShape, thorough bool) (shape loopShape, pau
 	lastNew := 0
 	paused, err = t.pause()
 	for i := 0; paused && err == nil && i < 2*steps; i++ {
-		// A thread in the agent is making sync ops after all, or sleeping until it can.
-		if t.inAgent() && t.set.duty != agent.Idle {
+		// A thread in the agent is making sync ops or calls after all, or sleeping until it can.
+		if t.inAgent() && t.set.duty != agent.Idle && !t.inIdleHook() {
 			break
 		}
 		pc, settled := t.regs.PC(), i >= steps && lastNew < steps/2
@@ -127,6 +127,10 @@ func (t *thread) step() (bool, error) {
 func (t *thread) inAgent() bool {
 	return mem.Span(t.set.m.gates[t.replica], layout.GateSize).Contains(t.regs.PC()) ||
 		t.replica == 0 && t.set.space.vdso.code.Contains(t.regs.PC())
+}
+
+func (t *thread) inIdleHook() bool {
+	return mem.Range{Start: t.entry(agent.IdleEnter), End: t.entry(agent.IdleTimestamp)}.Contains(t.regs.PC())
 }
 
 // presentable reports whether the thread is between two instructions of the program.

@@ -44,6 +44,8 @@ func (d *Descriptors) Close() { _ = unix.Close(d.pidfd) }
 type Duplicate struct {
 	fd   uintptr
 	Kind FileKind
+	// Named means a file or directory that is linked into a local file system.
+	Named bool
 }
 
 // Duplicate returns one for fd, unless that is closed or the monitor has no descriptors left.
@@ -52,18 +54,19 @@ func (d *Descriptors) Duplicate(fd FD) (Duplicate, bool) {
 	if errno != 0 {
 		return Duplicate{}, false
 	}
-	copied := Duplicate{own, d.kindOf(int(own))}
+	var stat unix.Statx_t
+	copied := Duplicate{fd: own, Kind: d.kindOf(int(own), &stat)}
+	copied.Named = (copied.Kind == DiskFile || copied.Kind == Directory) && stat.Nlink > 0
 	if copied.Kind == Personal {
 		_ = unix.Close(int(own)) // The process still has it open, so nothing can be lost.
 	}
 	return copied, true
 }
 
-func (d *Descriptors) kindOf(fd int) FileKind {
-	var stat unix.Statx_t
+func (d *Descriptors) kindOf(fd int, stat *unix.Statx_t) FileKind {
 	// An ordinary stat could wait for a server.
 	if _, _, errno := unix.RawSyscall6(unix.SYS_STATX, uintptr(fd), uintptr(unsafe.Pointer(&emptyPath)),
-		unix.AT_EMPTY_PATH|unix.AT_STATX_DONT_SYNC, unix.STATX_TYPE, uintptr(unsafe.Pointer(&stat)), 0); errno != 0 {
+		unix.AT_EMPTY_PATH|unix.AT_STATX_DONT_SYNC, unix.STATX_TYPE|unix.STATX_NLINK, uintptr(unsafe.Pointer(stat)), 0); errno != 0 {
 		return Personal
 	}
 	const memoryDevices, null, zero, urandom = 1, 3, 5, 9
@@ -76,9 +79,9 @@ func (d *Descriptors) kindOf(fd int) FileKind {
 		return socketKind(fd)
 	case kind == unix.S_IFCHR && stat.Rdev_major == memoryDevices && (stat.Rdev_minor == null || stat.Rdev_minor == zero || stat.Rdev_minor == urandom):
 		return PlainDevice
-	case kind == unix.S_IFREG && d.isLocal(fd, &stat):
+	case kind == unix.S_IFREG && d.isLocal(fd, stat):
 		return DiskFile
-	case kind == unix.S_IFDIR && d.isLocal(fd, &stat):
+	case kind == unix.S_IFDIR && d.isLocal(fd, stat):
 		return Directory
 	}
 	return Personal

@@ -46,7 +46,8 @@ const (
 	StepClockGettime // like StepInvoke, but with the vDSO if there is one
 	StepGettimeofday
 	StepTime
-	StepMask // note the new signal mask, and whether a signal is waiting
+	StepMask    // note the new signal mask
+	StepSignals // share whether a signal has come, which must be taken before the call returns
 	StepEnd
 )
 

@@ -269,7 +269,7 @@ EXPORT IdleCall
 .macro STEPS role
 \role\()Actions:
 	.irp action, Value, Null, Compare, Store, StoreResult, RequireZero, SkipIfSet, SkipIfNull, Loop, Repeat, \
-		Meet, Invoke, ClockGettime, Gettimeofday, Time, Mask, End
+		Meet, Invoke, ClockGettime, Gettimeofday, Time, Mask, Signals, End
 	.short \role\action - \role\()Actions
 	.endr
 
@@ -358,7 +358,7 @@ EXPORT IdleCall
 	NEXT \role
 .endm
 
-/* Ends a call. A signal that it has unblocked must be taken before the program goes on. */
+/* Returns from a call that has been made. */
 .macro END_CALL
 	COMPLETE_CALL
 	cmpl $0, B(Signalled)
@@ -500,7 +500,7 @@ LeaderAbandon:
 
 LeaderMask:
 	cmpq $0, ARG(1)
-	je 2f
+	je LeaderNext
 	mov L(Mailbox), %rcx
 	mov B(Structure), %rax
 	/* SIG_BLOCK, SIG_UNBLOCK or SIG_SETMASK. */
@@ -513,7 +513,10 @@ LeaderMask:
 	lea (%rax, %rdx), %rax
 	cmovne %rdx, %rax
 1:	mov %rax, %gs:Mailbox_Mask(%rcx)
-2:	mov B(Attention), %eax
+	NEXT Leader
+
+LeaderSignals:
+	mov B(Attention), %eax
 	mov %eax, B(Signalled)
 	SHARE_WORD Leader, Block_Signalled
 	NEXT Leader
@@ -547,8 +550,9 @@ FollowerMeet:
 	.set FollowerClockGettime, FollowerOutcome
 	.set FollowerGettimeofday, FollowerOutcome
 	.set FollowerTime, FollowerOutcome
+	.set FollowerMask, FollowerNext
 
-FollowerMask:
+FollowerSignals:
 	SHARE_WORD Follower, Block_Signalled
 	NEXT Follower
 

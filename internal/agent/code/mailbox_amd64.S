@@ -8,6 +8,7 @@
 #define YIELDS 48
 
 post_call:
+	movl $0, B(Signalled)
 	mov L(Mailbox), %r8
 	mov B(RAX), %rdx
 	lea index(%rip), %rcx

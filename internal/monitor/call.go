@@ -75,6 +75,7 @@ func (s *set) runChecked() error {
 	s.countCall()
 	row, line := s.row, s.traceEntry()
 	err := s.runObserved(row)
+	s.countSignal()
 	s.traceResult(line, err)
 	s.history.add(row, s.calls[0].Args[0], s.result)
 	return err

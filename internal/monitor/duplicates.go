@@ -39,6 +39,9 @@ func (s *set) isNamedFile(fd tracee.FD) bool {
 	}
 	s.dropDuplicate(fd)
 	file, ok := s.duplicateAfresh(fd)
+	if file.Kind == tracee.DiskFile && !file.Named {
+		s.dropDuplicate(fd) // The monitor may yet take it away from the leader.
+	}
 	return ok && file.Named
 }
 

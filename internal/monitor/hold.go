@@ -201,14 +201,18 @@ func (s *set) waitingSignals() tracee.SignalSet { return s.leader().tid.Queued()
 
 func (s *set) signalWaiting() bool { return s.waitingSignals() != 0 }
 
-// lookForSignals runs after a call, which must not return before the handler of a signal that it
-// raised, or that some thread sent before what the call has seen. Any other signal can wait for the
-// next sync op or call, so the commonest calls are spared the look.
-func (s *set) lookForSignals() {
+// countSignal runs after each call. The sender of a signal goes on only once it has been counted.
+func (s *set) countSignal() {
 	switch s.calls[0].Nr {
 	case unix.SYS_KILL, unix.SYS_TKILL, unix.SYS_TGKILL, unix.SYS_RT_SIGQUEUEINFO, unix.SYS_RT_TGSIGQUEUEINFO, unix.SYS_PIDFD_SEND_SIGNAL:
 		s.m.signalsSent++
 	}
+}
+
+// lookForSignals runs after a call, which must not return before the handler of a signal that it
+// raised, or that some thread sent before what the call has seen. Any other signal can wait for the
+// next sync op or call, so the commonest calls are spared the look.
+func (s *set) lookForSignals() {
 	raisesNone := !s.result.Failed() && (s.row.Class == calls.Input || s.row.Opens() || s.calls[0].Nr == unix.SYS_CLOSE)
 	if !s.leader().posted && (!raisesNone || s.signalsSeen != s.m.signalsSent) {
 		s.probe, s.signalsSeen = s.signalWaiting(), s.m.signalsSent

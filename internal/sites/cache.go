@@ -122,18 +122,3 @@ func (c *Cache) write(path string, data []byte) {
 		os.Remove(temp.Name())
 	}
 }
-
-// fits reports whether every address in the list makes sense in f.
-func (l *List) fits(f *image.File) bool {
-	for _, site := range l.Sites {
-		if !holds(f, site) {
-			return false
-		}
-	}
-	for _, at := range l.Entries {
-		if !f.IsCode(at, at+1) {
-			return false
-		}
-	}
-	return true
-}

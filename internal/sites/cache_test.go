@@ -102,6 +102,23 @@ func TestCacheScansAgain(t *testing.T) {
 		"site outside code":  withSite(func(s *Site) { s.Addr += 1 << 30 }),
 		"site out of order":  withSite(func(s *Site) { s.Addr = 1 }),
 		"site of wrong kind": withSite(func(s *Site) { s.Kind = Timestamp }),
+		"site inside an instruction": func(t *testing.T, c *filledCache) {
+			// Without its LOCK prefix, what is left is an access like any other.
+			atomic := c.full.Sites[slices.IndexFunc(c.full.Sites, func(s Site) bool { return f.Bytes(s.Addr, 1)[0] == 0xf0 })]
+			inside := Site{atomic.Addr + 1, Plain}
+			if !holds(f, inside) {
+				t.Fatal("the forged site does not decode")
+			}
+			c.plant(t, encodeEntry(&List{[]Site{inside}, c.full.Entries}, c.key))
+		},
+		"no entries": func(t *testing.T, c *filledCache) { c.plant(t, encodeEntry(&List{Sites: c.planted.Sites}, c.key)) },
+		"no branch targets": func(t *testing.T, c *filledCache) {
+			starts := slices.DeleteFunc(slices.Clone(c.full.Entries), func(at image.Vaddr) bool {
+				fn, _ := f.FunctionAt(at)
+				return at != fn.Start
+			})
+			c.plant(t, encodeEntry(&List{c.planted.Sites, starts}, c.key))
+		},
 		"entry outside code": func(t *testing.T, c *filledCache) {
 			c.plant(t, encodeEntry(&List{c.planted.Sites, []image.Vaddr{1 << 30}}, c.key))
 		},
@@ -113,6 +130,28 @@ func TestCacheScansAgain(t *testing.T) {
 				t.Error("the result is not that of a fresh scan")
 			}
 		})
+	}
+}
+
+// A list that did not fit would be scanned again in every run.
+func TestFreshListsFit(t *testing.T) {
+	for _, path := range []string{imagetest.LibraryPath(t, "libc.so.6"), "/lib/ld-musl-x86_64.so.1"} {
+		if f := imagetest.Open(t, path); !scan(t, f).fits(f) {
+			t.Errorf("the list for %s does not fit it", path)
+		}
+	}
+}
+
+func TestCacheOnFullDisk(t *testing.T) {
+	f, dir := imagetest.Open(t, buildFixture(t)), t.TempDir()
+	var limit syscall.Rlimit
+	must(t, syscall.Getrlimit(syscall.RLIMIT_FSIZE, &limit))
+	must(t, syscall.Setrlimit(syscall.RLIMIT_FSIZE, &syscall.Rlimit{Cur: 40, Max: limit.Max}))
+	got, err := OpenCache(dir).Scan(f, FileID{})
+	must(t, syscall.Setrlimit(syscall.RLIMIT_FSIZE, &limit))
+	must(t, err)
+	if left, err := os.ReadDir(dir); err != nil || len(left) != 0 || !equalLists(got, scan(t, f)) {
+		t.Errorf("got another list, or the cache holds %v (%v)", left, err)
 	}
 }
 
@@ -164,7 +203,7 @@ func FuzzScan(f *testing.F) {
 		if inputs, _ := Inputs(file); !slices.IsSortedFunc(inputs, byAddress) {
 			t.Errorf("the inputs are out of order: %v", inputs)
 		}
-		if list, err := Scan(file); err == nil && !list.fits(file) {
+		if list, err := Scan(file); err == nil && slices.ContainsFunc(list.Sites, func(s Site) bool { return !holds(file, s) }) {
 			t.Errorf("the list does not fit the file: %v", list)
 		}
 	})

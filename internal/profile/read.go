@@ -40,6 +40,9 @@ func Load(name string) (*Profile, error) {
 // Parse reads a profile. An error gives the name and the line of the first mistake.
 func Parse(name string, data []byte) (*Profile, error) {
 	text := plainText(data)
+	if line, found := tooDeep(text); found {
+		return nil, Place{name, line}.Errorf("keys and lists nest more than %d deep", maxNesting)
+	}
 	d := &document{name: name, lines: strings.Split(text, "\n")}
 	var top map[string]toml.Primitive
 	var err error

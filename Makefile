@@ -12,7 +12,7 @@ CHECKSUMS := find . \( -path ./.git -o -path ./build \) -prune -o -type f -print
 
 SHELL := bash
 .SHELLFLAGS := -eo pipefail -c
-.PHONY: tandem deb example deps test check lint soak soak-busy bench bench-short clean
+.PHONY: tandem deb example deps test check lint soak soak-busy fuzz bench bench-short clean
 
 tandem:
 	CGO_ENABLED=0 go build -buildvcs=auto -o $@ ./cmd/tandem
@@ -56,6 +56,12 @@ soak soak-busy:
 	TANDEM_SOAK=1 TANDEM_RUNS='$(RUNS)' TANDEM_DURATION='$(DURATION)' \
 		go test -count 1 -p 1 -timeout 0 -v -run '$(value RUN)' $(PKGS) | \
 		grep --text --line-buffered -Ev '^(=== | *--- PASS: .*/run[0-9]+ )'
+
+fuzz:
+	grep -roE --include='*_test.go' '^func Fuzz\w+' internal | sed -E 's|/[^/]*:func||' | grep -E -e '$(value RUN)' | \
+		while read -r package target; do \
+			go test -run '^$$' -fuzz "^$$target\$$" -fuzztime $(or $(DURATION),10m) -fuzzminimizetime 20x ./$$package; \
+		done
 
 bench-short: BENCH_FORM := -short
 bench bench-short: tandem

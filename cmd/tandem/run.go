@@ -75,6 +75,9 @@ func (o *runOptions) run(args []string) error {
 	}
 	o.config.Notice = func(shortfall string) { o.config.Warn("weakened: " + shortfall) }
 	o.config.Contained = func(d *report.Divergence) { alarm(d, "This process was killed in all replicas; the others go on.") }
+	if err := tracee.CheckDescriptors(); err != nil {
+		return failed(err)
+	}
 	// Every output is opened first, so that a bad path stops the run before it has any effect.
 	reportFile, err := createOutput("report", o.report)
 	if err != nil {
@@ -167,8 +170,20 @@ func createOutput(what, path string) (*os.File, error) {
 		return nil, nil
 	}
 	file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600)
+	if err == nil {
+		err = makePrivate(file)
+	}
 	if err != nil {
 		return nil, fmt.Errorf("cannot write the %s: %w", what, err)
 	}
 	return file, nil
+}
+
+// makePrivate narrows the permissions of a file that was there before. A terminal or pipe keeps its own.
+func makePrivate(file *os.File) error {
+	info, err := file.Stat()
+	if err != nil || !info.Mode().IsRegular() || info.Mode().Perm()&0o077 == 0 {
+		return err
+	}
+	return file.Chmod(0o600)
 }

@@ -29,6 +29,8 @@ type Difference struct {
 	// byte, rounded down to 8. Leader and Follower hold up to 16 bytes from there.
 	Offset, Length   uint64
 	Leader, Follower []byte
+	// LeaderAround and FollowerAround hold the bytes on both sides, where a whole address may be.
+	LeaderAround, FollowerAround []byte
 
 	// LeaderValue and FollowerValue are set if a register or a numeric field differs.
 	LeaderValue, FollowerValue uint64
@@ -39,13 +41,14 @@ type Difference struct {
 func bytesDiffer(what string, pieces both[[]byte], at, base, length uint64) *Difference {
 	const shown = 16
 	from := max((base+at)&^7, base) - base
-	window := func(piece []byte) []byte {
+	window := func(piece []byte, from, size uint64) []byte {
 		piece = piece[min(from, uint64(len(piece))):]
-		return bytes.Clone(piece[:min(shown, len(piece))])
+		return bytes.Clone(piece[:min(size, uint64(len(piece)))])
 	}
 	return &Difference{
 		Data: true, What: what, Offset: base + from, Length: length,
-		Leader: window(pieces.leader), Follower: window(pieces.follower),
+		Leader: window(pieces.leader, from, shown), Follower: window(pieces.follower, from, shown),
+		LeaderAround: window(pieces.leader, at-min(at, shown), 2*shown), FollowerAround: window(pieces.follower, at-min(at, shown), 2*shown),
 	}
 }
 

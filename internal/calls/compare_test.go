@@ -133,7 +133,11 @@ func TestDifferences(t *testing.T) {
 	} {
 		row, calls := build(test.nr, 2, test.arguments)
 		test.want.Replica = 1
-		if got := new(Checker).Compare(row, calls, new(offsets)); !reflect.DeepEqual(got, &test.want) {
+		got := new(Checker).Compare(row, calls, new(offsets))
+		if got != nil {
+			got.LeaderAround, got.FollowerAround = nil, nil // The tests of reports cover these.
+		}
+		if !reflect.DeepEqual(got, &test.want) {
 			t.Errorf("%v:\n got %+v\nwant %+v", test.nr, got, &test.want)
 		}
 	}

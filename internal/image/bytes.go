@@ -58,7 +58,7 @@ func (f *File) segmentBytes(i int) []byte {
 	s := f.segments[i]
 	// Segments may share file bytes, so the file's size does not bound their sum.
 	if f.cached.size += s.FileSize; f.cached.size > min(maxContents, 4*f.size) {
-		f.err = fmt.Errorf("the ELF segments are too large to read: %d bytes", f.cached.size)
+		f.err = fmt.Errorf("the ELF segments are too large to read: %d bytes, and the limit is %d GiB or four times the file", f.cached.size, maxContents>>30)
 		return nil
 	}
 	f.cached.segments[i] = f.read(s.Offset, s.FileSize)

@@ -1,14 +1,10 @@
 package monitor
 
 import (
-	"encoding/binary"
 	"fmt"
 	"slices"
 
-	"tandem/internal/agent"
 	"tandem/internal/calls"
-	"tandem/internal/layout"
-	"tandem/internal/mem"
 	"tandem/internal/report"
 	"tandem/internal/tracee"
 )
@@ -17,27 +13,15 @@ import (
 func (s *set) differed(d *calls.Difference) error {
 	found := &report.Divergence{Kind: report.Argument, Syscall: s.calls[0].Nr.String(),
 		Summary: fmt.Sprintf("%s: argument %d %s", s.row.Brief(&s.calls[0]), d.Arg+1, d.What)}
-	leaders, own := d.LeaderValue, d.FollowerValue
 	if d.Data {
 		found.Kind = report.Data
 		found.Summary = fmt.Sprintf("%s %s (argument %d)", s.row.Brief(&s.calls[0]), d.What, d.Arg+1)
 		found.Details = []string{fmt.Sprintf("offset %d of %d   replica 0: % x   replica %d: % x", d.Offset, d.Length, d.Leader, d.Replica, d.Follower)}
 	} else {
-		found.Details = []string{fmt.Sprintf("replica 0: %#x   replica %d: %#x", leaders, d.Replica, own)}
+		found.Details = []string{fmt.Sprintf("replica 0: %#x   replica %d: %#x", d.LeaderValue, d.Replica, d.FollowerValue)}
 	}
-	found.Cause = s.leakedAddress(leaders, own, d.Replica)
-	for i := 0; found.Cause == "" && i+8 <= min(len(d.Leader), len(d.Follower)); i++ {
-		found.Cause = s.leakedAddress(binary.LittleEndian.Uint64(d.Leader[i:]), binary.LittleEndian.Uint64(d.Follower[i:]), d.Replica)
-	}
+	s.blameLeak(found, d)
 	return found
-}
-
-func (s *set) leakedAddress(leaders, own uint64, replica int) string {
-	kind := s.space.layout.Describe(mem.Addr(leaders))
-	if kind == "" || leaders == own || s.space.layout.Translate(mem.Addr(leaders), replica) != mem.Addr(own) {
-		return ""
-	}
-	return "This is " + kind + " address in each replica: the program is leaking a pointer."
 }
 
 // parted explains a thread that has not come for what the leader has.
@@ -54,7 +38,6 @@ func (s *set) parted(t *thread) error {
 	switch {
 	case slices.ContainsFunc(s.threads, func(t *thread) bool { return t.arrival == forFault }):
 		found.Kind = report.Crash
-		found.Cause = "The program used an address that is not right in every replica: its memory is corrupt."
 	case t.arrival == wrongCall:
 		found.Kind, found.Syscall = report.Argument, t.asMade().nr.String()
 		found.Summary = fmt.Sprintf("replica %d %s with other arguments than replica 0", t.replica, t.doing())
@@ -112,33 +95,9 @@ func (s *set) describe(d *report.Divergence) {
 		d.Kind = report.Stall
 		d.Cause = "Earlier, this thread was in a loop with no calls whose state never recurred. It had to be stopped " +
 			s.loop.brokenFor + ", at a different turn of the loop in each replica."
+		d.Next = "have the loop make a call now and then, such as sched_yield"
 	}
 	s.suggest(d)
-}
-
-const learnAdvice = "on trusted input, run 'tandem learn -o FILE -- PROGRAM', then use --profile FILE; or try --agent serial"
-
-func (s *set) suggest(d *report.Divergence) {
-	switch threaded := s.born > 1 || s.space.shares; {
-	case d.Cause != "":
-	case s.space.variety.modules != nil:
-		d.Cause = "The builds make different calls, or the cause is memory corruption, a leak or a race."
-		d.Next = "on trusted input, try without --variant: if it then runs, the builds differ too much"
-	case threaded && s.space.agent == agent.None:
-		d.Cause, d.Next = "With no agent, each replica's threads run in an order of their own.", "run without --agent none"
-	case s.space.layout.Level() == layout.None:
-		d.Cause = "The layouts are identical, so the program has a race that tandem does not order."
-		d.Next = learnAdvice
-	case d.Kind == report.Sync:
-		d.Cause = "The cause is a race that tandem does not order, a dependence on addresses, or memory corruption."
-		d.Next = learnAdvice
-	case threaded:
-		d.Cause = "The cause is memory corruption, a race that tandem does not order, or a dependence on addresses."
-		d.Next = "on trusted input, try --diversity none: if it still diverges, the cause is a race"
-	default:
-		d.Cause = "The cause is memory corruption, a leak, or a dependence on addresses."
-		d.Next = "if it also diverges on trusted input, try --diversity code"
-	}
 }
 
 // freeze stops a running thread and reads its registers.

@@ -76,6 +76,7 @@ type monitor struct {
 	cpuid       map[cpuidQuery]cpuidAnswer
 
 	proxyLimits
+	backlogs backlogs
 
 	relayed chan tracee.Siginfo
 	news    chan struct{} // some planning has finished
@@ -236,11 +237,11 @@ func (m *monitor) conclude() {
 		m.culprit.describe(r.Divergence)
 		m.record(r.Divergence)
 	case errors.As(m.failure, &refusal):
-		r.Outcome, r.ExitCode, r.Message = report.Unsupported, report.StatusFailed, m.failure.Error()
+		r.Outcome, r.ExitCode, r.Message = report.Unsupported, report.StatusFailed, message(m.failure)
 	case errors.As(m.failure, &launch):
 		r.Outcome, r.ExitCode, r.Message = report.Failed, launch.status, m.failure.Error()
 	default:
-		r.Fail(m.failure)
+		r.Fail(errors.New(message(m.failure)))
 	}
 	for s := range m.sets {
 		s.countOps()

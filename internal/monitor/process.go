@@ -67,7 +67,7 @@ func (p *process) reaped(event tracee.Event) {
 	case !p.ending && !p.pids[0].Dying():
 		summary := fmt.Sprintf("replica %d was killed by %s", replica, signalName(event.Status.Signal()))
 		p.m.fail(&set{process: p}, &report.Divergence{Kind: report.Crash, Summary: summary,
-			Cause: "Something outside killed it, such as the kernel when memory ran out."})
+			Cause: "Something outside killed it, such as the kernel when memory ran out.", Next: "look for its pid in the kernel's log"})
 	}
 }
 

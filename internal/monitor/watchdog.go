@@ -58,6 +58,7 @@ func (m *monitor) watch() {
 		}
 		s.nudgeIfDue(now)
 	}
+	m.checkBacklogs(now)
 	for _, p := range m.processes {
 		p.checkLingering(now)
 	}

@@ -120,3 +120,13 @@ func Escape(name string) string {
 	}
 	return strconv.Quote(name)
 }
+
+// Printable makes a whole message safe to print. Lines after the first are indented, so that none
+// can pass for a message of its own.
+func Printable(text string) string {
+	lines := strings.Split(text, "\n")
+	for i, line := range lines {
+		lines[i] = Escape(strings.ReplaceAll(line, "\t", "  "))
+	}
+	return strings.Join(lines, "\n  ")
+}

@@ -2,6 +2,7 @@ package tracee
 
 import (
 	"bytes"
+	"errors"
 	"fmt"
 	"os"
 	"strconv"
@@ -129,8 +130,13 @@ func (t TID) Dying() bool {
 	if (SignalSet(own) | t.Pending()).Has(unix.SIGKILL) {
 		return true
 	}
-	_, hasMemory := t.field("status", "CoreDumping", 10)
-	return !hasMemory
+	status, err := os.ReadFile(t.Path("status"))
+	if err != nil {
+		// Any other error, such as a lack of descriptors, says nothing of the thread.
+		return errors.Is(err, unix.ENOENT) || errors.Is(err, unix.ESRCH)
+	}
+	// The line is there for as long as the thread has memory.
+	return !bytes.Contains(status, []byte("\nCoreDumping:"))
 }
 
 // Process returns the process that the thread belongs to.

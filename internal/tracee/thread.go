@@ -16,7 +16,7 @@ import (
 )
 
 // ErrGone means that a thread was killed while it was being worked on.
-var ErrGone = errors.New("the thread is gone")
+var ErrGone = errors.New("the thread has been killed")
 
 // TID names a thread. The TID of a process's first thread also names the process.
 type TID int32

@@ -165,3 +165,17 @@ func (n *node) appendRows(all []*Row) []*Row {
 	}
 	return all
 }
+
+// leadsTo reports whether a row, or any that its selector leads to, is for who. It builds no branches.
+func (r *Row) leadsTo(who Who) bool {
+	s := r.selector
+	if s == nil {
+		return r.Who == who
+	}
+	for i := range s.commands {
+		if s.commands[i].row.leadsTo(who) {
+			return true
+		}
+	}
+	return s.fallback != nil && s.fallback.leadsTo(who)
+}

@@ -67,17 +67,6 @@ func (n Number) Proxied() bool {
 
 // Led reports whether some row for the call leaves the followers nothing to do but wait.
 func (n Number) Led() bool {
-	for _, row := range n.rows() {
-		if row.Who == Leader {
-			return true
-		}
-	}
-	return false
-}
-
-func (n Number) rows() []*Row {
-	if root := table[n]; root != nil {
-		return root.appendRows(nil)
-	}
-	return nil
+	root := table[n]
+	return root != nil && root.leadsTo(Leader)
 }

@@ -81,7 +81,8 @@ func (m *monitor) record(d *report.Divergence) {
 // mustReplay reports whether the thread, in a diverged process, has ops on shared memory left to
 // replay. Other processes wait for those, so it must be left to run.
 func (t *thread) mustReplay() bool {
-	return t.replica > 0 && t.set.diverged && t.set.ring != nil && t.set.ring.OwesShared(t.replica)
+	s, walls := t.set, t.set.m.sharing.walls
+	return t.replica > 0 && s.diverged && s.ring != nil && s.space.sharedWall && s.ring.OwesShared(t.replica, walls[0], walls[t.replica])
 }
 
 // settleShared reports whether the followers of a diverged process have done all that its dead

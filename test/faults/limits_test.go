@@ -23,6 +23,7 @@ func TestFullDisk(t *testing.T) {
 
 // Each limit makes the monitor run out at another point, up to one that is enough.
 func TestNoDescriptorsLeft(t *testing.T) {
+	harness.IgnoresPolicy(t)
 	command := program(t, "greedy", "processes", "16")
 	step, failed := 5, 0
 	if harness.Soaking() {

@@ -20,6 +20,7 @@ func requireAccount(r harness.Result, words ...string) {
 }
 
 func TestReportNamesTheCause(t *testing.T) {
+	harness.IgnoresPolicy(t)
 	for how, words := range map[string][]string{
 		"unaligned":  {"write(1) would send different bytes", "offset 24 of 64", "a heap address", "leaking a pointer", "--diversity code"},
 		"hex":        {"a heap address"},
@@ -56,6 +57,7 @@ func requirePrintable(t *testing.T, what, text string) {
 const hostileName = "a\x1b[2J\"\\\ntandem: forged\xff\u009b\u202e"
 
 func TestOutputsAreEscapedAndPrivate(t *testing.T) {
+	harness.IgnoresPolicy(t)
 	dir := t.TempDir()
 	// The names of the file, of its source and of a function are all the program's to choose.
 	built := harness.ReadFile(t, harness.Compile(t, "testdata/telling.c"))

@@ -42,11 +42,13 @@ func TestVariantsRunTogether(t *testing.T) {
 }
 
 func TestFixedBuildsThatOverlapAreAWeakening(t *testing.T) {
+	harness.IgnoresPolicy(t)
 	command := together([]string{fixedAt(t, "0x400000"), fixedAt(t, "0x10000000", "-O0")}, "plain")
 	command.With("-n", "3").Run(t).Succeeded().Said("weakened", "fixed-address")
 }
 
 func TestVariantStopsReuseOfFixedCode(t *testing.T) {
+	harness.IgnoresPolicy(t)
 	builds := []string{fixedAt(t, "0x400000"), fixedAt(t, "0x10000000", "-O0")}
 	for aim, build := range builds {
 		alone, both := harness.Cmd(build, "jump"), together(builds, "jump")
@@ -71,12 +73,14 @@ func addressOf(t *testing.T, path, name string) uint64 {
 }
 
 func TestVariantsWithSyncOpsOfTheirOwn(t *testing.T) {
+	harness.IgnoresPolicy(t)
 	command := together([]string{harness.Compile(t, "testdata/counter.c"), harness.CompileWith(t, "clang", "testdata/counter.c", "-O0")})
 	command.MatchesNative(t, 50)
 	command.With("--agent", "woc").Run(t).Ended(harness.StatusFailed).Said("counter.c:", "--agent serial").Printed("")
 }
 
 func TestUnfitVariantsAreRefused(t *testing.T) {
+	harness.IgnoresPolicy(t)
 	gcc, script := harness.Compile(t, varied), harness.WriteFile(t, t.TempDir(), "script", []byte("#!/bin/sh\necho ran\n"))
 	for why, command := range map[string]harness.Command{
 		"no such file":      together([]string{gcc, "/nonexistent"}),
@@ -90,6 +94,7 @@ func TestUnfitVariantsAreRefused(t *testing.T) {
 }
 
 func TestAnotherProgramAsVariantDiverges(t *testing.T) {
+	harness.IgnoresPolicy(t)
 	r := together([]string{harness.Compile(t, varied), harness.Compile(t, "testdata/counter.c")}).Run(t).Printed("")
 	r.Said("--variant").Diverged()
 }

@@ -95,6 +95,10 @@ func (m *monitor) launchReplicas() (pids []tracee.TID, err error) {
 			err = fmt.Errorf("cannot start replica %d of %s: %w", r, report.Escape(m.Args[0]), err)
 		}
 	}
+	if err != nil && pids[0].Dying() {
+		// Its file is found through it, so any error is only a symptom.
+		err = fmt.Errorf("cannot start %s: its leader has been killed", report.Escape(m.Args[0]))
+	}
 	return pids, err
 }
 

@@ -49,24 +49,31 @@ func peakMemory(t *testing.T, pid int) (bytes int) {
 	return bytes << 10
 }
 
+// With a second thread, the kernel must read a copy of the buffer that no replica can change.
 func TestHugeWriteIsComparedInBoundedMemory(t *testing.T) {
-	const bound = 64 << 20
-	size := 128 << 20
+	const bound = 32 << 20
+	size := 96 << 20
 	if harness.Soaking() {
 		size = 1 << 30
 	}
-	p := program(t, "greedy", "write", strconv.Itoa(size)).Start(t)
-	p.Await("written\n")
-	if peak := peakMemory(t, p.Pid()); peak > bound {
-		t.Errorf("tandem took %d MiB", peak>>20)
-	}
-	for _, pid := range harness.Children(p.Pid()) {
-		if peak := peakMemory(t, pid); peak > size+bound {
-			t.Errorf("a replica took %d MiB for a buffer of %d", peak>>20, size>>20)
+	for _, threads := range []string{"0", "1"} {
+		p := program(t, "greedy", "write", strconv.Itoa(size), threads).Start(t)
+		p.Await("ready\n")
+		allowed := map[int]int{p.Pid(): peakMemory(t, p.Pid()) + bound}
+		for _, pid := range harness.Children(p.Pid()) {
+			allowed[pid] = size + bound
 		}
+		p.Send("x")
+		p.Await("written\n")
+		for pid, most := range allowed {
+			if peak := peakMemory(t, pid); peak > most {
+				t.Errorf("with %s more threads, process %d took %d MiB; tandem is %d", threads, pid, peak>>20, p.Pid())
+			}
+		}
+		p.Wait().Succeeded().Silent()
 	}
-	p.Wait().Succeeded().Silent()
-	program(t, "greedy", "leak", strconv.Itoa(size)).Run(t).Printed("").Said(fmt.Sprintf("offset %d of %d", size-8, size)).Diverged()
+	r := program(t, "greedy", "leak", strconv.Itoa(size), "1").Run(t)
+	r.Printed("ready\n").Said(fmt.Sprintf("offset %d of %d", size-8, size)).Diverged()
 }
 
 func TestManyThreads(t *testing.T) {

@@ -1,4 +1,4 @@
-// Uses a lot of what its argument names.
+// Uses a lot of what its first argument names. A third gives a number of idle threads.
 #include "../../testdata/check.h"
 #include <sys/mman.h>
 #include <sys/wait.h>
@@ -15,6 +15,8 @@ static void write_once(size_t size, int leak) {
 	CHECK(buffer != MAP_FAILED);
 	if (leak)
 		memcpy(buffer + size - sizeof buffer, &buffer, sizeof buffer);
+	say("ready\n");
+	CHECK(read(STDIN_FILENO, buffer, 1) >= 0);
 	CHECK(write(open("/dev/null", O_WRONLY), buffer, size) == (ssize_t)size);
 	say("written\n");
 	CHECK(read(STDIN_FILENO, buffer, 1) == 0);
@@ -45,7 +47,8 @@ static void make_processes(long count) {
 }
 
 int main(int count, char **words) {
-	CHECK(count == 3);
+	CHECK(count >= 3);
+	make_threads(count > 3 ? atol(words[3]) : 0);
 	long amount = atol(words[2]);
 	if (equal(words[1], "threads"))
 		make_threads(amount);

@@ -81,6 +81,9 @@ func (s *set) clone() error {
 	if errno != 0 {
 		return s.answer(failure(errno))
 	}
+	if err := s.recheckClone(c); err != nil {
+		return err
+	}
 	if unknown := c.Flags &^ knownCloneFlags; unknown != 0 {
 		return s.refuse(fmt.Sprintf("clone with flags %#x", unknown), "a child in a new namespace, or an untraced one, cannot be replicated")
 	}

@@ -226,7 +226,7 @@ func (s *set) countOps() {
 func (s *set) addOps(stats *report.Stats) {
 	if s.ring != nil && !s.counted {
 		made, records := s.ring.Calls()
-		stats.SyncOps += uint64(max(s.ring.Done(0), records) - records)
-		stats.CallsInProcess += made
+		stats.SyncOps += believable(uint64(max(s.ring.Done(0), records) - records))
+		stats.CallsInProcess += believable(made)
 	}
 }

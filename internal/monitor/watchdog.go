@@ -1,6 +1,7 @@
 package monitor
 
 import (
+	"cmp"
 	"fmt"
 	"time"
 
@@ -73,7 +74,7 @@ func (m *monitor) watch() {
 }
 
 func (s *set) checkProgress(now time.Time) error {
-	if err := s.checkCounts(); err != nil {
+	if err := cmp.Or(s.checkCounts(), s.checkCursors()); err != nil {
 		return err
 	}
 	seen := &s.progress

@@ -38,6 +38,7 @@ func aimAtTandem(t *testing.T, command harness.Command, check func(harness.Resul
 }
 
 func TestSignalSparesTandem(t *testing.T) {
+	harness.IgnoresPolicy(t)
 	for _, name := range strings.Fields("kill tkill tgkill sigqueue tgsigqueue pidfd proc_folder group") {
 		t.Run(name, func(t *testing.T) {
 			command := aim(t, name)
@@ -60,6 +61,7 @@ func TestSignalToEveryoneSparesTandem(t *testing.T) {
 }
 
 func TestSettingsOfTandemCannotBeChanged(t *testing.T) {
+	harness.IgnoresPolicy(t)
 	command := aim(t, "settings")
 	requireEachLine(t, aimAtParent(t, belowParent(command).StartNative(t)), "done")
 	aimAtTandem(t, command, func(r harness.Result) { requireEachLine(t, r, "denied") })

@@ -64,9 +64,13 @@ func provoke(t *testing.T, p *harness.Process, aim role) harness.Result {
 }
 
 // requireDetected shows the harm natively, and a divergence without it whichever replica is aimed at.
-func requireDetected(t *testing.T, command harness.Command) {
+// The indices place the command in a matrix, of which the policies each take a part.
+func requireDetected(t *testing.T, command harness.Command, indices ...int) {
 	t.Run("native", func(t *testing.T) { requireHarm(t, provoke(t, command.StartNative(t), leader)) })
-	for _, aim := range roles {
+	for i, aim := range roles {
+		if !harness.Sampled(append(indices, i)...) {
+			continue
+		}
 		t.Run(string(aim), func(t *testing.T) {
 			harness.Repeat(t, 20, func(t *testing.T) {
 				r := provoke(t, command.Start(t), aim)
@@ -80,29 +84,32 @@ func requireDetected(t *testing.T, command harness.Command) {
 }
 
 func TestCorruptedPointerIsDetected(t *testing.T) {
-	for _, name := range slices.Concat(codeBugs, dataBugs) {
-		for _, place := range places {
-			t.Run(name+"/"+place, func(t *testing.T) { requireDetected(t, bug(t, name, place)) })
+	for i, name := range slices.Concat(codeBugs, dataBugs) {
+		for j, place := range places {
+			t.Run(name+"/"+place, func(t *testing.T) { requireDetected(t, bug(t, name, place), i, j) })
 		}
 	}
 }
 
 func TestCodeDiversityDetectsCodePointers(t *testing.T) {
-	for _, name := range codeBugs {
-		t.Run(name, func(t *testing.T) { requireDetected(t, bug(t, name, "main").With("--diversity", "code")) })
+	for i, name := range codeBugs {
+		t.Run(name, func(t *testing.T) { requireDetected(t, bug(t, name, "main").With("--diversity", "code"), i) })
 	}
 }
 
 func TestFaultHandlerDoesNotRunInOneReplica(t *testing.T) {
-	for _, place := range places {
-		t.Run(place, func(t *testing.T) { requireDetected(t, bug(t, "function_pointer", place, "handler")) })
+	for i, place := range places {
+		t.Run(place, func(t *testing.T) { requireDetected(t, bug(t, "function_pointer", place, "handler"), i) })
 	}
 }
 
 // The input that causes a leak is the same for every replica, so it is aimed at them all.
 func TestLeakIsDetected(t *testing.T) {
-	for _, name := range leaks {
-		for _, place := range places {
+	for i, name := range leaks {
+		for j, place := range places {
+			if !harness.Sampled(i, j) {
+				continue
+			}
 			t.Run(name+"/"+place, func(t *testing.T) {
 				command := bug(t, name, place)
 				requireHarm(t, provoke(t, command.StartNative(t), leader))

@@ -15,8 +15,8 @@ import (
 	"tandem/test/harness"
 )
 
-// The names of tandem's shared mappings, and of the one that stands for them natively.
-const tandemsFile, ownFile = "/memfd:tandem", "/memfd:own"
+// The name of tandem's shared mappings, and those of the mapping and the file that stand for them natively.
+const tandemsFile, ownMapping, ownFile = "/memfd:tandem", "/dev/zero", "/memfd:own"
 
 func hidden(t *testing.T, name string) harness.Command {
 	t.Helper()
@@ -26,7 +26,7 @@ func hidden(t *testing.T, name string) harness.Command {
 func aimAtOwnMapping(t *testing.T, command harness.Command) harness.Result {
 	t.Helper()
 	r := awaitQuestion(t, command.StartNative(t))
-	return r.answer(uint64(mappings(t, r.asker, named(ownFile))[0].Start))
+	return r.answer(uint64(mappings(t, r.asker, named(ownMapping))[0].Start))
 }
 
 // aimAtRings runs a command against the lowest of each replica's shared mappings. Every replica
@@ -40,6 +40,7 @@ func aimAtRings(t *testing.T, command harness.Command, check func(harness.Result
 }
 
 func TestRingCannotBeChanged(t *testing.T) {
+	harness.IgnoresPolicy(t)
 	for _, name := range strings.Fields("unmap map_over move move_over duplicate protect protect_to_the_end") {
 		t.Run(name, func(t *testing.T) {
 			requireHarm(t, aimAtOwnMapping(t, hidden(t, name)))
@@ -51,6 +52,7 @@ func TestRingCannotBeChanged(t *testing.T) {
 }
 
 func TestRingLooksUnmapped(t *testing.T) {
+	harness.IgnoresPolicy(t)
 	for name, words := range map[string][2]string{"range_calls": {"done", "ENOMEM"}, "lists": {"shown", "hidden"}} {
 		t.Run(name, func(t *testing.T) {
 			requireEachLine(t, aimAtOwnMapping(t, hidden(t, name)), words[0])

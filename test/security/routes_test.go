@@ -27,6 +27,7 @@ func requireOpenNatively(t *testing.T, name string) (open bool) {
 }
 
 func TestRouteStopsTheRun(t *testing.T) {
+	harness.IgnoresPolicy(t)
 	for name, said := range map[string]string{
 		"int_0x80":               "32-bit",
 		"x32_number":             "unknown",
@@ -60,6 +61,7 @@ func TestRouteStopsTheRun(t *testing.T) {
 }
 
 func TestRouteIsAbsent(t *testing.T) {
+	harness.IgnoresPolicy(t)
 	for name, errno := range map[string]string{
 		"io_uring":         "ENOSYS",
 		"userfaultfd":      "ENOSYS",
@@ -81,6 +83,7 @@ func TestOwnFilterDoesNotOverrideTheMonitors(t *testing.T) {
 }
 
 func TestMappingAtEqualAddressesIsNeverSilent(t *testing.T) {
+	harness.IgnoresPolicy(t)
 	for name, diversity := range map[string]string{
 		"fixed_data": "full", "fixed_code": "code", "low_code": "code", "data_made_code": "code", "code_moved": "code",
 	} {
@@ -94,6 +97,7 @@ func TestMappingAtEqualAddressesIsNeverSilent(t *testing.T) {
 }
 
 func TestCodeCannotBeMappedAtOneReplicasAddress(t *testing.T) {
+	harness.IgnoresPolicy(t)
 	command := route(t, "code_at_given_place")
 	// The lowest page of the stack is not in use.
 	aim := func(r run, which role) harness.Result {

@@ -9,11 +9,10 @@
 
 enum { READ_WRITE = PROT_READ | PROT_WRITE };
 
-// Natively, the test aims at this mapping instead.
+// Natively, the test aims at these instead.
 static void map_own_ring(void) {
-	int file = memfd_create("own", 0);
-	OK(ftruncate(file, PAGE));
-	CHECK(mmap(NULL, PAGE, READ_WRITE, MAP_SHARED, file, 0) != MAP_FAILED);
+	map_anonymous(NULL, READ_WRITE, MAP_SHARED);
+	CHECK(memfd_create("own", 0) >= 0);
 }
 
 static char *place(void) { return (char *)ask(); }

@@ -29,6 +29,7 @@ func (s *set) call() error {
 	}
 	row := calls.Lookup(&s.calls[0])
 	s.row, s.result = row, 0
+	s.excuseRelro()
 	if row.Who != calls.Leader || len(s.held) > 0 || s.signalsSeen != s.m.signalsSent || s.sandbox.ReadsAddress() {
 		if err := s.land(s.threads); err != nil {
 			return err

@@ -7,6 +7,11 @@
 static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER, robust;
 static unsigned long order;
 
+#ifndef __OPTIMIZE__
+// An optimiser might drop such a table. It needs relocating, so more pages are made read-only at the start.
+const void *const table[2048] = {&lock};
+#endif
+
 HANDLER(on_signal) { say("handled\n"); }
 
 HANDLER(on_fault) {

@@ -12,6 +12,11 @@ func newSyscalls() *cobra.Command {
 		Short:   "Print how each system call is treated",
 		Example: "  tandem syscalls | grep ioctl",
 		Args:    cobra.NoArgs,
-		RunE:    func(command *cobra.Command, _ []string) error { return calls.WriteTable(command.OutOrStdout()) },
+		RunE: func(command *cobra.Command, _ []string) error {
+			if err := calls.WriteTable(command.OutOrStdout()); err != nil {
+				return failed(err)
+			}
+			return nil
+		},
 	}
 }

@@ -13,15 +13,15 @@ import (
 var images = []string{"/mappings", "/ld-linux-x86-64.so.2", "/libc.so.6", "/libm.so.6", "/libatomic.so.1.2.0"}
 
 // layouts reads each replica's mappings from outside, while its threads are running.
-func layouts(t *testing.T, diversity string, replicas int) [][]mapping {
+func layouts(t *testing.T, diversity string, replicas int) [][]harness.Mapping {
 	t.Helper()
-	p := program(t, "mappings").With("--diversity", diversity, "-n", strconv.Itoa(replicas)).Start(t)
+	p := harness.Program(t, "programs/mappings").With("--diversity", diversity, "-n", strconv.Itoa(replicas)).Start(t)
 	p.Await("ready\n")
-	var all [][]mapping
+	var all [][]harness.Mapping
 	for _, pid := range replicasOf(t, p, replicas) {
-		mappings := mappingsOf(t, pid)
+		mappings := harness.Mappings(t, pid)
 		for _, image := range images {
-			loadAddress(t, mappings, image)
+			harness.LoadAddress(t, mappings, image)
 		}
 		all = append(all, mappings)
 	}
@@ -31,11 +31,11 @@ func layouts(t *testing.T, diversity string, replicas int) [][]mapping {
 	return all
 }
 
-func requireDisjoint(t *testing.T, a, b []mapping, matters func(mapping) bool) {
+func requireDisjoint(t *testing.T, a, b []harness.Mapping, matters func(harness.Mapping) bool) {
 	t.Helper()
 	for _, x := range a {
 		for _, y := range b {
-			if matters(x) && matters(y) && x.start < y.end && y.start < x.end {
+			if matters(x) && matters(y) && x.Start < y.End && y.Start < x.End {
 				t.Errorf("two replicas share addresses:\n%v\n%v", x, y)
 			}
 		}
@@ -43,8 +43,8 @@ func requireDisjoint(t *testing.T, a, b []mapping, matters func(mapping) bool) {
 }
 
 func TestMappingsAreDisjoint(t *testing.T) {
-	everything := func(mapping) bool { return true }
-	levels := map[string]func(mapping) bool{"auto": everything, "full": everything, "code": mapping.executable}
+	everything := func(harness.Mapping) bool { return true }
+	levels := map[string]func(harness.Mapping) bool{"auto": everything, "full": everything, "code": harness.Mapping.Executable}
 	for diversity, matters := range levels {
 		for _, replicas := range []int{2, 8} {
 			t.Run(fmt.Sprintf("%s/%d", diversity, replicas), func(t *testing.T) {
@@ -66,7 +66,7 @@ func TestNoDiversityGivesEqualLayouts(t *testing.T) {
 		all := layouts(t, "none", replicas)
 		for _, image := range images {
 			for _, other := range all[1:] {
-				if a, b := loadAddress(t, all[0], image), loadAddress(t, other, image); a != b {
+				if a, b := harness.LoadAddress(t, all[0], image), harness.LoadAddress(t, other, image); a != b {
 					t.Errorf("%s is at %#x in one of %d replicas and at %#x in another", image, a, replicas, b)
 				}
 			}
@@ -77,7 +77,7 @@ func TestNoDiversityGivesEqualLayouts(t *testing.T) {
 func TestLayoutChangesWithEachRun(t *testing.T) {
 	first, second := layouts(t, "full", 2), layouts(t, "full", 2)
 	for _, image := range images {
-		if address := loadAddress(t, first[0], image); address == loadAddress(t, second[0], image) {
+		if address := harness.LoadAddress(t, first[0], image); address == harness.LoadAddress(t, second[0], image) {
 			t.Errorf("%s was at %#x in both runs", image, address)
 		}
 	}
@@ -104,5 +104,5 @@ func TestFixedAddressExecutable(t *testing.T) {
 }
 
 func TestNoWeakeningAcceptsFullProtection(t *testing.T) {
-	program(t, "ending", "exit", "0").With("--no-weakening").Run(t).Succeeded().Printed("running\n").Silent()
+	harness.Program(t, "programs/ending", "exit", "0").With("--no-weakening").Run(t).Succeeded().Printed("running\n").Silent()
 }

@@ -10,8 +10,11 @@ import (
 
 func TestMain(m *testing.M) { harness.Main(m) }
 
-// program compiles a C file of testdata/programs and returns the command that runs it.
-func program(t *testing.T, name string, args ...string) harness.Command {
+func replicasOf(t *testing.T, tandem *harness.Process, want int) []int {
 	t.Helper()
-	return harness.Cmd(append([]string{harness.Compile(t, "testdata/programs/"+name+".c")}, args...)...)
+	replicas := harness.Children(tandem.Pid())
+	if len(replicas) != want {
+		t.Fatalf("tandem has the children %v, want %d replicas", replicas, want)
+	}
+	return replicas
 }

@@ -9,7 +9,7 @@ import (
 
 func TestPolicyDecidesWhoChecksLocalCalls(t *testing.T) {
 	harness.IgnoresPolicy(t)
-	command := harness.Cmd(harness.Compile(t, "testdata/programs/local_calls.c"))
+	command := harness.Program(t, "programs/local_calls")
 	native := command.Native(t).Succeeded()
 	for policy, inProcess := range map[string]bool{"balanced": true, "fast": true, "strict": false} {
 		t.Run(policy, func(t *testing.T) {
@@ -41,11 +41,11 @@ func TestStrictRefusesWritableSharedFile(t *testing.T) {
 }
 
 func TestReplicaThatSpinsAloneIsAStall(t *testing.T) {
-	p := harness.Cmd(harness.Compile(t, "testdata/programs/spin_apart.c")).Start(t)
+	p := harness.Program(t, "programs/spin_apart").Start(t)
 	p.Await("ready\n")
-	for _, m := range mappingsOf(t, replicasOf(t, p, 2)[0]) {
-		if m.name == "[stack]" {
-			p.Send(fmt.Sprintf("%x %x\n", m.start, m.end))
+	for _, m := range harness.Mappings(t, replicasOf(t, p, 2)[0]) {
+		if m.Name == "[stack]" {
+			p.Send(fmt.Sprintf("%x %x\n", m.Start, m.End))
 		}
 	}
 	r := p.Wait().Printed("ready\n")

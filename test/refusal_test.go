@@ -16,7 +16,7 @@ func requireOutcome(t *testing.T, r harness.Result, outcome string, status harne
 }
 
 func TestUnsupportedCall(t *testing.T) {
-	r := program(t, "ptrace").Run(t).Said("ptrace").Printed("before\n")
+	r := harness.Program(t, "programs/ptrace").Run(t).Said("ptrace").Printed("before\n")
 	requireOutcome(t, r, "unsupported", harness.StatusFailed)
 }
 
@@ -44,7 +44,7 @@ func TestProgramThatCannotBeExecuted(t *testing.T) {
 // tandem runs the binary with exactly the given arguments.
 func tandem(t *testing.T, args string) harness.Result {
 	t.Helper()
-	return harness.Cmd(append([]string{harness.Tandem(t)}, strings.Fields(args)...)...).Native(t)
+	return harness.TandemCmd(t, strings.Fields(args)...).Native(t)
 }
 
 func TestWrongUsage(t *testing.T) {

@@ -32,7 +32,7 @@ func TestReportOfCleanRun(t *testing.T) {
 }
 
 func TestAgentIsOffWithOneThread(t *testing.T) {
-	r := program(t, "inherited").Run(t).Succeeded()
+	r := harness.Program(t, "programs/inherited").Run(t).Succeeded()
 	stats := r.Report().Stats
 	r.Require(stats.Threads == 1 && stats.SyncOps == 0, "want one thread and no sync ops, got %+v", stats)
 }

@@ -19,15 +19,14 @@ func TestFlagsEndAtTheProgram(t *testing.T) {
 
 func TestHelpAndVersion(t *testing.T) {
 	for args, want := range map[string]string{"help": "run", "run --help": "--replicas", "version": "tandem", "completion bash": "tandem"} {
-		r := tandem(t, args).Succeeded()
-		r.Require(strings.Contains(r.Stdout, want), "want %q in the output", want)
+		tandem(t, args).Succeeded().Shows(want)
 	}
 }
 
 func TestExitCode(t *testing.T) {
 	// The report tells a program's own 86 or 125 from tandem's.
 	for _, code := range []int{0, 1, 86, 125, 255} {
-		r := program(t, "ending", "exit", strconv.Itoa(code)).Run(t).Printed("running\n").Silent()
+		r := harness.Program(t, "programs/ending", "exit", strconv.Itoa(code)).Run(t).Printed("running\n").Silent()
 		requireOutcome(t, r, "exited", harness.Status(code))
 	}
 }
@@ -38,7 +37,7 @@ func TestDeathBySignal(t *testing.T) {
 		"raise 9": syscall.SIGKILL, "raise 10": syscall.SIGUSR1, "raise 13": syscall.SIGPIPE, "raise 15": syscall.SIGTERM,
 	} {
 		t.Run(args, func(t *testing.T) {
-			command := program(t, "ending", strings.Fields(args)...)
+			command := harness.Program(t, "programs/ending", strings.Fields(args)...)
 			r := command.Run(t).Matches(command.Native(t).Ended(harness.KilledBy(signal)))
 			r.Require(r.Report().Outcome == "signaled", "want the outcome signaled")
 		})
@@ -46,7 +45,7 @@ func TestDeathBySignal(t *testing.T) {
 }
 
 func TestFaultInEveryReplicaReachesItsHandler(t *testing.T) {
-	program(t, "ending", "caught-fault").MatchesNative(t, 1)
+	harness.Program(t, "programs/ending", "caught-fault").MatchesNative(t, 1)
 }
 
 func TestReplicasDieWithTandem(t *testing.T) {
@@ -67,7 +66,7 @@ func TestInputIsReadAndOutputWrittenOnce(t *testing.T) {
 }
 
 func TestTimeRandomnessAndIdsAgree(t *testing.T) {
-	command := program(t, "inputs").With("-n", "3")
+	command := harness.Program(t, "programs/inputs").With("-n", "3")
 	harness.BothWays(t, 100, func(t *testing.T, start harness.Starter) {
 		// time(2) lags behind the precise clock by up to a tick.
 		before := time.Now().Unix() - 1
@@ -94,7 +93,7 @@ func TestInheritance(t *testing.T) {
 		"blocked signals":   {Caller: []string{"env", "--block-signal=USR2,ALRM"}},
 	} {
 		t.Run(name, func(t *testing.T) {
-			command.Args = program(t, "inherited", "", "two words", "--", "\xff").Args
+			command.Args = harness.Program(t, "programs/inherited", "", "two words", "--", "\xff").Args
 			command.Dir = t.TempDir()
 			command.MatchesNative(t, 1)
 		})

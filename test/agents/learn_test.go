@@ -13,7 +13,7 @@ import (
 // learning returns the command that learns a workload, and the path of its profile.
 func learning(t *testing.T, args ...string) (harness.Command, string) {
 	profile := filepath.Join(t.TempDir(), "learned.toml")
-	return harness.Cmd(append([]string{harness.Tandem(t), "learn", "-o", profile}, args...)...), profile
+	return harness.TandemCmd(t, append([]string{"learn", "-o", profile}, args...)...), profile
 }
 
 func TestLearnStrippedQueue(t *testing.T) {
@@ -54,7 +54,7 @@ func TestLearnFallsBack(t *testing.T) {
 	}
 	t.Run("hopeless", func(t *testing.T) {
 		learn, profile := learning(t, program, "code")
-		learn.Native(t).Ended(125).Said("none was written", "write")
+		learn.Native(t).Ended(harness.StatusFailed).Said("none was written", "write")
 		if _, err := os.Stat(profile); !os.IsNotExist(err) {
 			t.Errorf("a profile that failed was written (%v)", err)
 		}
@@ -87,11 +87,11 @@ func TestLearnChecksBeforeItRuns(t *testing.T) {
 	for flag, want := range map[string]string{"--output=missing/profile": "cannot write", "--output=.": "cannot write", "--runs=0": "at least 1", "--module=[": "bad pattern"} {
 		learn, _ := learning(t, flag, "touch", "ran")
 		learn.Dir = t.TempDir()
-		learn.Native(t).Ended(125).Said(want)
+		learn.Native(t).Ended(harness.StatusFailed).Said(want)
 		if _, err := os.Stat(filepath.Join(learn.Dir, "ran")); err == nil {
 			t.Errorf("the program ran in spite of %s", flag)
 		}
 	}
 	learn, _ := learning(t, "no-such-program")
-	learn.Native(t).Ended(127).Said("not found")
+	learn.Native(t).Ended(harness.StatusNotFound).Said("not found")
 }

@@ -11,7 +11,7 @@ import (
 
 // listener returns a program that names each signal that it gets, and ends at SIGTERM.
 func listener(t *testing.T, args ...string) harness.Command {
-	return harness.Cmd(append([]string{harness.Compile(t, "testdata/programs/listener.c")}, args...)...)
+	return harness.Program(t, "programs/listener", args...)
 }
 
 func announcement(signal syscall.Signal) string { return fmt.Sprintf("got %d.", signal) }

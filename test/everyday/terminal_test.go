@@ -79,7 +79,7 @@ func controlJob(p *harness.Process, job string) {
 }
 
 func TestTandemAsAJob(t *testing.T) {
-	job := harness.Tandem(t) + " run -- " + echoer
+	job := harness.Tandem(t) + " run --policy " + harness.Policy() + " -- " + echoer
 	harness.Repeat(t, soakRuns, func(t *testing.T) { controlJob(shell.StartNative(t), job) })
 }
 

@@ -31,6 +31,13 @@ type Command struct {
 // Cmd returns the command that runs a program with the given arguments.
 func Cmd(args ...string) Command { return Command{Args: args} }
 
+// TandemCmd returns the command that is the binary under test, with exactly the given arguments.
+// It is for [Command.Native].
+func TandemCmd(t testing.TB, args ...string) Command {
+	t.Helper()
+	return Cmd(append([]string{Tandem(t)}, args...)...)
+}
+
 // With returns c with more flags for "tandem run".
 func (c Command) With(flags ...string) Command {
 	c.Flags = slices.Concat(c.Flags, flags)

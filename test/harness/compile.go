@@ -26,6 +26,12 @@ func Compile(t testing.TB, source string, flags ...string) string {
 	return CompileWith(t, "gcc", source, flags...)
 }
 
+// Program compiles testdata/NAME.c, and returns the command that runs it.
+func Program(t testing.TB, name string, args ...string) Command {
+	t.Helper()
+	return Cmd(append([]string{Compile(t, "testdata/"+name+".c")}, args...)...)
+}
+
 // CompileWith is [Compile] with another compiler.
 func CompileWith(t testing.TB, compiler, source string, flags ...string) string {
 	t.Helper()

@@ -52,6 +52,16 @@ func Check(t testing.TB, err error) {
 	}
 }
 
+// PublicDir returns a new folder that other users can enter, unlike t.TempDir.
+func PublicDir(t testing.TB) string {
+	t.Helper()
+	dir, err := os.MkdirTemp("", "tandem-public-")
+	Check(t, err)
+	t.Cleanup(func() { os.RemoveAll(dir) })
+	Check(t, os.Chmod(dir, 0o755))
+	return dir
+}
+
 // WriteFile creates an executable file, and the folders above it, and returns its path.
 func WriteFile(t testing.TB, dir, name string, content []byte) string {
 	t.Helper()

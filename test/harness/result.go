@@ -136,6 +136,21 @@ func (r Result) Printed(want string) Result {
 	return r.Require(false, "stdout differs from byte %d on:\n got %.200q\nwant %.200q", at, r.Stdout[at:], want[at:])
 }
 
+// Shows requires each of the texts somewhere in standard output.
+func (r Result) Shows(texts ...string) Result {
+	r.t.Helper()
+	for _, text := range texts {
+		r.Require(strings.Contains(r.Stdout, text), "want %q in the output", text)
+	}
+	return r
+}
+
+// Finished requires that a self-checking program succeeded, with "ok" as its last line.
+func (r Result) Finished() Result {
+	r.t.Helper()
+	return r.Succeeded().Require(strings.HasSuffix("\n"+r.Stdout, "\nok\n"), "it did not finish")
+}
+
 // Silent requires that nothing was written to standard error.
 func (r Result) Silent() Result {
 	r.t.Helper()

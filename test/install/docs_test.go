@@ -25,12 +25,12 @@ func captures(t *testing.T, pattern, text string) (found []string) {
 
 func commands(t *testing.T) []string {
 	t.Helper()
-	return captures(t, `(?m)^  ([a-z]+) +[A-Z]`, tandem(t, "help").Native(t).Succeeded().Stdout)
+	return captures(t, `(?m)^  ([a-z]+) +[A-Z]`, harness.TandemCmd(t, "help").Native(t).Succeeded().Stdout)
 }
 
 func flagsOfRun(t *testing.T) []string {
 	t.Helper()
-	flags := captures(t, `(?m)^  (?:-\w,|   ) (--[a-z-]+)`, tandem(t, "help", "run").Native(t).Succeeded().Stdout)
+	flags := captures(t, `(?m)^  (?:-\w,|   ) (--[a-z-]+)`, harness.TandemCmd(t, "help", "run").Native(t).Succeeded().Stdout)
 	return slices.DeleteFunc(flags, func(flag string) bool { return flag == "--help" })
 }
 
@@ -47,7 +47,7 @@ func TestUsagePageMatchesTheHelp(t *testing.T) {
 		t.Fatalf("run has the flags %v, but the page lists %v", flags, listed)
 	}
 	for _, flag := range []string{"--agent", "--policy", "--diversity", "--on-divergence"} {
-		refusal := tandem(t, "run", flag, "wrong", "true").Native(t).Ended(harness.StatusFailed)
+		refusal := harness.TandemCmd(t, "run", flag, "wrong", "true").Native(t).Ended(harness.StatusFailed)
 		allowed := strings.Split(captures(t, `use one of (.*)`, refusal.Stderr)[0], ", ")
 		values := captures(t, "`([a-z-]+)`", captures(t, "`"+flag+"` \\|([^|]*)", page)[0])
 		slices.Sort(allowed)
@@ -58,7 +58,7 @@ func TestUsagePageMatchesTheHelp(t *testing.T) {
 }
 
 func TestServicesPageListsTheMetrics(t *testing.T) {
-	r := tandem(t, "run", "--metrics", "m.prom", "true").Native(t).Succeeded()
+	r := harness.TandemCmd(t, "run", "--metrics", "m.prom", "true").Native(t).Succeeded()
 	page := harness.ReadFile(t, checkout+"/docs/services.md")
 	for _, name := range captures(t, `# TYPE (\w+)`, harness.ReadFile(t, filepath.Join(r.Dir, "m.prom"))) {
 		if !strings.Contains(page, "`"+name+"`") {

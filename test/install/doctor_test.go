@@ -33,7 +33,7 @@ func TestMissingSystemCall(t *testing.T) {
 		{"close_range", "close_range", unix.SYS_CLOSE_RANGE, unix.ENOSYS},
 	} {
 		t.Run(c.call, func(t *testing.T) {
-			doctor, run := tandem(t, "doctor"), harness.Cmd(threaded)
+			doctor, run := harness.TandemCmd(t, "doctor"), harness.Cmd(threaded)
 			doctor.Caller = []string{deny, fmt.Sprint(c.number), fmt.Sprint(int(c.errno))}
 			requireNotReady(doctor.Native(t), c.subject, c.call)
 			run.Caller = doctor.Caller
@@ -45,14 +45,14 @@ func TestMissingSystemCall(t *testing.T) {
 
 func TestDoctorUnderYama(t *testing.T) {
 	// The setting is a stand-in, on a file system that only this namespace sees.
-	doctor := tandem(t, "doctor")
+	doctor := harness.TandemCmd(t, "doctor")
 	doctor.Caller = []string{"unshare", "--map-root-user", "--mount", "sh", "-ec",
 		`mount -t tmpfs none /proc/sys/kernel; mkdir /proc/sys/kernel/yama; echo 3 >/proc/sys/kernel/yama/ptrace_scope; exec "$@"`, "sh"}
 	requireNotReady(doctor.Native(t), "Yama", "ptrace_scope=1")
 }
 
 func TestDoctorWithForeignProc(t *testing.T) {
-	doctor := tandem(t, "doctor")
+	doctor := harness.TandemCmd(t, "doctor")
 	doctor.Caller = strings.Fields("unshare --map-root-user --pid --fork")
 	requireNotReady(doctor.Native(t), "/proc", "mount")
 }

@@ -16,19 +16,19 @@ func shell(t *testing.T, script string, args ...string) harness.Command {
 
 func TestEveryCommandHasAnExample(t *testing.T) {
 	for _, command := range commands(t) {
-		requireOutput(t, tandem(t, "help", command).Native(t).Succeeded().Silent(), "Examples:", "tandem "+command)
+		harness.TandemCmd(t, "help", command).Native(t).Succeeded().Silent().Shows("Examples:", "tandem "+command)
 	}
 }
 
 func TestWrongWordListsTheRightOnes(t *testing.T) {
 	for args, right := range map[string]string{"completion": "zsh", "completion csh": "bash", "help me": "doctor", "docter": "doctor"} {
-		tandem(t, strings.Fields(args)...).Native(t).Ended(harness.StatusFailed).Said(right).Printed("")
+		harness.TandemCmd(t, strings.Fields(args)...).Native(t).Ended(harness.StatusFailed).Said(right).Printed("")
 	}
 }
 
 func TestColour(t *testing.T) {
-	alarm := tandem(t, "run", harness.Compile(t, "../testdata/victims/leak.c"), "heap", "write", "200", "8")
-	for _, command := range []harness.Command{alarm, tandem(t, "doctor")} {
+	alarm := harness.TandemCmd(t, "run", harness.Compile(t, "../testdata/victims/leak.c"), "heap", "write", "200", "8")
+	for _, command := range []harness.Command{alarm, harness.TandemCmd(t, "doctor")} {
 		for _, c := range []struct {
 			env                string
 			terminal, coloured bool
@@ -47,11 +47,11 @@ func TestReadOnlyFileSystem(t *testing.T) {
 		"$0" doctor
 		"$0" run "$1"`, harness.Compile(t, "testdata/secretive.c"))
 	command.Caller, command.Env = strings.Fields("unshare --map-root-user --mount"), []string{"XDG_CACHE_HOME=" + t.TempDir()}
-	requireOutput(t, command.Native(t).Succeeded().Silent(), "note  site cache", "This machine is ready.\ndumpable: 0\n")
+	command.Native(t).Succeeded().Silent().Shows("note  site cache", "This machine is ready.\ndumpable: 0\n")
 }
 
 func TestNonDumpableProgramWithoutRoot(t *testing.T) {
-	dir := publicDir(t)
+	dir := harness.PublicDir(t)
 	public := func(path string) string {
 		return harness.WriteFile(t, dir, filepath.Base(path), []byte(harness.ReadFile(t, path)))
 	}
@@ -80,5 +80,5 @@ func TestOddPaths(t *testing.T) {
 		test -s "$2.log"
 		cat "$2.json" "$2.prom" | iconv -f UTF-8 -t UTF-8`, harness.Compile(t, "../testdata/victims/leak.c"), "two words \xff\xfe")
 	r := command.Native(t).Succeeded().Said(`two words \xff\xfe`, "leak.c")
-	requireOutput(t, r, "86\n{", `"outcome": "diverged"`, `tandem_divergences_total{name="two words ?"} 1`)
+	r.Shows("86\n{", `"outcome": "diverged"`, `tandem_divergences_total{name="two words ?"} 1`)
 }

@@ -32,7 +32,7 @@ func newClone(t *testing.T) clone {
 	harness.Check(t, err)
 	paths := strings.Split(string(settings), "\n")
 	t.Setenv("PATH", filepath.Join(paths[2], "bin")+":"+os.Getenv("PATH"))
-	c := clone{dir: publicDir(t), goPath: publicDir(t)}
+	c := clone{dir: harness.PublicDir(t), goPath: harness.PublicDir(t)}
 	c.env = []string{"GOCACHE=" + paths[0], "GOMODCACHE=" + paths[1], "GOPATH=" + c.goPath, "GOPROXY=off", "GOFLAGS=-trimpath"}
 
 	publish := harness.Cmd("sh", "-ec", `origin=$PWD
@@ -59,8 +59,8 @@ func (c clone) requireWorks(t *testing.T, installed string) {
 	if binary.Section(".interp") != nil {
 		t.Error("the binary is not static")
 	}
-	requireOutput(t, asStranger(t, installed, "version").Native(t).Succeeded(), c.commit)
-	requireOutput(t, asStranger(t, installed, "doctor").Native(t).Succeeded(), "This machine is ready.")
+	asStranger(t, installed, "version").Native(t).Succeeded().Shows(c.commit)
+	asStranger(t, installed, "doctor").Native(t).Succeeded().Shows("This machine is ready.")
 	who := asStranger(t, installed, "run", "id", "-u").Native(t).Succeeded()
 	who.Require(who.Stdout != "0\n", "it ran as root")
 
@@ -78,7 +78,7 @@ func TestGoInstall(t *testing.T) {
 }
 
 func TestDebianPackage(t *testing.T) {
-	c, root := newClone(t), publicDir(t)
+	c, root := newClone(t), harness.PublicDir(t)
 	c.run(t, toolbox(t, "go git make bash dpkg-deb tar gzip sed find xargs cat chmod cut dirname du id md5sum mkdir mktemp realpath rm sort"),
 		"git tag v1.2.3 && make deb")
 	harness.WriteFile(t, root, "var/lib/dpkg/status", nil)
@@ -94,10 +94,10 @@ func TestDebianPackage(t *testing.T) {
 	}
 	inRoot("usr/bin/tandem header | cmp - usr/include/tandem.h")
 	inRoot("test -s usr/share/zsh/vendor-completions/_tandem -a -s usr/share/fish/vendor_completions.d/tandem.fish")
-	requireOutput(t, inRoot("source usr/share/bash-completion/completions/tandem; complete -p tandem"), "tandem")
-	requireOutput(t, inRoot("usr/bin/tandem __complete run --on-divergence '' 2>/dev/null"), "stop\nprocess\n")
+	inRoot("source usr/share/bash-completion/completions/tandem; complete -p tandem").Shows("tandem")
+	inRoot("usr/bin/tandem __complete run --on-divergence '' 2>/dev/null").Shows("stop\nprocess\n")
 	manual := inRoot("zcat usr/share/man/man1/tandem.1.gz | groff -man -ww -Tascii -P-cbou")
-	requireOutput(t, manual, slices.Concat(commands(t), flagsOfRun(t))...)
+	manual.Shows(slices.Concat(commands(t), flagsOfRun(t))...)
 
 	unit := strings.ReplaceAll(harness.ReadFile(t, filepath.Join(root, "usr/share/doc/tandem/examples/tandem-nginx.service")), "/usr/bin/tandem", installed)
 	harness.Check(t, os.WriteFile(filepath.Join(root, "test.service"), []byte(unit), 0o644))

@@ -6,7 +6,6 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
-	"strings"
 	"testing"
 
 	"tandem/test/harness"
@@ -18,12 +17,9 @@ func TestMain(m *testing.M) { harness.Main(m) }
 // replay requires that a self-checking, threaded program gets to its end under the given agent.
 func replay(t *testing.T, command harness.Command, agent string, soakRuns int) {
 	t.Helper()
-	finished := func(r harness.Result) harness.Result {
-		return r.Succeeded().Require(strings.HasSuffix(r.Stdout, "ok\n"), "it did not finish")
-	}
-	finished(command.Native(t))
+	command.Native(t).Finished()
 	harness.Repeat(t, soakRuns, func(t *testing.T) {
-		result := finished(command.Run(t))
+		result := command.Run(t).Finished()
 		report := result.Report()
 		result.Require(report.Stats.Threads > 1, "it made no thread")
 		result.Require(agent == "" || report.Agent == agent, "the agent was %s, want %s", report.Agent, agent)

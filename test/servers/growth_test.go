@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"os"
 	"strconv"
-	"strings"
 	"testing"
 	"time"
 
@@ -49,11 +48,7 @@ func (s *server) measure(l load) (descriptors, residentKiB series) {
 		s.Until("the server to close its connections", s.idle)
 		open, err := os.ReadDir(fmt.Sprintf("/proc/%d/fd", s.Pid()))
 		harness.Check(s.t, err)
-		_, text, _ := strings.Cut(harness.ReadFile(s.t, fmt.Sprintf("/proc/%d/status", s.Pid())), "VmRSS:")
-		var resident int
-		_, err = fmt.Sscan(text, &resident)
-		harness.Check(s.t, err)
-		descriptors, residentKiB = append(descriptors, len(open)), append(residentKiB, resident)
+		descriptors, residentKiB = append(descriptors, len(open)), append(residentKiB, harness.MemoryKiB(s.t, s.Pid(), "VmRSS"))
 		if round == rounds {
 			return descriptors, residentKiB
 		}

@@ -4,7 +4,6 @@ package servers
 import (
 	"fmt"
 	"net"
-	"os"
 	"strconv"
 	"strings"
 	"syscall"
@@ -51,12 +50,7 @@ func bothWays(t *testing.T, test func(*server)) {
 }
 
 func newServer(t *testing.T, native bool, loadTime time.Duration) *server {
-	// Not t.TempDir, which workers that have given up root could not enter.
-	dir, err := os.MkdirTemp("", "tandem-server-")
-	harness.Check(t, err)
-	t.Cleanup(func() { os.RemoveAll(dir) })
-	harness.Check(t, os.Chmod(dir, 0o755))
-
+	dir := harness.PublicDir(t) // Workers give up root.
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	harness.Check(t, err)
 	defer listener.Close()

@@ -23,7 +23,7 @@ func startAsInit(t *testing.T, command harness.Command) (p *harness.Process, ini
 }
 
 func TestInitForwardsSignals(t *testing.T) {
-	p, init := startAsInit(t, program(t, "service"))
+	p, init := startAsInit(t, harness.Program(t, "service"))
 	harness.Check(t, syscall.Kill(init, syscall.SIGHUP))
 	p.Await("RELOADING=1\n")
 	harness.Check(t, syscall.Kill(init, syscall.SIGTERM))
@@ -32,11 +32,11 @@ func TestInitForwardsSignals(t *testing.T) {
 
 func TestInitEndsWithTheProgram(t *testing.T) {
 	// PID 1 cannot die of its own signal.
-	p, init := startAsInit(t, program(t, "service"))
+	p, init := startAsInit(t, harness.Program(t, "service"))
 	harness.Check(t, syscall.Kill(init, syscall.SIGINT))
 	p.Wait().Ended(128 + harness.Status(syscall.SIGINT)).Silent()
 
-	p, _ = startAsInit(t, program(t, "service"))
+	p, _ = startAsInit(t, harness.Program(t, "service"))
 	p.Send("leak\n")
 	p.Wait().Diverged()
 }

@@ -2,7 +2,7 @@ package services
 
 import (
 	"fmt"
-	"slices"
+	"strconv"
 	"strings"
 	"testing"
 
@@ -14,17 +14,11 @@ const masterStatus = 3
 
 func startWorkers(t *testing.T, flags ...string) *harness.Process {
 	t.Helper()
-	p := program(t, "workers").With(flags...).Start(t)
-	loadAddress, _, _ := strings.Cut(mappingsOf(t, p.Await("\n"), "/workers")[0], "-")
-	p.Send("0x" + loadAddress + "\n")
+	p := harness.Program(t, "workers").With(flags...).Start(t)
+	pid, err := strconv.Atoi(p.Await("\n"))
+	harness.Check(t, err)
+	p.Send(fmt.Sprintf("%#x\n", harness.LoadAddress(t, harness.Mappings(t, pid), "/workers")))
 	return p
-}
-
-// mappingsOf returns the lines of a process's maps that end with a file name.
-func mappingsOf(t *testing.T, pid, file string) []string {
-	t.Helper()
-	lines := strings.Split(harness.ReadFile(t, "/proc/"+pid+"/maps"), "\n")
-	return slices.DeleteFunc(lines, func(line string) bool { return !strings.HasSuffix(line, file) })
 }
 
 func TestOnlyTheDivergedProcessDies(t *testing.T) {
@@ -83,7 +77,7 @@ func TestDivergenceThatEndsEverything(t *testing.T) {
 }
 
 func TestDivergedDaemonEndsTheRun(t *testing.T) {
-	p := program(t, "service", "daemon").With("--on-divergence", "process").Start(t)
+	p := harness.Program(t, "service", "daemon").With("--on-divergence", "process").Start(t)
 	awaitDaemon(p)
 	p.Send("leak\n")
 	p.Wait().Diverged()

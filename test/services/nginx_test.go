@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"os"
 	"slices"
-	"strconv"
 	"strings"
 	"syscall"
 	"testing"
@@ -20,11 +19,11 @@ func corrupt(t *testing.T, pid int, text string) {
 	harness.Check(t, err)
 	defer memory.Close()
 	changed := false
-	for _, mapping := range mappingsOf(t, strconv.Itoa(pid), "/nginx") {
-		var start, end int64
-		_, err := fmt.Sscanf(mapping, "%x-%x", &start, &end)
-		harness.Check(t, err)
-		content := make([]byte, end-start)
+	for _, m := range harness.Mappings(t, pid) {
+		if !strings.HasSuffix(m.Name, "/nginx") {
+			continue
+		}
+		start, content := int64(m.Start), make([]byte, m.End-m.Start)
 		_, err = memory.ReadAt(content, start)
 		harness.Check(t, err)
 		if bytes.Contains(content, []byte(text)) {

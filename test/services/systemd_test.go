@@ -29,7 +29,7 @@ func TestNotifyReloadAndStop(t *testing.T) {
 			}
 		}
 
-		command := program(t, "service")
+		command := harness.Program(t, "service")
 		command.Env = []string{"NOTIFY_SOCKET=" + path}
 		command.Caller = []string{"sh", "-c", `WATCHDOG_PID=$$ exec "$@"`, "sh"}
 		p := start(command, t)
@@ -46,7 +46,7 @@ func TestNotifyReloadAndStop(t *testing.T) {
 func TestSocketActivation(t *testing.T) {
 	harness.BothWays(t, 30, func(t *testing.T, start harness.Starter) {
 		path := filepath.Join(t.TempDir(), "socket")
-		command := program(t, "service")
+		command := harness.Program(t, "service")
 		command.Caller = []string{"systemd-socket-activate", "--listen", path, "--fdname", "door", "--setenv", "XDG_CACHE_HOME"}
 		p := start(command, t)
 		var client net.Conn
@@ -78,7 +78,7 @@ func awaitDaemon(p *harness.Process) {
 }
 
 func TestDaemonGetsReloadAndStop(t *testing.T) {
-	p := program(t, "service", "daemon").Start(t)
+	p := harness.Program(t, "service", "daemon").Start(t)
 	awaitDaemon(p)
 	p.Signal(syscall.SIGHUP)
 	p.Await("RELOADING=1\n")

@@ -30,7 +30,7 @@ var linkings = []string{
 func TestQueueNeedsOnlyTheHeader(t *testing.T) {
 	forSampledBuilds(t, cCompilers, linkings, func(t *testing.T, b build) {
 		marked := b.compile(t, queue, withHeader(t)...)
-		requireFinished(harness.Cmd(marked).Native(t)).Silent()
+		harness.Cmd(marked).Native(t).Finished().Silent()
 		replay(t, marked, 100)
 		harness.Cmd(b.compile(t, queue)).CanDiverge(t)
 	})
@@ -68,7 +68,7 @@ func TestHeaderCoversEveryBuiltin(t *testing.T) {
 // requireSiteInEveryOp runs a program's own checks, and requires a site in each function named op_*.
 func requireSiteInEveryOp(t *testing.T, program string) {
 	t.Helper()
-	requireFinished(harness.Cmd(program).Native(t))
+	harness.Cmd(program).Native(t).Finished()
 	sites, ops := scan(t, program).Sites, 0
 	symbols, err := openELF(t, program).Symbols()
 	harness.Check(t, err)

@@ -10,13 +10,14 @@ import (
 	"testing"
 
 	"tandem/test/harness"
+	"tandem/test/workloads"
 )
 
 func TestMain(m *testing.M) { harness.Main(m) }
 
 func tandem(t *testing.T, args ...string) harness.Result {
 	t.Helper()
-	return harness.Cmd(append([]string{harness.Tandem(t)}, args...)...).Native(t)
+	return harness.TandemCmd(t, args...).Native(t)
 }
 
 // A scanned is one file of scan's JSON, as users read it.
@@ -62,17 +63,10 @@ func lineOf(t *testing.T, source, label string) int {
 	return i + 1
 }
 
-func requireFinished(r harness.Result) harness.Result {
-	return r.Succeeded().Require(strings.HasSuffix("\n"+r.Stdout, "\nok\n"), "it did not finish")
-}
-
 // replay requires that a threaded program ends well under a parallel agent.
 func replay(t *testing.T, program string, soakRuns int) {
 	t.Helper()
-	harness.Repeat(t, soakRuns, func(t *testing.T) {
-		r := requireFinished(harness.Cmd(program).Run(t))
-		r.Require(r.Report().Agent == "secure-woc" && r.Report().Stats.SyncOps > 0, "want sync ops replayed by secure-woc")
-	})
+	workloads.Workload{Command: harness.Cmd(program), Check: harness.Result.Finished}.Replay(t, "secure-woc", soakRuns)
 }
 
 // A build is a compiler and its flags.

@@ -26,10 +26,8 @@ func (w Workload) Replay(t *testing.T, agent string, soakRuns int, flags ...stri
 	})
 }
 
-// Finished requires that a test program got to its end with all its own checks passed.
-func Finished(r harness.Result) harness.Result {
-	return r.Succeeded().Silent().Require(strings.HasSuffix(r.Stdout, "\nok\n"), "it did not finish")
-}
+// Finished is [harness.Result.Finished] for a run that must also be silent.
+func Finished(r harness.Result) harness.Result { return r.Finished().Silent() }
 
 // ForEachThreaded runs a subtest for each program in a folder like test/testdata/threads, whose
 // output depends on the schedule.

@@ -3,6 +3,7 @@ package image
 import (
 	"encoding/binary"
 	"fmt"
+	"slices"
 	"sort"
 	"strings"
 )
@@ -46,6 +47,11 @@ func (f *File) segmentAt(at Vaddr) (int, bool) {
 func (f *File) IsCode(start, end Vaddr) bool {
 	i, ok := f.segmentAt(start)
 	return ok && start < end && f.segments[i].Executable() && f.segments[i].holds(end-1)
+}
+
+// IsWritable reports whether an address is in a writable segment, or in the zeros that end one.
+func (f *File) IsWritable(at Vaddr) bool {
+	return slices.ContainsFunc(f.segments, func(s Segment) bool { return s.Writable() && uint64(at-s.Vaddr) < s.MemSize })
 }
 
 func (f *File) segmentBytes(i int) []byte {

@@ -47,6 +47,24 @@ func (f *File) Instructions(fn Function) iter.Seq[*Instruction] {
 	}
 }
 
+// InstructionAt decodes the instruction at an address, and reports whether there is one.
+func (f *File) InstructionAt(at Vaddr) (Instruction, bool) {
+	in, err := x86.Decode(f.Bytes(at, x86.MaxLen))
+	return Instruction{in, at}, err == nil
+}
+
+// StubSlot returns the GOT slot that the code at an address jumps through, if that is all it
+// does, as in an entry of the PLT.
+func (f *File) StubSlot(at Vaddr) (Vaddr, bool) {
+	for in := range f.Instructions(Function{at, at + x86.MaxLen}) {
+		if !in.IsEndbr() {
+			slot, ok := in.Reference()
+			return slot, ok && in.Flow() == x86.IndirectJump
+		}
+	}
+	return 0, false
+}
+
 // SkipsLock reports whether in is a conditional branch over nothing but the next instruction's
 // LOCK prefix. glibc does that to save time while a process has one thread.
 func (f *File) SkipsLock(in *Instruction) bool {
@@ -95,7 +113,7 @@ func (c *computedRegs) update(in *Instruction) {
 		c.set(x86.RAX, true)
 	case direct && (op == 0x01 || op == 0x29 || (op == 0x81 || op == 0x83) && (in.Ext() == 0 || in.Ext() == 5)):
 		c.set(rm, true)
-	case op == opLEA:
+	case in.IsLEA():
 		_, fixed := in.Reference()
 		c.set(in.Reg(), !fixed)
 	case op == 0x89 && direct: // MOV
@@ -106,7 +124,7 @@ func (c *computedRegs) update(in *Instruction) {
 		c.set(in.Reg(), in.OperandSize() != wordSize)
 	case op&^7 == 0x58: // POP
 		c.set(in.OpcodeReg(), false)
-	case in.Flow() == x86.Call || in.Flow() == x86.IndirectCall:
+	case in.Flow().IsCall():
 		c.set(x86.RAX, false)
 	}
 }
@@ -120,7 +138,4 @@ func (c computedRegs) feeds(jump *Instruction) bool {
 	return operand.Index != x86.NoReg && operand.Disp%wordSize != 0
 }
 
-const (
-	opLEA    = 0x8d
-	wordSize = 8
-)
+const wordSize = 8

@@ -24,7 +24,7 @@ type Debug struct {
 
 	units         []*unit // sorted by offset
 	abbreviations map[uint64]map[uint64]abbreviation
-	work          int64
+	work          Budget
 }
 
 const (
@@ -79,11 +79,6 @@ func (f *File) debugSection(name string, room uint64) []byte {
 // Empty reports whether there is no debug information.
 func (d *Debug) Empty() bool { return len(d.units) == 0 }
 
-func (d *Debug) spend(work int) bool {
-	d.work -= int64(work)
-	return d.work >= 0
-}
-
 // Sources returns the place of the instruction at an address and then, if that is in inlined
 // code, the place of each call that led there. The last is in the function that holds the address.
 func (d *Debug) Sources(at Vaddr) []Source {
@@ -100,7 +95,7 @@ func (d *Debug) Sources(at Vaddr) []Source {
 func (d *Debug) holds(code []Function, at Vaddr) bool {
 	// A comparison is far cheaper than reading a value.
 	const perValue = 64
-	return d.spend(len(code)/perValue) && slices.ContainsFunc(code, func(r Function) bool { return r.Contains(at) })
+	return d.work.Spend(len(code)/perValue) && slices.ContainsFunc(code, func(r Function) bool { return r.Contains(at) })
 }
 
 // maxInlined bounds the calls that Sources returns.

@@ -90,7 +90,7 @@ func (d *Debug) readUnits() {
 	// Every lookup goes through all units.
 	const unitCost = 32 * keepCost
 	const compileUnit, partialUnit, skeletonUnit = 1, 3, 4
-	for all := within(d.info, 0); len(all.rest) > 0 && d.spend(unitCost); {
+	for all := within(d.info, 0); len(all.rest) > 0 && d.work.Spend(unitCost); {
 		u := &unit{Debug: d, offset: uint64(all.at)}
 		u.entries, u.shape = all.unit()
 		c := &u.entries
@@ -122,10 +122,10 @@ func (d *Debug) abbreviationsAt(offset uint64) map[uint64]abbreviation {
 	}
 	all := make(map[uint64]abbreviation)
 	c := within(d.abbrev, offset)
-	for code := c.leb(false); code != 0 && d.spend(2*keepCost); code = c.leb(false) {
+	for code := c.leb(false); code != 0 && d.work.Spend(2*keepCost); code = c.leb(false) {
 		a := abbreviation{tag: dwarf.Tag(c.leb(false))}
 		c.fixed(1) // whether it has children
-		for d.spend(keepCost) {
+		for d.work.Spend(keepCost) {
 			f := field{attr: dwarf.Attr(c.leb(false)), form: form(c.leb(false))}
 			if f.form == 0 {
 				break
@@ -146,7 +146,7 @@ func (u *unit) readEntry(c *cursor, e *entry) {
 	code := c.leb(false)
 	layout, known := u.layouts[code]
 	*e = entry{tag: layout.tag}
-	if code != 0 && !known || !u.spend(2+len(layout.fields)) {
+	if code != 0 && !known || !u.work.Spend(2+len(layout.fields)) {
 		c.fail()
 		return
 	}
@@ -167,7 +167,7 @@ func (u *unit) readScopes() []scope {
 		if u.readEntry(&c, &e); c.failed || e.tag != dwarf.TagSubprogram && e.tag != dwarf.TagInlinedSubroutine {
 			continue
 		}
-		if code := u.codeOf(&e); len(code) > 0 && u.spend(keepCost) {
+		if code := u.codeOf(&e); len(code) > 0 && u.work.Spend(keepCost) {
 			all = append(all, scope{code, offset, e.tag == dwarf.TagInlinedSubroutine, uint32(e.callFile.number), uint32(e.callLine.number)})
 		}
 	}

@@ -98,7 +98,7 @@ func (u *unit) readFileNames(c *cursor, s shape) []fileName {
 		columns[i].content, columns[i].form = c.leb(false), form(c.leb(false))
 	}
 	var all []fileName
-	for n := c.leb(false); n > 0 && len(columns) > 0 && !c.failed && u.spend(fileCost+len(columns)); n-- {
+	for n := c.leb(false); n > 0 && len(columns) > 0 && !c.failed && u.work.Spend(fileCost+len(columns)); n-- {
 		var f fileName
 		for _, column := range columns {
 			switch v := c.value(column.form, s); column.content {
@@ -116,7 +116,7 @@ func (u *unit) readFileNames(c *cursor, s shape) []fileName {
 // readOldFileNames reads a list from before DWARF 5, which counts from 1.
 func (u *unit) readOldFileNames(c *cursor, areFiles bool) []fileName {
 	all := []fileName{{}}
-	for name := c.text(); len(name) > 0 && u.spend(fileCost); name = c.text() {
+	for name := c.text(); len(name) > 0 && u.work.Spend(fileCost); name = c.text() {
 		f := fileName{name: value{form: formString, inline: name}}
 		if areFiles {
 			f.directory, _, _ = c.leb(false), c.leb(false), c.leb(false)
@@ -154,7 +154,7 @@ var firstRow = lineSpan{file: 1, line: 1}
 
 func (u *unit) runLines(c cursor, format lineFormat) []lineSpan {
 	m := lineMachine{Debug: u.Debug, lineFormat: format, row: firstRow}
-	for len(c.rest) > 0 && u.spend(1) {
+	for len(c.rest) > 0 && u.work.Spend(1) {
 		m.step(&c)
 	}
 	slices.SortFunc(m.spans, func(a, b lineSpan) int { return cmp.Compare(a.Start, b.Start) })
@@ -182,7 +182,7 @@ func (m *lineMachine) step(c *cursor) {
 	case op == lineAdvanceFixed:
 		m.row.Start += Vaddr(c.fixed(2))
 	default:
-		for n := m.operandCounts[op-1]; n > 0 && m.spend(1); n-- {
+		for n := m.operandCounts[op-1]; n > 0 && m.work.Spend(1); n-- {
 			c.leb(false)
 		}
 	}
@@ -205,7 +205,7 @@ func (m *lineMachine) advance(units uint64) { m.row.Start += Vaddr(units * m.cod
 func (m *lineMachine) emit() {
 	span := m.last
 	span.End, m.last = m.row.Start, m.row
-	if !m.discarded && span.Start != 0 && span.Start < span.End && m.spend(keepCost) {
+	if !m.discarded && span.Start != 0 && span.Start < span.End && m.work.Spend(keepCost) {
 		m.spans = append(m.spans, span)
 	}
 }

@@ -118,7 +118,7 @@ func (u *unit) codeOf(e *entry) []Function {
 	var code []Function
 	add := func(start, end Vaddr) {
 		// The linker moves what it discards to address 0.
-		if start != 0 && start < end && u.spend(keepCost) {
+		if start != 0 && start < end && u.work.Spend(keepCost) {
 			code = append(code, Function{start, end})
 		}
 	}
@@ -141,7 +141,7 @@ func (u *unit) codeOf(e *entry) []Function {
 }
 
 func (u *unit) readRangePairs(c cursor, add func(start, end Vaddr)) {
-	for base := u.base; u.spend(2); {
+	for base := u.base; u.work.Spend(2); {
 		switch start, end := Vaddr(c.fixed(addressSize)), Vaddr(c.fixed(addressSize)); {
 		case start == 0 && end == 0:
 			return
@@ -158,7 +158,7 @@ func (u *unit) readRangeList(c cursor, add func(start, end Vaddr)) {
 	number := func() Vaddr { return Vaddr(c.leb(false)) }
 	indexed := func() Vaddr { return u.indexedAddress(c.leb(false)) }
 	direct := func() Vaddr { return Vaddr(c.fixed(addressSize)) }
-	for base := u.base; u.spend(3); {
+	for base := u.base; u.work.Spend(3); {
 		switch c.fixed(1) {
 		case baseIndex:
 			base = indexed()

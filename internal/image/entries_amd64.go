@@ -70,7 +70,7 @@ type survey struct {
 	notes     []notes // by function
 	starts    addrSet // instruction boundaries
 	entries   addrSet
-	work      *budget
+	work      *Budget
 }
 
 // notes is what one function's code says about its indirect jumps.
@@ -139,7 +139,7 @@ func (s *survey) readAddresses(i int, in *Instruction) {
 			s.notes[i].taken = append(s.notes[i].taken, at)
 		}
 	}
-	if in.Is(x86.OneByte, opLEA) {
+	if in.IsLEA() {
 		if at, ok := in.Reference(); ok {
 			take(at)
 		} else if s.f.fixed {

@@ -1,5 +1,5 @@
-// Package image reads ELF64 files: their segments, symbols and functions, and the places in
-// their code where control can arrive.
+// Package image reads ELF64 files: their segments, symbols and functions, the places in their
+// code where control can arrive, and their unwind tables and debug information.
 //
 // The files are hostile. Every count and offset in them is checked, and a malformed table
 // reads as a short or an empty one. Only the headers are read up front, because the monitor
@@ -45,6 +45,9 @@ type Segment struct {
 
 // Executable reports whether s is mapped as code.
 func (s Segment) Executable() bool { return s.Flags&elf.PF_X != 0 }
+
+// Writable reports whether s is mapped for writing.
+func (s Segment) Writable() bool { return s.Flags&elf.PF_W != 0 }
 
 // holds reports whether the file has a byte for at in s.
 func (s Segment) holds(at Vaddr) bool { return uint64(at-s.Vaddr) < s.FileSize }

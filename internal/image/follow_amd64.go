@@ -27,7 +27,7 @@ type follower struct {
 	pending []Vaddr
 	guesses []Vaddr // the starts of opened gaps
 	runs    []run
-	work    *budget
+	work    *Budget
 }
 
 // followCalls returns the functions that lie between the known ones.
@@ -111,7 +111,7 @@ func (w *follower) readRun(room Function) (run, bool) {
 			return r, r.Size() > 0
 		}
 		target, direct := in.Target()
-		if !w.work.spend(1) || implausible(in) || w.collides(in) || direct && !w.f.IsCode(target, target+1) && target != 0 {
+		if !w.work.Spend(1) || implausible(in) || w.collides(in) || direct && !w.f.IsCode(target, target+1) && target != 0 {
 			return r, false
 		}
 		r.End = in.End()

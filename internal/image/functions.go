@@ -36,6 +36,10 @@ func (f *File) FunctionAt(at Vaddr) (Function, bool) {
 	return Function{}, false
 }
 
+// Unknown returns the stretches of code that are in no function that Functions knows. They may be
+// data, or functions that have no unwind table or symbol and that no known code calls.
+func (f *File) Unknown() []Function { return f.gapsBetween(f.Functions()) }
+
 // holding returns the index of the last of the sorted functions that starts at or before at, or
 // -1, and whether it contains at.
 func holding(sorted []Function, at Vaddr) (int, bool) {

@@ -14,7 +14,7 @@ func (s *survey) readJumpTables() {
 		slices.Sort(n.taken)
 		slices.Sort(n.parts)
 		n.taken, n.parts = slices.Compact(n.taken), slices.Compact(n.parts)
-		if !s.boundJumps(i) || !s.work.spend(0) {
+		if !s.boundJumps(i) || !s.work.Spend(0) {
 			unbounded = append(append(unbounded, i), n.parts...)
 		}
 	}
@@ -45,7 +45,7 @@ func (s *survey) boundJumps(i int) bool {
 	var hasGoto bool
 	for _, base := range labels {
 		for _, table := range n.taken {
-			if !s.work.spend(1) {
+			if !s.work.Spend(1) {
 				return false
 			}
 			if !s.starts.has(table) {
@@ -84,7 +84,7 @@ func (s *survey) readTable(table, base Vaddr, size uint64) int {
 	var changes int
 	var previous int64
 	unused := 64 - 8*size
-	for c := s.f.cursorAt(table); s.work.spend(1); {
+	for c := s.f.cursorAt(table); s.work.Spend(1); {
 		offset := int64(c.fixed(size)<<unused) >> unused
 		if c.failed || !s.admit(base+Vaddr(offset)) {
 			break

@@ -6,11 +6,7 @@ import (
 	"slices"
 )
 
-const (
-	tagSize        = 16
-	relocationSize = 24
-	maxTags        = 4096
-)
+const relocationSize = 24
 
 // Symbol is a name that the file defines.
 type Symbol struct {
@@ -89,40 +85,4 @@ func (f *File) Imports() map[Vaddr]string {
 		}
 	}
 	return imports
-}
-
-// Soname returns the name that a shared library gives itself, or "".
-func (f *File) Soname() string {
-	offset, ok := f.tags()[elf.DT_SONAME]
-	if !ok {
-		return ""
-	}
-	return stringTable(f.peek(f.tagAddr(elf.DT_STRTAB)+Vaddr(offset), maxName)).at(0)
-}
-
-func (f *File) dynamicNames() stringTable { return stringTable(f.tagged(elf.DT_STRTAB, elf.DT_STRSZ)) }
-
-// tagged returns the table whose address and size are in those dynamic tags.
-func (f *File) tagged(addr, size elf.DynTag) []byte { return f.Bytes(f.tagAddr(addr), f.tags()[size]) }
-
-// tagAddr returns the address in a dynamic tag, or one outside the file if the tag is absent.
-func (f *File) tagAddr(tag elf.DynTag) Vaddr {
-	if value, ok := f.tags()[tag]; ok {
-		return Vaddr(value)
-	}
-	return nowhere
-}
-
-// nowhere is in no segment.
-const nowhere Vaddr = 1 << 63
-
-func (f *File) tags() map[elf.DynTag]uint64 {
-	return f.cached.tags.get(func() map[elf.DynTag]uint64 {
-		tags := make(map[elf.DynTag]uint64)
-		raw := f.peek(f.dynamic.Vaddr, min(f.dynamic.FileSize, maxTags*tagSize))
-		for ; len(raw) >= tagSize && le.Uint64(raw) != uint64(elf.DT_NULL); raw = raw[tagSize:] {
-			tags[elf.DynTag(le.Uint64(raw))] = le.Uint64(raw[8:])
-		}
-		return tags
-	})
 }

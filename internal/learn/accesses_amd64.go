@@ -1,9 +1,6 @@
 package learn
 
 import (
-	"debug/elf"
-	"slices"
-
 	"tandem/internal/image"
 	"tandem/internal/sites"
 	"tandem/internal/x86"
@@ -23,7 +20,7 @@ func everyAccess(f *image.File) (all []sites.Site) {
 			}
 			site := sites.Site{Addr: in.Addr, Kind: sites.Plain}
 			switch target, fixed := in.Reference(); {
-			case fixed && (imports[target] != "" || !writable(f, target)):
+			case fixed && (imports[target] != "" || !f.IsWritable(target)):
 			case operand.Base == x86.RSP:
 				stack = append(stack, site)
 			default:
@@ -40,24 +37,14 @@ func everyAccess(f *image.File) (all []sites.Site) {
 // takesStackAddress reports whether an instruction puts an address in its frame in a register,
 // without which no other thread can know that frame.
 func takesStackAddress(in *image.Instruction) bool {
-	const lea = 0x8d
 	operand, _ := in.Mem()
 	source, isRegister := in.RM()
-	return in.Is(x86.OneByte, lea) && operand.Base == x86.RSP || isRegister && (in.IsStore() && in.Reg() == x86.RSP || in.IsLoad() && source == x86.RSP)
-}
-
-func writable(f *image.File, at image.Vaddr) bool {
-	return slices.ContainsFunc(f.Segments(), func(s image.Segment) bool {
-		return s.Flags&elf.PF_W != 0 && uint64(at-s.Vaddr) < s.MemSize
-	})
+	return in.IsLEA() && operand.Base == x86.RSP || isRegister && (in.IsStore() && in.Reg() == x86.RSP || in.IsLoad() && source == x86.RSP)
 }
 
 // effectAt says what the instruction at a site does to memory.
 func effectAt(f *image.File, at image.Vaddr) x86.Access {
-	in, err := x86.Decode(f.Bytes(at, x86.MaxLen))
-	if err != nil {
-		return x86.Access{}
-	}
+	in, _ := f.InstructionAt(at)
 	access, _ := in.Scalar()
 	return access
 }

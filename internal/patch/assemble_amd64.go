@@ -49,7 +49,7 @@ func (a *assembler) window(w *window) {
 		switch {
 		case in.site == noSite:
 			a.relocate(in, raw)
-		case isTimestamp(&in.Inst):
+		case in.IsTimestamp():
 			a.timestamp(in)
 		case isFold(&in.Inst):
 			a.hash(in)

@@ -84,7 +84,7 @@ func patchMessage(t *testing.T, path string, stride int, at Placement) []byte {
 	if plan.Size() == 0 {
 		return message
 	}
-	message = le.AppendUint64(message, uint64(plan.Traps()))
+	message = le.AppendUint64(message, uint64(plan.traps()))
 	for _, w := range plan.windows {
 		if w.head == breakpoint {
 			offset, _ := plan.Relocated(w.start())

@@ -158,17 +158,6 @@ func (p *Plan) Size() uint64 { return p.size }
 // Sites returns the patched sites in the order of their IDs.
 func (p *Plan) Sites() []sites.Site { return p.sites }
 
-// Traps is the number of windows that start with a breakpoint.
-func (p *Plan) Traps() int {
-	var n int
-	for i := range p.windows {
-		if p.windows[i].head == breakpoint {
-			n++
-		}
-	}
-	return n
-}
-
 // Emit makes the code for one replica.
 func (p *Plan) Emit(at Placement, h Hooks) (Code, error) {
 	a := assembler{at: at, hooks: h, code: make([]byte, 0, p.size)}

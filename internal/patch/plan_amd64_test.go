@@ -26,7 +26,7 @@ func accesses(f *image.File, stride int) *sites.List {
 		for in := range f.Instructions(fn) {
 			kind := sites.Timestamp
 			if !fits(kind, &in.Inst) {
-				if kind = sites.Plain; !fits(kind, &in.Inst) || in.Is(x86.OneByte, 0x8d) {
+				if kind = sites.Plain; !fits(kind, &in.Inst) || in.IsLEA() {
 					continue
 				}
 				if seen++; seen%stride != 0 {
@@ -137,7 +137,7 @@ func checkDisplaced(t *testing.T, f *image.File, plan *Plan, edited map[image.Va
 			if _, changed := edited[in.Addr]; !changed || in.IsFiller() {
 				continue
 			}
-			if flow := in.Flow(); flow == x86.Call || flow == x86.IndirectCall || flow == x86.Syscall || in.IsEndbr() || in.IsTrappedInput() {
+			if flow := in.Flow(); flow.IsCall() || flow == x86.Syscall || in.IsEndbr() || in.Input() != x86.NoInput && !in.IsTimestamp() {
 				t.Fatalf("the instruction at %v must not move", in.Addr)
 			}
 			offset, _ := plan.Relocated(in.Addr)
@@ -203,8 +203,8 @@ func TestWrongListsAreRefused(t *testing.T) {
 func TestSitesWithoutEntriesAreTrapped(t *testing.T) {
 	f := imagetest.Open(t, imagetest.Build(t, "gcc", "testdata/corners.S"))
 	list := &sites.List{Sites: accesses(f, 1).Sites}
-	if plan, _ := emit(t, f, list, Placement{}); plan.Traps() != len(list.Sites) {
-		t.Errorf("%d traps for %d sites", plan.Traps(), len(list.Sites))
+	if plan, _ := emit(t, f, list, Placement{}); plan.traps() != len(list.Sites) {
+		t.Errorf("%d traps for %d sites", plan.traps(), len(list.Sites))
 	}
 }
 
@@ -223,4 +223,14 @@ func BenchmarkPatchLibc(b *testing.B) {
 		f.Release()
 		emit(b, f, list, Placement{})
 	}
+}
+
+// traps is the number of windows that start with a breakpoint.
+func (p *Plan) traps() (n int) {
+	for i := range p.windows {
+		if p.windows[i].head == breakpoint {
+			n++
+		}
+	}
+	return n
 }

@@ -175,7 +175,7 @@ func fits(kind sites.Kind, in *x86.Inst) bool {
 	case sites.Call:
 		return in.Flow() == x86.Syscall
 	case sites.Timestamp:
-		return isTimestamp(in)
+		return in.IsTimestamp()
 	case sites.Atomic, sites.Fenced, sites.Plain:
 		operand, ok := in.Mem()
 		return ok && !operand.Inexact && in.Segment != x86.GS && in.Flow() == x86.Next && !in.IsNop() && !eipRelative(in)
@@ -187,8 +187,6 @@ func isFold(in *x86.Inst) bool {
 	_, _, ok := in.Fold()
 	return ok
 }
-
-func isTimestamp(in *x86.Inst) bool { return in.Input() == x86.RDTSC || in.Input() == x86.RDTSCP }
 
 // eipRelative reports whether an operand is cut to 32 bits after the instruction's address is added.
 func eipRelative(in *x86.Inst) bool {

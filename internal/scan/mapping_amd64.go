@@ -38,17 +38,12 @@ func setsProtection(name string) bool {
 
 // slotOf returns the GOT slot that a call or jump goes through, directly or by way of the PLT, or 0.
 func slotOf(f *image.File, call *image.Instruction) image.Vaddr {
-	const stubSize = 16
 	if slot, ok := call.Reference(); ok {
 		return slot
 	}
 	stub, _ := call.Target()
-	for in := range f.Instructions(image.Function{Start: stub, End: stub + stubSize}) {
-		if slot, ok := in.Reference(); ok && in.Flow() == x86.IndirectJump {
-			return slot
-		} else if !in.IsEndbr() {
-			break
-		}
+	if slot, ok := f.StubSlot(stub); ok {
+		return slot
 	}
 	return 0
 }

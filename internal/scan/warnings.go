@@ -1,7 +1,6 @@
 package scan
 
 import (
-	"debug/elf"
 	"fmt"
 	"maps"
 	"slices"
@@ -88,7 +87,7 @@ func signOfJIT(f *image.File) string {
 			return "it names " + report.Escape(name)
 		}
 	}
-	if slices.ContainsFunc(f.Segments(), func(s image.Segment) bool { return s.Executable() && s.Flags&elf.PF_W != 0 }) {
+	if slices.ContainsFunc(f.Segments(), func(s image.Segment) bool { return s.Executable() && s.Writable() }) {
 		return "its code is writable"
 	}
 	if at, ok := executableMapping(f, imports); ok {

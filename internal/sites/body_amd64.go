@@ -14,7 +14,7 @@ func (m *module) bodyOf(fn *function) *body {
 	if fn.body == nil {
 		fn.body = newEvaluator(m.list(fn)).summarise()
 	}
-	if !m.work.spend(len(fn.body.accesses) + len(fn.body.calls)) {
+	if !m.work.Spend(len(fn.body.accesses) + len(fn.body.calls)) {
 		return &body{}
 	}
 	return fn.body
@@ -47,7 +47,7 @@ func (e *evaluator) summariseBlock(b *body, n int) {
 			b.accesses = append(b.accesses, a)
 		case s.flow == x86.Syscall && e.isFutex(x86.RAX, i):
 			b.futexes = append(b.futexes, e.register(x86.RDI, i)...)
-		case s.isCall() || s.callee.known():
+		case s.flow.IsCall() || s.callee.known():
 			blk.calls, fenced = true, false
 			e.summariseCall(b, i)
 		}
@@ -133,7 +133,7 @@ func (e *evaluator) computes(loop []int) bool {
 			if s.Map == x86.Map0F && s.Opcode&0xf8 == 0x58 {
 				return true
 			}
-			if operand, ok := s.Mem(); ok && !s.IsNop() && !s.Is(x86.OneByte, 0x8d) {
+			if operand, ok := s.Mem(); ok && !s.IsNop() && !s.IsLEA() {
 				inAddresses |= x86.Regs(operand.Base, operand.Index)
 			}
 			if e.counts(i) {

@@ -32,7 +32,7 @@ func withCallbacks(f *image.File, known []image.Function) []image.Function {
 	for _, fn := range known {
 		for in := range f.Instructions(fn) {
 			at, ok := in.Reference()
-			if !ok || !in.Is(x86.OneByte, 0x8d) {
+			if !ok || !in.IsLEA() {
 				continue
 			}
 			next := sort.Search(len(known), func(i int) bool { return known[i].End > at })
@@ -63,7 +63,7 @@ func cut(f *image.File, fn image.Function) []image.Function {
 			starts = append(starts, in.Addr)
 		}
 		// A lone call that a branch leads to reports a failure, such as a smashed stack.
-		fails := in.Flow() == x86.Call && in.Addr == furthest && isFillerAt(f, in.End())
+		fails := in.Flow() == x86.Call && in.Addr == furthest && isNopAt(f, in.End())
 		left = in.Leaves() || fails || left && in.IsFiller()
 		if target, _ := in.Target(); (in.Flow() == x86.Conditional || in.Is(x86.OneByte, 0xeb)) && fn.Contains(target) {
 			furthest = max(furthest, target)
@@ -84,9 +84,9 @@ func cut(f *image.File, fn image.Function) []image.Function {
 	return pieces
 }
 
-func isFillerAt(f *image.File, at image.Vaddr) bool {
-	in, err := x86.Decode(f.Bytes(at, x86.MaxLen))
-	return err == nil && in.IsNop()
+func isNopAt(f *image.File, at image.Vaddr) bool {
+	in, ok := f.InstructionAt(at)
+	return ok && in.IsNop()
 }
 
 // isSwitch reports whether in jumps through a table of addresses or of offsets.

@@ -110,7 +110,7 @@ func (e *evaluator) isDead(r x86.Reg, size uint8, i int) bool {
 // passesOn guesses whether a value is a result or an argument. Compilers load flags into those
 // registers all the time, so only a pointer's width, or the first two arguments, suggest it.
 func passesOn(s *step, r x86.Reg, size uint8) bool {
-	if s.isCall() || s.callee.known() {
+	if s.flow.IsCall() || s.callee.known() {
 		n := slices.Index(argumentRegs[:], r)
 		return n >= 0 && (size == 8 || n < 2)
 	}
@@ -134,7 +134,7 @@ func mayRead(s *step, r x86.Reg) bool {
 	switch {
 	case s.IsNop(), arithmetic && op == x86.Xor && isReg && rm == s.Reg():
 		return false
-	case s.IsLoad(), s.Is(x86.OneByte, 0x8d), s.ImmAt.Size != 0:
+	case s.IsLoad(), s.IsLEA(), s.ImmAt.Size != 0:
 		return namesInRM(s, r)
 	case s.IsStore() && isReg:
 		return s.Reg() == r

@@ -66,7 +66,7 @@ func (l *List) fitsFunction(f *image.File, fn image.Function, sites []Site) (res
 		if target, direct := in.Target(); direct && !f.SkipsLock(in) {
 			ok = ok && listed(target)
 		}
-		if flow == x86.Call || flow == x86.IndirectCall || flow == x86.Syscall {
+		if flow.IsCall() || flow == x86.Syscall {
 			ok = ok && listed(in.End())
 		}
 		orphan = orphan || !flow.FallsThrough()

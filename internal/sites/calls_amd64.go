@@ -1,8 +1,6 @@
 package sites
 
-import (
-	"tandem/internal/x86"
-)
+import "tandem/internal/x86"
 
 // markCalls makes a site of each SYSCALL, so that the agent can take the calls that need no monitor.
 func (m *module) markCalls() {

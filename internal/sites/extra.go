@@ -34,12 +34,7 @@ func (l *List) With(f *image.File, extra []Site) *List {
 	if len(extra) == 0 {
 		return l
 	}
-	near := make([]image.Vaddr, len(extra))
-	for i, site := range extra {
-		near[i] = site.Addr
-	}
-	slices.Sort(near)
-	all := &List{Sites: slices.Concat(l.Sites, extra), Entries: slices.Concat(l.Entries, f.Entries(near))}
+	all := &List{Sites: slices.Concat(l.Sites, extra), Entries: slices.Concat(l.Entries, entriesNear(f, extra))}
 	slices.SortStableFunc(all.Sites, byAddress)
 	slices.Sort(all.Entries)
 	all.Sites = slices.CompactFunc(all.Sites, func(a, b Site) bool { return a.Addr == b.Addr })

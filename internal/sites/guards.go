@@ -40,7 +40,7 @@ func (m *module) markEffects() {
 func (m *module) guarded(b *body, isGuard func(pointer) bool, visit func(guard pointer, branch int, arm []bool)) {
 	for n := range b.graph {
 		for _, p := range b.graph[n].tested {
-			if b.graph[n].testsState && !p.indexed && isGuard(p) && m.work.spend(len(b.graph)+len(b.accesses)) {
+			if b.graph[n].testsState && !p.indexed && isGuard(p) && m.work.Spend(len(b.graph)+len(b.accesses)) {
 				for _, arm := range b.graph.arms(n) {
 					visit(p, n, arm)
 				}
@@ -108,7 +108,7 @@ func (c call) locks() bool { return c.is(isLock) || c.fn != nil && isLockFunctio
 // that fn or a caller has tested before, with no lock, to decide whether to take it.
 func (m *module) orderDoubleChecks(fn *function) {
 	b := m.bodyOf(fn)
-	m.guarded(b, func(p pointer) bool { return p.root.isObject() && m.work.spend(len(b.accesses)) && b.writes(p) },
+	m.guarded(b, func(p pointer) bool { return p.root.isObject() && m.work.Spend(len(b.accesses)) && b.writes(p) },
 		func(guard pointer, branch int, arm []bool) {
 			if len(b.graph[branch].tested) > 1 || !b.writesIn(arm, guard) || !m.hasEffectIn(b, arm) {
 				return

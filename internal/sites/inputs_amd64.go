@@ -1,7 +1,6 @@
 package sites
 
 import (
-	"bytes"
 	"encoding/binary"
 	"fmt"
 	"slices"
@@ -90,52 +89,4 @@ func skipInputless(code []byte, at int) int {
 		}
 	}
 	return at
-}
-
-func occurrences(data, pattern []byte) func(yield func(int) bool) {
-	return func(yield func(int) bool) {
-		for from := 0; ; {
-			i := bytes.Index(data[from:], pattern)
-			if i < 0 || !yield(from+i) {
-				return
-			}
-			from += i + 1
-		}
-	}
-}
-
-// holds reports whether the file has an instruction there that could be such a site in a List.
-func holds(f *image.File, site Site) bool {
-	var in x86.Inst
-	if !f.IsCode(site.Addr, site.Addr+1) || in.Decode(f.Bytes(site.Addr, x86.MaxLen)) != nil {
-		return false
-	}
-	switch site.Kind {
-	case Call:
-		return isSyscall(&in)
-	case Timestamp:
-		return isTimestamp(&in)
-	case Atomic, Fenced, Plain:
-		_, ok := orderable(&in)
-		return ok && in.IsAtomic() == (site.Kind == Atomic)
-	}
-	return false
-}
-
-// holdsInput is holds for a site that Inputs has found.
-func holdsInput(f *image.File, site Site) bool {
-	in, err := x86.Decode(f.Bytes(site.Addr, x86.MaxLen))
-	kind, isInput := inputKinds[in.Input()]
-	return err == nil && isInput && kind == site.Kind && f.IsCode(site.Addr, site.Addr+1)
-}
-
-func isTimestamp(in *x86.Inst) bool { return in.Input() != x86.NoInput && !in.IsTrappedInput() }
-
-// orderable describes the access of an instruction that can be a sync op.
-func orderable(in *x86.Inst) (x86.Access, bool) {
-	// glibc's loader sets this flag in the thread's control block around each lookup of a
-	// symbol. Lazy binding is a race, so lookups happen in different threads in each replica.
-	const scopeFlag = 0x1c
-	access, ok := in.Scalar()
-	return access, ok && in.Segment != x86.GS && !in.AddrSize && (in.Segment != x86.FS || in.Disp != scopeFlag)
 }

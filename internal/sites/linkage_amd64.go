@@ -65,9 +65,7 @@ func (l *linkage) readLocalSlots() {
 
 // isVariable reports whether the program can write to an address.
 func (l *linkage) isVariable(at image.Vaddr) bool {
-	return slices.ContainsFunc(l.file.Segments(), func(s image.Segment) bool {
-		return s.Flags&elf.PF_W != 0 && uint64(at-s.Vaddr) < s.MemSize
-	}) && !slices.ContainsFunc(l.sealed, func(s image.Section) bool { return uint64(at-s.Addr) < s.Size })
+	return l.file.IsWritable(at) && !slices.ContainsFunc(l.sealed, func(s image.Section) bool { return uint64(at-s.Addr) < s.Size })
 }
 
 // global returns the fixed address that an instruction's memory operand names, or starts from.
@@ -121,14 +119,8 @@ func (m *module) calleeIn(slot image.Vaddr) callee {
 
 // calleeAt skips a stub that only jumps through the GOT, such as an entry of the PLT.
 func (m *module) calleeAt(at image.Vaddr) callee {
-	for in := range m.file.Instructions(image.Function{Start: at, End: at + x86.MaxLen}) {
-		if in.IsEndbr() {
-			continue
-		}
-		if slot, ok := in.Reference(); ok && in.Flow() == x86.IndirectJump {
-			return callee{m.functionStartingAt(m.links.targets[slot]), m.links.imports[slot]}
-		}
-		break
+	if slot, ok := m.file.StubSlot(at); ok {
+		return callee{m.functionStartingAt(m.links.targets[slot]), m.links.imports[slot]}
 	}
 	return callee{fn: m.functionStartingAt(at)}
 }

@@ -2,6 +2,7 @@ package sites
 
 import (
 	"slices"
+	"sort"
 
 	"tandem/internal/image"
 	"tandem/internal/x86"
@@ -31,8 +32,6 @@ type step struct {
 	callee callee
 }
 
-func (s *step) isCall() bool { return s.flow == x86.Call || s.flow == x86.IndirectCall }
-
 var (
 	resultRegs   = x86.Regs(x86.RAX, x86.RDX)
 	scratchRegs  = resultRegs | x86.Regs(x86.RCX, x86.RSI, x86.RDI, x86.R8, x86.R9, x86.R10, x86.R11)
@@ -49,7 +48,7 @@ func (m *module) list(fn *function) *listing {
 	}
 	m.scratch = l.steps
 	entry, ok := l.find(fn.Start)
-	if !ok || !m.work.spend(len(l.steps)) {
+	if !ok || !m.work.Spend(len(l.steps)) {
 		return &listing{m: m}
 	}
 	l.resolveCalls()
@@ -60,21 +59,14 @@ func (m *module) list(fn *function) *listing {
 }
 
 func (l *listing) find(at image.Vaddr) (int, bool) {
-	low, high := 0, len(l.steps)
-	for low < high {
-		if mid := (low + high) / 2; l.steps[mid].Addr < at {
-			low = mid + 1
-		} else {
-			high = mid
-		}
-	}
-	return low, low < len(l.steps) && l.steps[low].Addr == at
+	i := sort.Search(len(l.steps), func(i int) bool { return l.steps[i].Addr >= at })
+	return i, i < len(l.steps) && l.steps[i].Addr == at
 }
 
 // branchTarget returns the step that a direct jump within the function leads to.
 func (l *listing) branchTarget(s *step) (int, bool) {
 	at, ok := s.Target()
-	if !ok || s.isCall() {
+	if !ok || s.flow.IsCall() {
 		return 0, false
 	}
 	return l.find(at)
@@ -88,7 +80,7 @@ func (l *listing) resolveCalls() {
 		}
 		s.callee = l.m.calleeOf(&s.Instruction)
 		switch {
-		case !s.isCall():
+		case !s.flow.IsCall():
 		case s.callee.fn != nil && !s.callee.fn.any(hasCall):
 			// A compiler that can see the callee keeps values in the registers that it spares.
 			s.defines = resultRegs
@@ -99,7 +91,7 @@ func (l *listing) resolveCalls() {
 }
 
 func (s *step) fallsThrough() bool {
-	return s.flow.FallsThrough() && (!s.isCall() || s.callee.returns())
+	return s.flow.FallsThrough() && (!s.flow.IsCall() || s.callee.returns())
 }
 
 func (l *listing) splitBlocks(entry int) {

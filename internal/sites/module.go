@@ -2,7 +2,6 @@ package sites
 
 import (
 	"cmp"
-	"errors"
 	"slices"
 	"sort"
 
@@ -20,7 +19,8 @@ type module struct {
 	roots      rootTable
 	// traits is the union of the traits of all functions.
 	traits traits
-	work   budget
+	// work bounds the searches that hostile code could make quadratic.
+	work image.Budget
 	// scratch is the memory of the last listing, for the next to use.
 	scratch []step
 
@@ -160,19 +160,4 @@ func (m *module) order(a *access) {
 func (m *module) isOrdered(a *access) bool {
 	_, ok := m.sites[a.addr]
 	return ok
-}
-
-// A budget bounds the steps of the searches that hostile code could make quadratic.
-type budget int64
-
-func (b *budget) spend(steps int) bool {
-	*b -= budget(steps)
-	return *b >= 0
-}
-
-func (b budget) err() error {
-	if b < 0 {
-		return errors.New("the code is too tangled to analyse")
-	}
-	return nil
 }

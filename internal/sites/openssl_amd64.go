@@ -86,7 +86,7 @@ func storeBesideCounter(before []image.Instruction) []image.Vaddr {
 	for i := len(before) - 1; i >= 0 && before[i].Flow() == x86.Next; i-- {
 		switch slot, ok := stackSlot(&before[i]); {
 		case !ok:
-		case isLEA(&before[i]) && before[i].Reg() == x86.RDX:
+		case before[i].IsLEA() && before[i].Reg() == x86.RDX:
 			counter = slot
 		case before[i].IsStore():
 			stores[slot] = []image.Vaddr{before[i].Addr}
@@ -116,7 +116,7 @@ func addressSizesNear(f *image.File, at image.Vaddr) (found []image.Vaddr) {
 			if in.Flow() == x86.Next {
 				continue
 			}
-			if saved && (in.Flow() == x86.Call || in.Flow() == x86.IndirectCall) && pointsAt(home, code[start:i]) {
+			if saved && in.Flow().IsCall() && pointsAt(home, code[start:i]) {
 				for _, step := range code[start:i] {
 					if slices.Contains(pushes, step.Addr) {
 						found = append(found, step.Addr)
@@ -150,7 +150,7 @@ func pointsAt(slot x86.Operand, setup []image.Instruction) bool {
 		op, isArithmetic := in.Arithmetic()
 		changed, _ := in.RM()
 		switch taken, ok := stackSlot(&in); {
-		case ok && isLEA(&in) && taken == slot:
+		case ok && in.IsLEA() && taken == slot:
 			return true
 		case slot.Base != x86.RSP:
 		case in.Is(x86.OneByte, pushByte) || in.Is(x86.OneByte, pushRegister|in.Opcode&7):

@@ -61,7 +61,7 @@ func (m *module) exitLoads(b *body, loop []int) func(yield func(*access) bool) {
 	return func(yield func(*access) bool) {
 		for _, p := range tested {
 			uses := b.usesOf(p.root).accesses
-			if p.root == thread || !m.work.spend(len(uses)) ||
+			if p.root == thread || !m.work.Spend(len(uses)) ||
 				slices.ContainsFunc(uses, func(a *access) bool { return a.writes && inside(a) && slices.Contains(a.at, p) }) {
 				continue
 			}

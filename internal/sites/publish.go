@@ -46,7 +46,7 @@ func (m *module) testsOrderedFlag(b *body, a *access) bool {
 func (m *module) orderStoreBefore(b *body, block int, before image.Vaddr) {
 	var last *access
 	for a := range b.all {
-		if m.work.spend(1) && a.block == block && a.addr < before && a.writes && !a.at.from(stack) {
+		if m.work.Spend(1) && a.block == block && a.addr < before && a.writes && !a.at.from(stack) {
 			last = a
 		}
 	}

@@ -1,7 +1,6 @@
 package sites
 
 import (
-	"iter"
 	"slices"
 	"strings"
 
@@ -28,61 +27,6 @@ func Seeds(f *image.File) []Site {
 	return seeds
 }
 
-// maxSeeder bounds the functions that the rules decode, and maxSeeders their number.
-const maxSeeder, maxSeeders = 16 << 10, 64
-
-// listed decodes each function that holds one of the sorted addresses.
-func listed(f *image.File, addrs []image.Vaddr) iter.Seq[[]image.Instruction] {
-	return func(yield func([]image.Instruction) bool) {
-		var last image.Function
-		for _, at := range addrs[:min(len(addrs), maxSeeders)] {
-			fn, ok := f.FunctionAt(at)
-			if !ok || fn == last || fn.Size() > maxSeeder {
-				continue
-			}
-			var code []image.Instruction
-			for in := range f.Instructions(fn) {
-				code = append(code, *in)
-			}
-			if last = fn; !yield(code) {
-				return
-			}
-		}
-	}
-}
-
-// search returns each place in code where the pattern is, and the bytes after it pass the test.
-func search(f *image.File, pattern []byte, test func(end image.Vaddr, after []byte) bool) (found []image.Vaddr) {
-	for _, s := range f.Segments() {
-		if !s.Executable() {
-			continue
-		}
-		code := f.Bytes(s.Vaddr, s.FileSize)
-		for at := range occurrences(code, pattern) {
-			if end := at + len(pattern); test(s.Vaddr+image.Vaddr(end), code[end:]) {
-				found = append(found, s.Vaddr+image.Vaddr(at))
-			}
-		}
-	}
-	return found
-}
-
-// stackSlot returns the operand of an instruction that names a place in the frame.
-func stackSlot(in *image.Instruction) (x86.Operand, bool) {
-	slot, ok := in.Mem()
-	return slot, ok && in.Segment == x86.NoSegment && !in.AddrSize && in.OperandSize() == 8 &&
-		slot.Index == x86.NoReg && (slot.Base == x86.RSP || slot.Base == x86.RBP)
-}
-
-func isLEA(in *image.Instruction) bool { return in.Is(x86.OneByte, 0x8d) }
-
-// neighbours returns the few instructions after code[i] among which a compiler may have
-// scheduled the next step of the same statement.
-func neighbours(code []image.Instruction, i int) []image.Instruction {
-	const reach = 12
-	return code[i+1 : min(i+1+reach, len(code))]
-}
-
 // temporaryNameSeeds finds, beside the multiplier of the generator behind mkstemp in glibc and
 // gnulib, a variable that is set to its own address, shifted.
 func temporaryNameSeeds(f *image.File) (found []image.Vaddr) {
@@ -90,7 +34,7 @@ func temporaryNameSeeds(f *image.File) (found []image.Vaddr) {
 	const multiplier = "\x87\xe6\x2e\xbb\x27"
 	for code := range listed(f, search(f, []byte(multiplier), func(image.Vaddr, []byte) bool { return true })) {
 		for i := range code {
-			if slot, ok := stackSlot(&code[i]); ok && isLEA(&code[i]) {
+			if slot, ok := stackSlot(&code[i]); ok && code[i].IsLEA() {
 				found = append(found, shiftedInto(slot, code[i].Reg(), neighbours(code, i))...)
 			}
 		}
@@ -126,7 +70,7 @@ func bashSeeds(f *image.File) (found []image.Vaddr) {
 				other, _ := next.RM()
 				return ok && op == x86.Xor && (next.Reg() == in.Reg()) != (other == in.Reg())
 			}
-			if target, ok := in.Reference(); ok && isLEA(&in) && target == code[0].Addr && slices.ContainsFunc(neighbours(code, i), mixes) {
+			if target, ok := in.Reference(); ok && in.IsLEA() && target == code[0].Addr && slices.ContainsFunc(neighbours(code, i), mixes) {
 				found = append(found, in.Addr)
 			}
 		}

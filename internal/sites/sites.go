@@ -8,6 +8,7 @@ package sites
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"slices"
 
@@ -17,7 +18,7 @@ import (
 // Kind says why an instruction is a site.
 type Kind uint8
 
-// The kinds of site. The first three are sync ops; the others are inputs.
+// The kinds of site. The first three are sync ops.
 const (
 	// Atomic is a LOCK-prefixed instruction or an XCHG.
 	Atomic Kind = iota
@@ -73,17 +74,22 @@ func Scan(f *image.File) (*List, error) {
 		m.markCalls()
 	}
 	list := &List{Sites: m.sortedSites()}
-	if len(list.Sites) > 0 {
-		near := make([]image.Vaddr, len(list.Sites))
-		for i, site := range list.Sites {
-			near[i] = site.Addr
-		}
-		list.Entries = f.Entries(near)
+	list.Entries = entriesNear(f, list.Sites)
+	if m.work < 0 {
+		refusal = errors.New("the code is too tangled to analyse")
 	}
-	if err := cmp.Or(f.Err(), m.work.err(), refusal); err != nil {
+	if err := cmp.Or(f.Err(), refusal); err != nil {
 		return nil, fmt.Errorf("cannot find the sync ops: %w", err)
 	}
 	return list, nil
+}
+
+func entriesNear(f *image.File, sites []Site) []image.Vaddr {
+	near := make([]image.Vaddr, len(sites))
+	for i, site := range sites {
+		near[i] = site.Addr
+	}
+	return f.Entries(near)
 }
 
 func (m *module) sortedSites() []Site {

@@ -24,7 +24,7 @@ func survey(f *image.File) *module {
 	m := &module{file: f, links: readLinkage(f), roots: newRootTable(), sites: make(map[image.Vaddr]Kind), work: minSteps}
 	for _, fn := range functionBounds(f) {
 		m.functions = append(m.functions, &function{Function: fn})
-		m.work += budget(fn.Size()) * stepsPerByte
+		m.work += image.Budget(fn.Size()) * stepsPerByte
 	}
 	for _, s := range f.Symbols() {
 		if fn := m.functionStartingAt(s.Addr); fn != nil && s.IsFunction {
@@ -75,7 +75,7 @@ func (m *module) surveyFunction(fn *function) {
 		previous = in.Inst
 	}
 	// A function may run on into the next, as assembly does and as a guessed end may.
-	if flow := previous.Flow(); flow.FallsThrough() && flow != x86.Call && flow != x86.IndirectCall && !previous.IsNop() {
+	if flow := previous.Flow(); flow.FallsThrough() && !flow.IsCall() && !previous.IsNop() {
 		fn.traits |= hasExit
 	}
 	if fn.any(hasSyscall) && len(fn.names) == 0 {
@@ -143,7 +143,7 @@ func (fn *function) addCallee(c callee) {
 
 func (m *module) surveyFlow(fn *function, in *image.Instruction, flow x86.Flow) {
 	target, direct := in.Target()
-	isCall := flow == x86.Call || flow == x86.IndirectCall
+	isCall := flow.IsCall()
 	switch {
 	case flow == x86.Syscall:
 		fn.traits |= hasSyscall
@@ -193,7 +193,7 @@ var syscallTraits = map[int64]traits{
 }
 
 func (m *module) surveyValue(fn *function, in *image.Instruction) {
-	if isTimestamp(&in.Inst) {
+	if in.IsTimestamp() {
 		m.sites[in.Addr] = Timestamp
 	}
 	// Unoptimised code adds a field's offset before it touches the field.

@@ -84,7 +84,7 @@ func (e *evaluator) lastDefinition(loc location, b, end int) (int, bool) {
 		}
 		return 0, false
 	}
-	for i := end - 1; i >= first && e.defined[b].Has(loc.reg) && e.m.work.spend(1); i-- {
+	for i := end - 1; i >= first && e.defined[b].Has(loc.reg) && e.m.work.Spend(1); i-- {
 		if e.steps[i].defines.Has(loc.reg) {
 			return i, true
 		}
@@ -112,7 +112,7 @@ func (e *evaluator) reaching(loc location, top int) []int {
 	}
 	e.searches++
 	e.queue = append(e.queue[:0], top)
-	for n := 0; n < len(e.queue) && len(defs) < maxDefinitions && e.m.work.spend(1); n++ {
+	for n := 0; n < len(e.queue) && len(defs) < maxDefinitions && e.m.work.Spend(1); n++ {
 		if e.queue[n] == 0 {
 			add(onEntry)
 		}
@@ -157,7 +157,7 @@ func (e *evaluator) compute(i int) pointers {
 		return e.register(s.Reg(), i)
 	case s.IsLoad():
 		return e.operandValue(i)
-	case s.Is(x86.OneByte, 0x8d):
+	case s.IsLEA():
 		return e.address(i)
 	case movesConstant(&s.Inst) && e.m.file.Fixed() && e.m.links.isVariable(vaddr(s.Imm)):
 		return pointers{{root: absolute, offset: s.Imm}}

@@ -94,7 +94,7 @@ func (m *module) shareGlobal(w word) {
 	m.words.globals[w] = true
 	at := vaddr(m.roots.anchor(w.pointer).offset)
 	for _, r := range m.referencesIn(at-min(at, maxObject), at+widest-1) {
-		if m.work.spend(1) && (r.use == takesAddress && r.to <= at || r.to+image.Vaddr(r.size) > at && r.to < at+image.Vaddr(w.size)) {
+		if m.work.Spend(1) && (r.use == takesAddress && r.to <= at || r.to+image.Vaddr(r.size) > at && r.to < at+image.Vaddr(w.size)) {
 			m.reachWord(r.from, w, reach{down: fullReach.down})
 		}
 	}

@@ -20,7 +20,7 @@ func (w *walker) followsCall(pc mem.Addr) bool {
 	f, last := w.Code(pc - 1)
 	for length := uint8(shortest); f != nil && length <= longest; length++ {
 		in, err := x86.Decode(f.Bytes(last+1-image.Vaddr(length), uint64(length)))
-		if err == nil && in.Len == length && (in.Flow() == x86.Call || in.Flow() == x86.IndirectCall) {
+		if err == nil && in.Len == length && in.Flow().IsCall() {
 			return true
 		}
 	}

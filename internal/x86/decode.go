@@ -105,7 +105,6 @@ func (i *Inst) readOpcode(w *window, at int) int {
 	case 0x62:
 		// The two bits above the map's three only reach more registers.
 		i.readVector(EVEX, next&^0x18, w[at+2])
-		i.VectorLen = w[at+3] >> 5 & 3
 		at += 4
 	case 0x8f:
 		// With a smaller map number this is POP, and next is its ModRM.
@@ -123,7 +122,7 @@ func (i *Inst) readOpcode(w *window, at int) int {
 func (i *Inst) readVector(e Encoding, first, second uint8) {
 	i.Encoding, i.Map = e, Map(first&0x1f)
 	i.REX = ^first>>5 | second>>7*RexW
-	i.VVVV, i.VectorLen = ^second>>3&15, second>>2&1
+	i.VVVV = ^second >> 3 & 15
 	i.OpSize = second&3 == 1
 	i.Repeat = [4]Repeat{2: Rep, 3: RepNE}[second&3]
 }

@@ -131,6 +131,9 @@ func (i *Inst) IsLoad() bool {
 // IsStore reports whether this copies Reg to its r/m operand.
 func (i *Inst) IsStore() bool { return i.Is(OneByte, 0x88) || i.Is(OneByte, 0x89) }
 
+// IsLEA reports whether this puts its operand's address in Reg.
+func (i *Inst) IsLEA() bool { return i.Is(OneByte, 0x8d) }
+
 // IsCompareExchange reports whether this is a CMPXCHG of any width.
 func (i *Inst) IsCompareExchange() bool {
 	return i.Is(Map0F, 0xb0) || i.Is(Map0F, 0xb1) || i.Is(Map0F, 0xc7) && i.Ext() == 1

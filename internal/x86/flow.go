@@ -80,6 +80,9 @@ func (f Flow) FallsThrough() bool {
 	return f != Jump && f != IndirectJump && f != Return && f != Halt
 }
 
+// IsCall reports whether this is a call, direct or not.
+func (f Flow) IsCall() bool { return f == Call || f == IndirectCall }
+
 // Rel returns a direct branch's or call's distance from the end of the instruction.
 func (i *Inst) Rel() (int64, bool) {
 	switch i.Flow() {

@@ -101,8 +101,8 @@ type Inst struct {
 	SIB      uint8
 	// REX holds the W, R, X and B bits, from whichever prefix carried them.
 	REX uint8
-	// VVVV is the extra register of a vector prefix, and VectorLen its length field.
-	VVVV, VectorLen uint8
+	// VVVV is the extra register of a vector prefix.
+	VVVV uint8
 
 	Lock    bool
 	Repeat  Repeat

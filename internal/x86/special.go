@@ -59,13 +59,8 @@ func (i *Inst) Input() Input {
 	return NoInput
 }
 
-// IsTrappedInput reports whether this is an input that differs between replicas and that
-// the kernel cannot be asked to trap. The monitor plants a breakpoint on each, so it must
-// stay where it is.
-func (i *Inst) IsTrappedInput() bool {
-	in := i.Input()
-	return in != NoInput && in != RDTSC && in != RDTSCP
-}
+// IsTimestamp reports whether this is RDTSC or RDTSCP.
+func (i *Inst) IsTimestamp() bool { return i.Input() == RDTSC || i.Input() == RDTSCP }
 
 // Fold returns the registers of an XOR of one register into another.
 func (i *Inst) Fold() (to, from Reg, ok bool) {

@@ -1,0 +1,69 @@
+package image
+
+import (
+	"bytes"
+	"debug/elf"
+	"maps"
+)
+
+// Needed returns the names of the libraries that the file is linked with directly.
+func (f *File) Needed() []string {
+	var names []string
+	for tag, value := range f.eachTag {
+		if tag == elf.DT_NEEDED {
+			names = append(names, f.dynamicName(value))
+		}
+	}
+	return names
+}
+
+// Soname returns the name that a shared library gives itself, or "".
+func (f *File) Soname() string {
+	offset, ok := f.tags()[elf.DT_SONAME]
+	if !ok {
+		return ""
+	}
+	return f.dynamicName(offset)
+}
+
+// Mentions reports whether the file imports or exports a name. That is much cheaper than reading
+// its symbols, but it is also true for the end of a longer name.
+func (f *File) Mentions(name string) bool {
+	return bytes.Contains(f.peek(f.tagAddr(elf.DT_STRTAB), min(f.tags()[elf.DT_STRSZ], maxContents)), []byte(name+"\x00"))
+}
+
+// dynamicName reads one name, and not the whole table of them.
+func (f *File) dynamicName(offset uint64) string {
+	return stringTable(f.peek(f.tagAddr(elf.DT_STRTAB)+Vaddr(offset), maxName)).at(0)
+}
+
+func (f *File) dynamicNames() stringTable { return stringTable(f.tagged(elf.DT_STRTAB, elf.DT_STRSZ)) }
+
+// tagged returns the table whose address and size are in those dynamic tags.
+func (f *File) tagged(addr, size elf.DynTag) []byte { return f.Bytes(f.tagAddr(addr), f.tags()[size]) }
+
+// tagAddr returns the address in a dynamic tag, or one outside the file if the tag is absent.
+func (f *File) tagAddr(tag elf.DynTag) Vaddr {
+	if value, ok := f.tags()[tag]; ok {
+		return Vaddr(value)
+	}
+	return nowhere
+}
+
+// nowhere is in no segment.
+const nowhere Vaddr = 1 << 63
+
+func (f *File) tags() map[elf.DynTag]uint64 {
+	return f.cached.tags.get(func() map[elf.DynTag]uint64 { return maps.Collect(f.eachTag) })
+}
+
+// eachTag yields the entries of the dynamic section in order.
+func (f *File) eachTag(yield func(elf.DynTag, uint64) bool) {
+	const tagSize, maxTags = 16, 4096
+	raw := f.peek(f.dynamic.Vaddr, min(f.dynamic.FileSize, maxTags*tagSize))
+	for ; len(raw) >= tagSize; raw = raw[tagSize:] {
+		if tag := elf.DynTag(le.Uint64(raw)); tag == elf.DT_NULL || !yield(tag, le.Uint64(raw[8:])) {
+			return
+		}
+	}
+}

@@ -41,8 +41,8 @@ func (m *Mailbox) Offer(t Terms) {
 func (m *Mailbox) HasPost() bool { return abi.State(atomic.LoadUint32(m.state())) == abi.MailPosted }
 
 // Claim takes the posted call, if there is one. The thread then waits for Answer or Decline.
-func (m *Mailbox) Claim() (calls.Number, tracee.Args, bool) {
-	if !m.HasPost() || !atomic.CompareAndSwapUint32(m.state(), uint32(abi.MailPosted), uint32(abi.MailClaimed)) {
+func (m *Mailbox) Claim(how abi.State) (calls.Number, tracee.Args, bool) {
+	if !m.HasPost() || !atomic.CompareAndSwapUint32(m.state(), uint32(abi.MailPosted), uint32(how)) {
 		return 0, tracee.Args{}, false
 	}
 	var args tracee.Args
@@ -52,9 +52,17 @@ func (m *Mailbox) Claim() (calls.Number, tracee.Args, bool) {
 	return calls.Number(atomic.LoadUint32(&m.shared.Number)), args, true
 }
 
-// Answer lets the thread return from its call.
-func (m *Mailbox) Answer(result calls.Result) {
-	m.shared.Result = int64(result)
+// Expect tells a thread whose call has been claimed how to wait.
+func (m *Mailbox) Expect(how abi.State) { m.shared.State = how }
+
+// Cargo returns the bytes that stand for the start of the claimed call's buffer.
+func (m *Mailbox) Cargo() []byte {
+	return m.shared.Cargo[:min(atomic.LoadUint64(&m.shared.Carried), abi.CargoSize)]
+}
+
+// Answer lets the thread return from its call, once it has copied some of the cargo to its buffer.
+func (m *Mailbox) Answer(result calls.Result, delivered int) {
+	m.shared.Result, m.shared.Carried = int64(result), uint64(delivered)
 	m.finish(abi.MailAnswered)
 }
 

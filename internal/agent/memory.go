@@ -105,10 +105,10 @@ func (w Window) Rings(replica int, seats Seat) Part {
 type Holder uint32
 
 // Links returns what ties the thread in a seat to its replica's memory.
-func Links(p Private, w Window, replica int, seat Seat, holder Holder, sharedBase mem.Addr) abi.Links {
+func (k Kind) Links(p Private, w Window, replica int, seat Seat, holder Holder, sharedBase mem.Addr) abi.Links {
 	base := p.Block(seat)
 	relative := func(offset uint64) abi.Offset { return abi.Offset(w.Start.Add(offset) - base) }
-	return abi.Links{
+	links := abi.Links{
 		Base:       base,
 		Ring:       relative(ringOffset(w.Replicas, seat)),
 		Cursor:     relative(cursorOffset(max(replica, 1), seat)),
@@ -118,9 +118,12 @@ func Links(p Private, w Window, replica int, seat Seat, holder Holder, sharedBas
 		SharedBase: sharedBase,
 		Owner:      uint64(holder)<<32 | 1,
 
-		Plain:            w.Start.Add(ringOffset(w.Replicas, seat)),
-		Common:           w.Start.Add(ringOffset(w.Replicas, CommonSeat)),
 		CommonCursor:     relative(cursorOffset(max(replica, 1), CommonSeat)),
 		LastCommonCursor: relative(cursorOffset(lastFollower(w.Replicas), CommonSeat)),
 	}
+	// These agents keep no pointer to a ring.
+	if k != SecureWoC && k != Serial {
+		links.Plain, links.Common = w.Start.Add(ringOffset(w.Replicas, seat)), w.Start.Add(ringOffset(w.Replicas, CommonSeat))
+	}
+	return links
 }

@@ -33,6 +33,7 @@ var Image = sync.OnceValue(func() []byte {
 		if script.Nr != previous {
 			index.Scripts[script.Nr], previous = uint16(int(unsafe.Sizeof(index))+len(scripts)), script.Nr
 		}
+		index.Cargoes[script.Nr] = cargoOf(script)
 		steps := stepsOf(script)
 		scripts = append(scripts, bytesOf([]abi.Script{{Number: uint32(script.Nr), CommandArg: uint8(script.CommandArg),
 			CommandMask: script.CommandMask, Command: script.Command, Steps: uint8(len(steps)),
@@ -44,6 +45,27 @@ var Image = sync.OnceValue(func() []byte {
 
 func bytesOf[T abi.Index | abi.Script | abi.Step](values []T) []byte {
 	return unsafe.Slice((*byte)(unsafe.Pointer(&values[0])), len(values)*int(unsafe.Sizeof(values[0])))
+}
+
+func cargoOf(script calls.Script) abi.Cargo {
+	isBuffer := func(step calls.Step) bool {
+		return step.At == calls.Place{Offset: 8} && step.Count != nil && *step.Count == calls.Place{Offset: 16} && step.Action != calls.ForEach
+	}
+	switch {
+	case slices.ContainsFunc(script.Before, isBuffer):
+		return abi.CargoSent
+	case slices.ContainsFunc(script.After, isBuffer):
+		return abi.CargoReceived
+	}
+	return abi.CargoNone
+}
+
+// CargoOf says what a mailbox can carry for a call.
+func CargoOf(nr calls.Number) abi.Cargo {
+	if nr >= abi.CallLimit {
+		return abi.CargoNone
+	}
+	return abi.Cargo(Image()[len(Code)+int(unsafe.Offsetof(abi.Index{}.Cargoes))+int(nr)])
 }
 
 // stepsOf compares the call's number, and puts the call itself between the halves of its script.

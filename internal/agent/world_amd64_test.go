@@ -83,7 +83,7 @@ func newWorld(t *testing.T, kind Kind, replicas int, scripts []script) *world {
 			j := job{Block: w.private[r].Block(seatOf(thread)), Ops: w.take(uint64(binary.Size(ops))), Count: uint64(len(ops))}
 			store(w, j.Ops, ops)
 			store(w, j.Block, abi.Block{Hooks: kind.Hooks(Ordering, r, gate),
-				Links: Links(w.private[r], w.window, r, seatOf(thread), Holder(thread+1), w.data[r]+zoneSize)})
+				Links: kind.Links(w.private[r], w.window, r, seatOf(thread), Holder(thread+1), w.data[r]+zoneSize)})
 			store(w, w.job(r, thread), j)
 		}
 	}

@@ -5,8 +5,8 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"tandem/internal/agent/abi"
 	"tandem/internal/calls"
-	"tandem/internal/mem"
 )
 
 // The results by which the kernel asks for a call to be restarted. Programs never see them.
@@ -34,6 +34,9 @@ func (s *set) call() error {
 		if err := s.land(s.threads); err != nil {
 			return err
 		}
+	}
+	if s.leader().posted {
+		s.expect(abi.MailServed)
 	}
 	var err error
 	if s.proxy, s.proxied, err = s.checkForProxy(); !s.proxied {
@@ -65,6 +68,7 @@ func (s *set) takeCalls() {
 
 // checkForLeader compares a call that the monitor will not make itself.
 func (s *set) checkForLeader() error {
+	s.expect(abi.MailKept)
 	if err := s.land(s.threads[:1]); err != nil {
 		return err
 	}
@@ -81,12 +85,6 @@ func (s *set) runChecked() error {
 	s.history.add(row, s.calls[0].Args[0], s.result)
 	return err
 }
-
-// Read implements mem.Memory.
-func (t *thread) Read(at mem.Addr, into []byte) int { return t.tid.Read(at, into) }
-
-// Write implements mem.Memory.
-func (t *thread) Write(at mem.Addr, from []byte) int { return t.tid.Write(at, from) }
 
 func (s *set) run(row *calls.Row) error {
 	if s.closeIsCertain() {

@@ -99,7 +99,7 @@ func (s *set) takeSeat(duty agent.Duty) error {
 		t.regs.Gs_base, t.stale = uint64(t.block()), true
 		if !mem.Store(t, t.block(), abi.Block{
 			Hooks: sp.agent.Hooks(agent.Idle, t.replica, s.m.gates[t.replica]),
-			Links: sp.agent.Conceal(agent.Links(t.private(), t.window(), t.replica, s.seat, s.identity(), sp.layout.SharedBase(t.replica))),
+			Links: sp.agent.Links(t.private(), t.window(), t.replica, s.seat, s.identity(), sp.layout.SharedBase(t.replica)),
 			Limit: s.firstLimit(),
 		}) {
 			return t.unreachable()

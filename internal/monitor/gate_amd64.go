@@ -67,14 +67,18 @@ func (t *thread) resumeWrite(regs *tracee.Regs) error {
 // abandonCall has a thread whose script has met a bad pointer bring its call to the monitor. It
 // reports whether that is what the fault was.
 func (t *thread) abandonCall(sig unix.Signal) (bool, error) {
-	from, to := t.entry(agent.LeaderCall), t.entry(agent.FollowerAbandon)
-	if at := t.regs.PC(); at < from || at >= to || sig != unix.SIGSEGV && sig != unix.SIGBUS {
+	to := agent.FollowerAbandon
+	switch {
+	case sig != unix.SIGSEGV && sig != unix.SIGBUS:
 		return false, nil
+	case t.isBetween(agent.LoadCargo, agent.CargoLoaded):
+		to = agent.StopForCall
+	case !t.isBetween(agent.LeaderCall, agent.FollowerAbandon):
+		return false, nil
+	case t.replica == 0:
+		to = agent.LeaderAbandon
 	}
-	if t.replica == 0 {
-		to = t.entry(agent.LeaderAbandon)
-	}
-	t.regs.SetPC(to)
+	t.regs.SetPC(t.entry(to))
 	t.stale = true
 	if err := t.undoTrap(sig); err != nil {
 		return true, err

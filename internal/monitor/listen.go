@@ -15,16 +15,16 @@ const (
 	// briskGap is the longest way from one call to the next that is worth polling through.
 	briskGap = 150 * time.Microsecond
 	// lostSlice is a gap that suggests that polling has given a core away.
-	lostSlice = time.Millisecond
-	// The number of brisk calls in a row before a set is listened to. It doubles with each lost slice.
-	leastStreak, mostStreak = 2, 4096
+	lostSlice = 1500 * time.Microsecond
+	// Each brisk call earns a set one credit, and it is listened to while it has some. A slow call costs
+	// a few, and a lost slice as many as would have been made meanwhile.
+	mostCredit, slowCost, lostSliceCost = 256, 4, 64
 )
 
 // pace is how closely a set's calls follow each other.
 type pace struct {
 	released time.Time
-	streak   int
-	caution  int  // added to leastStreak
+	credit   int
 	heard    bool // the monitor polls its mailboxes
 }
 
@@ -33,14 +33,13 @@ func (s *set) measurePace() {
 	p := &s.pace
 	switch gap := time.Since(p.released); {
 	case gap < briskGap:
-		if p.streak++; p.streak%256 == 0 {
-			p.caution /= 2
+		p.credit = min(p.credit+1, mostCredit)
+	case gap > lostSlice && p.credit > 0:
+		if p.credit -= lostSliceCost; p.credit < 0 {
+			p.credit = -lostSliceCost * 8
 		}
-	case gap > lostSlice && p.streak >= leastStreak+p.caution:
-		p.caution = min(2*p.caution+leastStreak, mostStreak)
-		fallthrough
-	default:
-		p.streak = 0
+	case p.credit > -slowCost:
+		p.credit -= slowCost
 	}
 }
 
@@ -48,7 +47,7 @@ func (s *set) measurePace() {
 func (s *set) choosePace() {
 	p := &s.pace
 	p.released = time.Now()
-	s.setHeard(p.streak >= leastStreak+p.caution && s.hasMailboxes())
+	s.setHeard(p.credit > 0 && s.hasMailboxes())
 }
 
 func (s *set) setHeard(heard bool) {
@@ -64,30 +63,33 @@ func (s *set) setHeard(heard bool) {
 
 // listen serves posted calls until there is an event, or nobody is worth listening to.
 func (m *monitor) listen() (tracee.Event, bool) {
-	// Asking for an event costs as much as a yield, and few are expected while all calls are posted.
-	const eventsEvery = 8
+	// Asking for anyone's event takes a walk through all threads, and few are expected.
+	const eventsEvery = 50 * time.Microsecond
 	quietSince := time.Now()
-	for round := 1; len(m.heard) > 0 && m.failure == nil; round++ {
-		served, expecting := m.servePosts()
-		if expecting || round%eventsEvery == 0 {
+	for len(m.heard) > 0 && m.failure == nil {
+		served, now := m.servePosts(), time.Now()
+		if now.Sub(m.askedAll) > eventsEvery || len(m.heard) > 2 {
 			if event, ok := m.waiter.Pending(); ok {
 				return event, true
 			}
+			m.askedAll = now
+		} else if event, ok := m.expectedEvent(); ok {
+			return event, true
 		}
-		if now := time.Now(); served {
+		switch {
+		case served:
 			quietSince = now
-		} else if now.Sub(quietSince) > briskGap {
+		case now.Sub(quietSince) > briskGap:
 			m.stopListening() // The calls that this finds may start it all again.
 			quietSince = now
 			continue
 		}
-		tracee.Yield()
+		m.yield()
 	}
 	return tracee.Event{}, false
 }
 
-// servePosts also reports whether some leader is inside a call, or has recently stopped for one.
-func (m *monitor) servePosts() (served, expecting bool) {
+func (m *monitor) servePosts() (served bool) {
 	for _, s := range m.heard {
 		if s.hasPost() {
 			s.wake()
@@ -95,7 +97,22 @@ func (m *monitor) servePosts() (served, expecting bool) {
 		}
 	}
 	m.runReady()
-	return served, slices.ContainsFunc(m.heard, func(s *set) bool { return !s.meeting || s.sinceStop < 8 })
+	return served
+}
+
+// expectedEvent asks after the threads that are inside a call, or have recently stopped for one.
+func (m *monitor) expectedEvent() (tracee.Event, bool) {
+	const recently = 8
+	for _, s := range m.heard {
+		for _, t := range s.threads {
+			if t.sinceStop < recently && (t.isRunning() || !s.meeting && !t.posted) {
+				if event, ok := t.tid.Poll(); ok {
+					return event, true
+				}
+			}
+		}
+	}
+	return tracee.Event{}, false
 }
 
 func (m *monitor) stopListening() {
@@ -107,4 +124,38 @@ func (m *monitor) stopListening() {
 	clear(m.heard)
 	m.heard = m.heard[:0]
 	m.runReady()
+}
+
+// crowding is what the monitor has seen of its own core.
+type crowding struct {
+	since      time.Time
+	handedOver time.Duration // in yields that let another thread run
+	alone      int           // yields in a row that did not
+	aloneUntil time.Time
+}
+
+// yield lets others run. With fewer cores than parties, a call takes one thread switch if the replicas
+// share a core, and two if one of them shares the monitor's. The scheduler sees no difference.
+func (m *monitor) yield() {
+	const switchTime, period = 3 * time.Microsecond, 2 * time.Millisecond
+	c, before := &m.crowding, time.Now()
+	// A needless yield makes the monitor late for a post, and then the thread yields too.
+	if before.Before(c.aloneUntil) {
+		return
+	}
+	tracee.Yield()
+	if took := time.Since(before); took > switchTime {
+		c.handedOver, c.alone = c.handedOver+took, 0
+	} else if c.alone++; c.alone > 4 {
+		c.aloneUntil = before.Add(min(time.Duration(c.alone)*time.Microsecond, briskGap/2))
+	}
+	if before.Sub(c.since) < period {
+		return
+	}
+	if c.handedOver > period/4 && len(m.heard) == 1 {
+		for _, t := range m.heard[0].threads {
+			t.tid.MoveAway()
+		}
+	}
+	c.since, c.handedOver = before, 0
 }

@@ -186,7 +186,6 @@ func (t *thread) confine() error {
 	}
 	steps := []request{
 		call(unix.SYS_PRCTL, unix.PR_SET_PDEATHSIG, 0),
-		call(unix.SYS_PRCTL, unix.PR_SET_TSC, unix.PR_TSC_SIGSEGV),
 		call(unix.SYS_PRCTL, unix.PR_SET_NO_NEW_PRIVS, 1),
 	}
 	if t.replica > 0 {
@@ -199,7 +198,7 @@ func (t *thread) confine() error {
 		}
 	}
 	t.unfiltered = false
-	return nil
+	return t.trapCounter()
 }
 
 // moveProgram moves the executable, and returns the leader's new bias.

@@ -59,21 +59,24 @@ type monitor struct {
 	ready       []*set
 	heard       []*set // those whose mailboxes are polled
 	root        *process
-	signalsSent uint64 // by the program to itself, or for its children
+	crowding    crowding
+	askedAll    time.Time // when listening last found no event of any thread
+	signalsSent uint64    // by the program to itself, or for its children
 
-	random      *rand.Rand
-	gates       []mem.Addr
-	channel     tracee.Channel
-	channelLock lock
-	checker     calls.Checker
-	workbench   workbench
-	binaries    map[sites.FileID]*binaryFile
-	builds      builds
-	siteCache   *sites.Cache
-	holders     agent.Holder
-	sharing     sharing
-	vdsoClock   image.Vaddr
-	cpuid       map[cpuidQuery]cpuidAnswer
+	random        *rand.Rand
+	gates         []mem.Addr
+	channel       tracee.Channel
+	channelLock   lock
+	checker       calls.Checker
+	workbench     workbench
+	binaries      map[sites.FileID]*binaryFile
+	builds        builds
+	siteCache     *sites.Cache
+	holders       agent.Holder
+	sharing       sharing
+	counterFaults bool // RDTSC can be made to
+	vdsoClock     image.Vaddr
+	cpuid         map[cpuidQuery]cpuidAnswer
 
 	proxyLimits
 	backlogs backlogs

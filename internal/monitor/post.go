@@ -50,21 +50,37 @@ func (t *thread) takePost() error {
 	if !t.hasPost() {
 		return nil
 	}
-	nr, args, ok := t.mailbox().Claim()
+	how := abi.MailServed
+	if slices.ContainsFunc(t.set.threads, func(other *thread) bool { return other != t && other.isRunning() }) {
+		how = abi.MailClaimed
+	}
+	nr, args, ok := t.mailbox().Claim(how)
 	if !ok {
 		return nil
 	}
 	t.regs.Replace(uint64(nr), args)
 	t.posted = true
+	t.sinceStop++
+	t.takeCargo()
 	t.recallMask()
 	return t.arrive(forCall)
+}
+
+// expect tells the threads that have posted how to wait.
+func (s *set) expect(how abi.State) {
+	for _, t := range s.threads {
+		if t.posted {
+			t.mailbox().Expect(how)
+		}
+	}
 }
 
 // reply lets a posted thread go on.
 func (t *thread) reply() {
 	t.arrival, t.stale, t.posted = running, false, false
 	if t.regs.Returned() {
-		t.mailbox().Answer(calls.Result(t.regs.Result()))
+		t.mailbox().Answer(calls.Result(t.regs.Result()), t.cargo.delivered)
+		t.cargo.delivered = 0
 	} else {
 		t.mailbox().Decline()
 	}
@@ -79,11 +95,13 @@ func (s *set) land(threads []*thread) error {
 	if !slices.ContainsFunc(threads, func(t *thread) bool { return t.posted }) {
 		return nil
 	}
+	s.unload()
 	// The watchdog must see a replica that never comes.
 	s.meeting, s.landing = true, true
 	defer func() { s.landing = false; s.endMeeting() }()
 	for _, t := range threads {
 		if t.posted {
+			t.sinceStop = 0
 			t.mailbox().Decline()
 		}
 	}

@@ -1,6 +1,7 @@
 package monitor
 
 import (
+	"fmt"
 	"slices"
 	"time"
 
@@ -28,6 +29,9 @@ const (
 	noRecord                 // a sync op that the leader did not make
 )
 
+// parts reports whether a follower has found that it cannot follow.
+func (a arrival) parts() bool { return a == wrongSite || a == wrongCall || a == noRecord }
+
 // serve is the life of a thread set. It starts with the threads stopped.
 func (s *set) serve() error {
 	for {
@@ -41,8 +45,16 @@ func (s *set) serve() error {
 
 // release lets all threads go on with the program's registers.
 func (s *set) release() error {
+	if !s.mayRun() {
+		s.unload()
+	}
 	if err := s.waitUntil(s.mayRun); err != nil {
 		return err
+	}
+	for _, t := range s.threads {
+		if t.inCall && !t.regs.Returned() && (t.replica > 0 || !s.closeDue) {
+			return fmt.Errorf("internal error: replica %d was about to make a call that had not been checked", t.replica)
+		}
 	}
 	if s.ring != nil {
 		s.ring.LeaderResumed()
@@ -100,9 +112,6 @@ func (s *set) gather() error {
 	}
 	s.meetings++
 	s.sawClose()
-	if s.sinceStop++; !s.leader().posted {
-		s.sinceStop = 0
-	}
 	s.measurePace()
 	return s.checkArrivals()
 }
@@ -148,7 +157,7 @@ func (t *thread) stopped(event tracee.Event) error {
 }
 
 func (t *thread) stoppedAtCall() error {
-	t.posted = false
+	t.posted, t.sinceStop = false, 0
 	if err := t.tid.Regs(&t.regs); err != nil {
 		return err
 	}
@@ -162,7 +171,7 @@ func (t *thread) stoppedAtCall() error {
 	case t.regs.PC() == t.entry(agent.TrapEnd):
 		return t.trapped()
 	case t.regs.PC() == t.entry(agent.GateEnd) && t.regs.Number() == unix.SYS_RESTART_SYSCALL:
-		// A signal broke into a timed wait. The agent's own loop anyway.
+		// A signal broke into a timed wait. It is resumed, unless the monitor needs the leader or the wait is the agent's own.
 		if t.replica > 0 || t.set.attention || !t.set.hasMailboxes() {
 			t.answer(failure(unix.EINTR))
 		}
@@ -220,7 +229,8 @@ func (t *thread) trapped() error {
 	if trap == abi.TrapAfterCall {
 		t.present(t.regs.PC().Add(uint64(len(tracee.SyscallInstruction))))
 	}
-	if block.InCall != 0 {
+	// The Block is the replica's to write. These arrivals end the run, so the call is only ever shown.
+	if block.InCall != 0 && why.parts() {
 		t.regs.Replace(block.RAX, block.Args)
 		t.inLocalCall = true
 	}
@@ -231,7 +241,7 @@ func (t *thread) trapped() error {
 func (t *thread) arrive(why arrival) error {
 	s := t.set
 	t.arrival = why
-	if why == wrongSite || why == wrongCall || why == noRecord {
+	if why.parts() {
 		return s.parted(t)
 	}
 	if s.ring != nil && t.replica == 0 {

@@ -32,7 +32,6 @@ type set struct {
 	landing            bool        // some that had posted their call are on their way to a stop
 	allowed, withdrawn calls.Kinds // what they may do in process, and what the leader no longer may
 	pace               pace
-	sinceStop          int // rendezvous since the leader last stopped for one
 
 	meetings    uint64       // rendezvous so far
 	calls       []calls.Call // the current call, by replica
@@ -72,7 +71,9 @@ type thread struct {
 	set     *set
 	inbox   []tracee.Event
 
-	posted bool // it waits in the agent, and regs hold only its call or its answer
+	cargo     cargo
+	sinceStop int  // calls that it has posted since it last stopped
+	posted    bool // it waits in the agent, and regs hold only its call or its answer
 
 	// While the thread is stopped:
 	regs        tracee.Regs // the program's registers

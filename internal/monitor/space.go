@@ -1,7 +1,6 @@
 package monitor
 
 import (
-	"maps"
 	"os"
 	"slices"
 
@@ -33,7 +32,7 @@ type space struct {
 	vdso     vdso
 	brk      mem.Addr
 	shared   []sharedMapping
-	cookies  map[uint64][]uint64
+	cookies  cookies
 	members  int // sets that live here
 	sleepers int // of which vfork has suspended this many
 
@@ -57,7 +56,7 @@ type agentMemory struct {
 }
 
 func newSpace(program string, chosen settings, l *layout.Layout) *space {
-	return &space{settings: chosen, program: program, layout: l, brk: l.Heap().Start}
+	return &space{settings: chosen, program: program, layout: l, brk: l.Heap().Start, cookies: newCookies()}
 }
 
 // fork returns the space of a forked child. The kernel gives it the patched code and zeroed
@@ -65,7 +64,7 @@ func newSpace(program string, chosen settings, l *layout.Layout) *space {
 func (sp *space) fork() *space {
 	sp.shares = sp.shares || len(sp.shared) > 0
 	child := &space{settings: sp.settings, program: sp.program, layout: sp.layout.Clone(), brk: sp.brk, vdso: sp.vdso, variety: sp.variety.fork(),
-		shared: slices.Clone(sp.shared), rooms: slices.Clone(sp.rooms), cookies: maps.Clone(sp.cookies), shares: sp.shares,
+		shared: slices.Clone(sp.shared), rooms: slices.Clone(sp.rooms), cookies: sp.cookies.fork(), shares: sp.shares,
 		agentMemory: agentMemory{private: sp.private, windows: sp.windows, sharedWall: sp.sharedWall}}
 	for _, mod := range sp.modules {
 		copied := *mod
@@ -114,30 +113,4 @@ func (sp *space) Same(leader mem.Addr, replica int, other mem.Addr) bool {
 		return sp.pair(leader, replica, other)
 	}
 	return sp.layout.Translate(leader, replica) == other
-}
-
-// maxCookies bounds the cookies that translation cannot account for.
-const maxCookies = 1 << 20
-
-// Remember implements calls.Addresses. Nearly every cookie is a plain number or a pointer, which
-// Recall can work out, so only the rest take memory.
-func (sp *space) Remember(values []uint64) {
-	delete(sp.cookies, values[0])
-	for r, value := range values {
-		if sp.layout.Translate(mem.Addr(values[0]), r) != mem.Addr(value) && len(sp.cookies) < maxCookies {
-			if sp.cookies == nil {
-				sp.cookies = map[uint64][]uint64{}
-			}
-			sp.cookies[values[0]] = slices.Clone(values)
-			return
-		}
-	}
-}
-
-// Recall implements calls.Addresses.
-func (sp *space) Recall(leader uint64, replica int) uint64 {
-	if values, ok := sp.cookies[leader]; ok {
-		return values[replica]
-	}
-	return uint64(sp.layout.Translate(mem.Addr(leader), replica))
 }

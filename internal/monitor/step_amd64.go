@@ -34,7 +34,7 @@ func (t *thread) examine(leaders loopShape, thorough bool) (shape loopShape, pau
 	paused, err = t.pause()
 	for i := 0; paused && err == nil && i < 2*steps; i++ {
 		// A thread in the agent is making sync ops or calls after all, or sleeping until it can.
-		if t.inAgent() && t.set.duty != agent.Idle && !t.inIdleHook() {
+		if t.inAgent() && t.set.duty != agent.Idle && !t.isBetween(agent.IdleEnter, agent.IdleTimestamp) {
 			break
 		}
 		pc, settled := t.regs.PC(), i >= steps && lastNew < steps/2
@@ -129,8 +129,9 @@ func (t *thread) inAgent() bool {
 		t.replica == 0 && t.set.space.vdso.code.Contains(t.regs.PC())
 }
 
-func (t *thread) inIdleHook() bool {
-	return mem.Range{Start: t.entry(agent.IdleEnter), End: t.entry(agent.IdleTimestamp)}.Contains(t.regs.PC())
+// isBetween reports whether the thread is in a stretch of the agent's code.
+func (t *thread) isBetween(from, to agent.Entry) bool {
+	return mem.Range{Start: t.entry(from), End: t.entry(to)}.Contains(t.regs.PC())
 }
 
 // presentable reports whether the thread is between two instructions of the program.

@@ -75,6 +75,7 @@ func (s *set) takeTurn() error {
 	if !s.isSerial() || s.turn().holder == s {
 		return nil
 	}
+	s.unload()
 	t := s.turn()
 	t.queue = append(t.queue, s)
 	if t.asked++; t.holder == nil {

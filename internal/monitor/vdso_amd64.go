@@ -92,21 +92,6 @@ func (s *set) equipClock() error {
 	return nil
 }
 
-// freeCounter says whether RDTSC works in the leader's thread. New threads and programs inherit that.
-func (s *set) freeCounter(free bool) error {
-	if free == s.counterFree {
-		return nil
-	}
-	if err := s.land(s.threads[:1]); err != nil {
-		return err
-	}
-	setting := uint64(unix.PR_TSC_SIGSEGV)
-	if s.counterFree = free; free {
-		setting = unix.PR_TSC_ENABLE
-	}
-	return s.leader().do(call(unix.SYS_PRCTL, unix.PR_SET_TSC, setting))
-}
-
 // disableVDSO brings the space's running threads to a rendezvous, where they lose it.
 func (s *set) disableVDSO() {
 	if s.space.vdso.disabled {

@@ -74,8 +74,12 @@ func (w *Waiter) Wait() (Event, error) {
 }
 
 // Poll returns an event if one is ready.
-func (w *Waiter) Poll() (Event, bool) {
-	event, err := waitFor(-1, unix.WNOHANG, true)
+func (w *Waiter) Poll() (Event, bool) { return TID(-1).Poll() }
+
+// Poll returns the thread's event if one is ready. Unlike a wait for any thread, it does not take
+// longer when there are many.
+func (t TID) Poll() (Event, bool) {
+	event, err := waitFor(t, unix.WNOHANG, true)
 	return event, err == nil && event.TID != 0
 }
 
@@ -86,9 +90,6 @@ func (w *Waiter) Pending() (Event, bool) {
 	}
 	return w.Poll()
 }
-
-// Yield lets another thread have this core.
-func Yield() { _, _, _ = unix.RawSyscall(unix.SYS_SCHED_YIELD, 0, 0, 0) }
 
 // Wake makes Wait return a Woken event. It returns once that has happened, or stop is closed.
 func (w *Waiter) Wake(stop <-chan struct{}) {

@@ -7,6 +7,7 @@ const CallLimit = 512
 type Index struct {
 	Scripts [CallLimit]uint16  // the offset from the Index of the first script that a call may have
 	Posters [CallLimit]Posters // who may post it
+	Cargoes [CallLimit]Cargo
 }
 
 // Script heads the steps of a call that the agent may make without the monitor.
@@ -58,7 +59,7 @@ const MaxSteps = 48
 const MaxRounds = 1024
 
 // MailboxesSize is the size of one replica's table of mailboxes.
-const MailboxesSize = MaxThreads * 128
+const MailboxesSize = MaxThreads * 512
 
 // Mailbox is where one thread leaves a call for the monitor, instead of stopping for it. Both write it.
 type Mailbox struct {
@@ -75,7 +76,25 @@ type Mailbox struct {
 	_       byte
 	// Mask is the leader's signal mask. The kernel's copy is lost when it raises a fault.
 	Mask uint64
+
+	// Carried is how much of Cargo stands for the start of the call's buffer. That spares the
+	// monitor a call to reach it.
+	Carried uint64
+	Cargo   [CargoSize]byte
 }
+
+// CargoSize is what is left of a mailbox.
+const CargoSize = 512 - 88
+
+// Cargo says whether a call has one buffer, which its second and third arguments give.
+type Cargo uint8
+
+// The kinds of buffer.
+const (
+	CargoNone Cargo = iota
+	CargoSent
+	CargoReceived
+)
 
 // State is how far a posted call has come.
 type State uint32
@@ -84,7 +103,9 @@ type State uint32
 const (
 	MailEmpty State = iota
 	MailPosted
-	MailClaimed
+	MailClaimed // the monitor waits for another replica, to which the thread should yield
+	MailKept    // the answer will be a while, so the thread should sleep
+	MailServed  // the monitor is at work on it, so the thread need not yield to anyone
 	MailAnswered
 	MailDeclined // the thread must stop for the monitor after all
 )

@@ -103,7 +103,7 @@
 	lea .Lresume\@(%rip), %rcx
 	mov %rcx, B(Resume)
 	mov $\number, %eax
-	jmp gate
+	jmp Gate
 .Lresume\@:
 .endm
 

@@ -6,7 +6,6 @@
 /* The one instruction from which seccomp lets some calls through. */
 	.globl Gate
 Gate:
-gate:
 	syscall
 	.globl GateEnd
 GateEnd:
@@ -22,6 +21,13 @@ trap:
 	syscall
 	.globl TrapEnd
 TrapEnd:
+	hlt
+
+/* Shows the monitor whether RDTSC faults. */
+EXPORT ReadCounter
+	rdtsc
+	xor %eax, %eax
+	syscall
 	hlt
 
 /* The monitor runs its own calls from here. */

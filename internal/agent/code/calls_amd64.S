@@ -63,7 +63,7 @@ EXPORT IdleCall
 	mov %rax, B(Shown)
 	mov B(RAX), %rdx
 	cmp $CallLimit, %rdx
-	jae stop_for_call
+	jae StopForCall
 	lea index(%rip), %r9
 	movzwl Index_Scripts(%r9, %rdx, 2), %eax
 	add %rax, %r9
@@ -378,7 +378,7 @@ EXPORT IdleCall
 EXPORT LeaderCall
 	BEGIN_CALL
 	cmpl $0, B(Attention)
-	jne stop_for_call
+	jne StopForCall
 	MAKE_ROOM Leader
 	NEXT Leader
 
@@ -476,7 +476,7 @@ EXPORT LeaderInvoke
 	mov %rcx, B(Resume)
 	LOAD_ARGS
 	mov B(RAX), %rax
-	jmp gate
+	jmp Gate
 	.globl Invoked
 Invoked:
 1:	mov B(Sent), %rcx

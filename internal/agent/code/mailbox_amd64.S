@@ -4,8 +4,15 @@
  */
 
 /* Between two yields a thread looks at its mailbox this often, and it sleeps after this many. */
-#define POLLS 4
-#define YIELDS 48
+#define POLLS 64
+#define YIELDS 1
+/* A look counts for less while its call is being served. */
+#define SERVED_SHIFT 6
+
+.macro CARGO register
+	lea Mailbox_Cargo(%r8), \register
+	add L(Base), \register
+.endm
 
 post_call:
 	movl $0, B(Signalled)
@@ -14,35 +21,68 @@ post_call:
 	lea index(%rip), %rcx
 	movzbl Index_Posters(%rcx, %rdx), %eax
 	test %al, %gs:Mailbox_Open(%r8)
-	jz stop_for_call
+	jz StopForCall
 	cmpl $0, B(Attention)
-	jne stop_for_call
+	jne StopForCall
 	mov %edx, %gs:Mailbox_Number(%r8)
 	.irp n, 0, 1, 2, 3, 4, 5
 	mov ARG(\n), %rax
 	mov %rax, %gs:Mailbox_Args + 8 * \n(%r8)
 	.endr
+	/* The monitor has a thread that faults here stop for its call. */
+	.globl LoadCargo, CargoLoaded
+LoadCargo:
+	xor %r10d, %r10d
+	movzbl Index_Cargoes(%rcx, %rdx), %eax
+	mov ARG(1), %rsi
+	mov ARG(2), %edx
+	test %edx, %edx
+	jz CargoLoaded
+	cmp $CargoSent, %eax
+	jb CargoLoaded
+	ja 1f
+	cmp $CargoSize, %edx
+	ja CargoLoaded
+	mov %edx, %r10d
+	CARGO %rdi
+	COPY
+	jmp CargoLoaded
+1:	mov $CargoSize, %r10d
+	cmp %r10d, %edx
+	cmovb %edx, %r10d
+	/* Once the call has been made, it is too late to find that the buffer cannot be written. */
+	lock orb $0, (%rsi)
+	lock orb $0, -1(%rsi, %r10)
+CargoLoaded:
+	xor %edi, %edi
+	mov %r10, %gs:Mailbox_Carried(%r8)
 	mov $MailPosted, %eax
 	xchg %eax, %gs:Mailbox_State(%r8)
 	mov $YIELDS, %r9d
-1:	mov $POLLS, %r10d
+1:	mov $POLLS << SERVED_SHIFT, %r10d
 2:	mov %gs:Mailbox_State(%r8), %edx
 	cmp $MailAnswered, %edx
 	je answered
-	ja stop_for_call
+	ja StopForCall
 	/* The monitor looks once more after it closes a mailbox. Whoever changes the state first has the call. */
 	cmpb $0, %gs:Mailbox_Open(%r8)
 	jne 3f
 	mov $MailPosted, %eax
 	mov $MailEmpty, %ecx
 	lock cmpxchg %ecx, %gs:Mailbox_State(%r8)
-	je stop_for_call
+	je StopForCall
 3:	cmpb $0, %gs:Mailbox_Brisk(%r8)
 	je 4f
 	pause
-	dec %r10d
-	jnz 2b
-	dec %r9d
+	cmp $MailClaimed, %edx
+	je 5f
+	cmp $MailKept, %edx
+	je 4f
+	ja 6f
+	sub $(1 << SERVED_SHIFT) - 1, %r10d
+6:	dec %r10d
+	jg 2b
+5:	dec %r9d
 	js 4f
 	/* The monitor or another replica may need this very core. */
 	SAVE_CALL_REGISTERS
@@ -56,8 +96,13 @@ post_call:
 	jmp 1b
 
 answered:
+	mov %gs:Mailbox_Carried(%r8), %r10
+	CARGO %rsi
+	mov ARG(1), %rdi
+	COPY
 	mov %gs:Mailbox_Result(%r8), %rax
 	mov %rax, B(Result)
 	COMPLETE_CALL
-stop_for_call:
+	.globl StopForCall
+StopForCall:
 	LEAVE_CALL

@@ -5,14 +5,14 @@ package agent
 // The agent's entry points.
 const (
 	CargoLoaded          Entry = 0x2bb8
-	CommonFollowerLeave  Entry = 0x3eb0
-	CommonLeaderEnter    Entry = 0x3750
+	CommonFollowerLeave  Entry = 0x3f00
+	CommonLeaderEnter    Entry = 0x3780
 	Finish               Entry = 0xe7
 	FollowerAbandon      Entry = 0x2a96
 	FollowerCall         Entry = 0x1fe0
-	FollowerEnter        Entry = 0x3320
+	FollowerEnter        Entry = 0x3350
 	FollowerHash         Entry = 0xac0
-	FollowerLeave        Entry = 0x34e0
+	FollowerLeave        Entry = 0x3510
 	FollowerResult       Entry = 0x810
 	FollowerTimestamp    Entry = 0xe50
 	Gate                 Entry = 0x0
@@ -28,18 +28,18 @@ const (
 	LeaderEnter          Entry = 0x2e90
 	LeaderHash           Entry = 0x9a0
 	LeaderInvoke         Entry = 0x1c80
-	LeaderLeave          Entry = 0x3160
+	LeaderLeave          Entry = 0x3190
 	LeaderResult         Entry = 0x6a0
 	LeaderTimestamp      Entry = 0xbb0
 	LoadCargo            Entry = 0x2b38
-	ObserverEnter        Entry = 0x3920
-	PartialFollowerEnter Entry = 0x3c30
-	PlainFollowerEnter   Entry = 0x32a0
-	PlainLeaderEnter     Entry = 0x3000
+	ObserverEnter        Entry = 0x3960
+	PartialFollowerEnter Entry = 0x3c80
+	PlainFollowerEnter   Entry = 0x32d0
+	PlainLeaderEnter     Entry = 0x3010
 	ReadCounter          Entry = 0x60
 	StopForCall          Entry = 0x2d66
 	Swap                 Entry = 0xc0
 	SwapOp               Entry = 0xe0
-	TotalFollowerEnter   Entry = 0x3b00
+	TotalFollowerEnter   Entry = 0x3b50
 	TrapEnd              Entry = 0x58
 )

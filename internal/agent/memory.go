@@ -15,7 +15,7 @@ const CommonSeat Seat = 0
 
 const (
 	blockStride   = abi.BlockStride
-	vdsoStack     = 512
+	vdsoStack     = 448
 	mailboxStride = abi.MailboxesSize / abi.MaxThreads
 	cursorStride  = abi.CursorsSize / abi.MaxThreads
 	ringStride    = abi.HeaderSize + abi.RingSize

@@ -9,7 +9,7 @@ type guard func(*set) (instead func() error)
 // runGuarded runs the current call, unless it would break out of the program's own sandbox, or
 // reach memory or a process that is tandem's.
 func (s *set) runGuarded(row *calls.Row) error {
-	for _, look := range [...]guard{(*set).guardSandbox, (*set).guardRange, (*set).guardSignal, (*set).guardSettings} {
+	for _, look := range [...]guard{(*set).guardSandbox, (*set).guardRange, (*set).guardSignal, (*set).guardSettings, (*set).guardPlacement} {
 		if instead := look(s); instead != nil {
 			return instead()
 		}

@@ -59,6 +59,7 @@ type monitor struct {
 	ready       []*set
 	heard       []*set // those whose mailboxes are polled
 	root        *process
+	cores       cores
 	crowding    crowding
 	askedAll    time.Time // when listening last found no event of any thread
 	signalsSent uint64    // by the program to itself, or for its children
@@ -99,6 +100,7 @@ func Run(config Config) *report.Report {
 		threads:     map[tracee.TID]*thread{},
 		processes:   map[tracee.TID]*process{},
 		newborn:     map[tracee.TID][]tracee.Event{},
+		cores:       splitCores(config.Replicas),
 		proxyLimits: newProxyLimits(),
 		random:      rand.New(rand.NewChaCha8(seed)),
 		binaries:    map[sites.FileID]*binaryFile{},

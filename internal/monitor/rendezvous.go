@@ -35,7 +35,7 @@ func (a arrival) parts() bool { return a == wrongSite || a == wrongCall || a == 
 // serve is the life of a thread set. It starts with the threads stopped.
 func (s *set) serve() error {
 	for {
-		for _, step := range [...]func(*set) error{(*set).rotate, (*set).deliverSignals, (*set).equip, (*set).equipClock, (*set).release, (*set).gather, (*set).act} {
+		for _, step := range [...]func(*set) error{(*set).rotate, (*set).deliverSignals, (*set).equip, (*set).equipClock, (*set).placeThreads, (*set).release, (*set).gather, (*set).act} {
 			if err := step(s); err != nil {
 				return err
 			}

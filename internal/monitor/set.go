@@ -58,6 +58,7 @@ type set struct {
 	counted     bool     // its ring is in the statistics
 
 	signalState
+	placement
 	sandboxing
 	mapping    *sharedObject // the object that the current call is mapping
 	clearTID   mem.Addr      // the word that is cleared when the thread exits

@@ -9,16 +9,44 @@ import (
 // Yield lets another thread have this core.
 func Yield() { _, _, _ = unix.RawSyscall(unix.SYS_SCHED_YIELD, 0, 0, 0) }
 
+// Cores is a set of processor cores.
+type Cores unix.CPUSet
+
+// Cores returns those that a thread may run on, or none if it has ended.
+func (t TID) Cores() (c Cores) {
+	_ = unix.SchedGetaffinity(int(t), (*unix.CPUSet)(&c))
+	return c
+}
+
+// Confine lets a thread run only on some cores, if it can. Nothing depends on that but speed.
+func (t TID) Confine(c Cores) { _ = unix.SchedSetaffinity(int(t), (*unix.CPUSet)(&c)) }
+
+// Count returns the size of the set.
+func (c Cores) Count() int { return (*unix.CPUSet)(&c).Count() }
+
+// Deal hands out the cores in turn, until every core and every share has been reached.
+func (c Cores) Deal(shares int) []Cores {
+	var ids []int
+	for id := 0; len(ids) < c.Count(); id++ {
+		if (*unix.CPUSet)(&c).IsSet(id) {
+			ids = append(ids, id)
+		}
+	}
+	dealt := make([]Cores, shares)
+	for i := range max(shares, len(ids)) {
+		(*unix.CPUSet)(&dealt[i%shares]).Set(ids[i%len(ids)])
+	}
+	return dealt
+}
+
 // MoveAway takes a thread off the caller's core, if it may run on another. It is free to come back.
 func (t TID) MoveAway() {
 	var core uint32
-	var allowed unix.CPUSet
 	_, _, errno := unix.RawSyscall(unix.SYS_GETCPU, uintptr(unsafe.Pointer(&core)), 0, 0)
-	if errno != 0 || unix.SchedGetaffinity(int(t), &allowed) != nil {
-		return
-	}
+	allowed := t.Cores()
 	others := allowed
-	if others.Clear(int(core)); unix.SchedSetaffinity(int(t), &others) == nil {
-		_ = unix.SchedSetaffinity(int(t), &allowed) // It fails only if the thread has ended.
+	if (*unix.CPUSet)(&others).Clear(int(core)); errno == 0 && others.Count() > 0 {
+		t.Confine(others)
+		t.Confine(allowed)
 	}
 }

@@ -122,6 +122,8 @@ type Block struct {
 	Searched    uint64 // the position in the common ring after a follower's latest entry
 
 	// State of the slow paths.
+	Repeats                uint32 // of the same op on the same clock
+	_                      uint32
 	NapsToSkip             int64
 	RSI, RDI, R9, R10, R11 uint64
 	R8, RSP                uint64

@@ -33,6 +33,8 @@
 
 /* How long to poll a clock before sleeping: about the cost of the futex calls it may save. */
 #define SPINS 48
+/* An op that comes this often in a row, on the same word, is taken for a spin. */
+#define REPEATS 256
 #define NAPS_SKIPPED 15
 /* How long to poll for the other end of a call. That may first have to wake up. */
 #define EAGER_SPINS 1024

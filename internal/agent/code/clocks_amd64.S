@@ -24,7 +24,11 @@
 	shl $ClockBits, %eax
 	or %ecx, %eax
 	shl $ClockShift, %rax
+	cmp B(Tag), %rax
+	je .Lrepeat\@
+	movl $0, B(Repeats)
 	mov %rax, B(Tag)
+.Lfresh\@:
 	imul $ClockSize, %ecx, %ecx
 	add L(Clocks), %rcx
 	mov %rcx, B(Clock)
@@ -38,6 +42,16 @@
 	.subsection 1
 .Lheld\@:
 	WAIT_THEN wait_for_clock, .Ltake\@
+	/* A thread that spins fills the ring, while the one that it waits for may need its core. */
+.Lrepeat\@:
+	incl B(Repeats)
+	testl $REPEATS - 1, B(Repeats)
+	jnz .Lfresh\@
+	mov %ecx, %edx
+	SAVE_CALL_REGISTERS
+	THROUGH_GATE SYS_sched_yield
+	mov %edx, %ecx
+	jmp .Lfresh\@
 	.subsection 0
 	lea 2(%rax), %edx
 	mov %rdx, B(Next)

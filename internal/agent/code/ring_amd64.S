@@ -189,7 +189,14 @@ finish_lap:
  */
 wait_for_record:
 	POLL 2f
-	cmpl $0, B(Eager)
+	/* While the monitor polls, the replicas share a core, and the leader has yet to have it. */
+	mov L(Mailbox), %rcx
+	cmpb $0, %gs:Mailbox_Brisk(%rcx)
+	je 5f
+	SAVE_CALL_REGISTERS
+	THROUGH_GATE SYS_sched_yield
+	POLL 2f
+5:	cmpl $0, B(Eager)
 	je 3f
 	SPIN_EAGERLY POLL 4f
 	jmp 1f

@@ -38,7 +38,7 @@ func (s *set) allowedKinds() calls.Kinds {
 	if s.isSerial() && (s.space.members > 1 || s.space.shares) {
 		// Those are where it switches threads.
 		kinds &^= calls.Scheduling
-		if time.Since(s.turn().since) < calmTurn {
+		if time.Since(s.turn().moved) < calmTurn {
 			kinds &^= calls.Transfers
 		}
 	}

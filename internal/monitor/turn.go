@@ -19,6 +19,8 @@ type turn struct {
 	since  time.Time
 	queue  []*set
 
+	last    *set      // the latest holder
+	moved   time.Time // when that took over from another
 	asked   uint64    // how often a thread has joined the queue
 	gaveWay time.Time // when a holder last made way for a thread that it woke
 }
@@ -119,6 +121,9 @@ func (t *turn) advance() {
 		t.holder = t.queue[0]
 		t.queue = slices.Delete(t.queue, 0, 1)
 		t.holder.wake()
+		if t.holder != t.last {
+			t.last, t.moved = t.holder, t.since
+		}
 	}
 }
 

@@ -11,7 +11,7 @@ import (
 // A Stage holds a copy of what the leader's call points to, laid out for other addresses. The copy
 // is what gets compared and what the kernel reads, so no thread can change it in between.
 type Stage struct {
-	Sealed Area // what the kernel only reads
+	Sealed Area // what the kernel only reads, and all that says what an output sends
 	Open   Area // what it writes
 	// Faulty means that some of the leader's memory could not be read. The staged call has the
 	// kernel meet an unmapped page at the same point.
@@ -22,9 +22,9 @@ type Stage struct {
 type Area struct {
 	Room   mem.Range
 	Bytes  []byte      // the room's contents
-	Used   uint64      // if more than the room has, the stage is of no use
+	Used   uint64      // from the start of the room
 	Pieces []mem.Range // the parts that have been filled
-	ended  bool        // a piece touches the end of the room
+	tail   uint64      // bytes of a piece that touches the end of the room
 }
 
 // Reach says how much of a call is staged.
@@ -46,7 +46,10 @@ const nowhere mem.Addr = 8
 // Fits reports whether the rooms were large enough.
 func (s *Stage) Fits() bool { return s.Sealed.fits() && s.Open.fits() }
 
-func (a *Area) fits() bool { return a.Used <= a.Room.Size() }
+// Needs returns the least size of room that the call has asked for.
+func (s *Stage) Needs() uint64 { return max(s.Sealed.Used+s.Sealed.tail, s.Open.Used+s.Open.tail) }
+
+func (a *Area) fits() bool { return a.Used+a.tail <= a.Room.Size() }
 
 // At returns the area's bytes for a part of its room.
 func (a *Area) At(r mem.Range) []byte { return a.Bytes[r.Start-a.Room.Start:][:r.Size()] }
@@ -77,13 +80,13 @@ func (r *Row) Stages(leader *Call, reach Reach) bool {
 // Stage copies what the leader's call points to, and returns the call that points to the copy.
 func (c *Checker) Stage(r *Row, leader Call, s *Stage, reach Reach) Call {
 	for _, a := range [...]*Area{&s.Sealed, &s.Open} {
-		a.Used, a.Pieces, a.ended = 0, a.Pieces[:0], false
+		a.Used, a.Pieces, a.tail = 0, a.Pieces[:0], 0
 	}
 	s.Faulty = false
 	if slices.ContainsFunc(r.args, func(a arg) bool { return a.read && a.written != 0 }) {
 		reach = max(reach, Outputs)
 	}
-	p := staging{view: c.view(leader.Mem), Stage: s, reach: reach}
+	p := staging{view: c.view(leader.Mem), Stage: s, reach: reach, sends: r.Class == Output}
 	v, staged := r.decode(&leader), Call{Nr: leader.Nr, Args: leader.Args, Mem: s}
 	if reach == Everything {
 		copy(staged.Args[:], v[:])
@@ -100,6 +103,7 @@ type staging struct {
 	view
 	*Stage
 	reach Reach
+	sends bool
 }
 
 // target stages what sibling i points to, and returns the pointer's new value.
@@ -119,7 +123,7 @@ func (p *staging) target(a *arg, v *values, i int) mem.Addr {
 	switch {
 	case a.content == contentText:
 		return p.text(from, length)
-	case a.read && a.written == 0:
+	case a.read && (a.written == 0 || p.sends && a.partial):
 		return p.copyIn(&p.Sealed, from, length, a.shape)
 	case a.read:
 		return p.copyIn(&p.Open, from, length, a.shape)
@@ -181,12 +185,15 @@ func (p *staging) copyIn(into *Area, from mem.Addr, length uint64, of *shape) me
 // such buffers, as the kernel stops at the first.
 func (p *staging) cutShort(a *Area, readable []byte) mem.Addr {
 	p.Faulty = true
-	if a.Used += uint64(len(readable)); len(readable) == 0 || a.ended || !a.fits() {
+	if len(readable) == 0 || a.tail > 0 {
+		return nowhere
+	}
+	if a.tail = uint64(len(readable)); !a.fits() {
 		return nowhere
 	}
 	to := mem.Range{Start: a.Room.End - mem.Addr(len(readable)), End: a.Room.End}
 	copy(a.At(to), readable)
-	a.Pieces, a.ended = append(a.Pieces, to), true
+	a.Pieces = append(a.Pieces, to)
 	return to.Start
 }
 
@@ -197,7 +204,7 @@ func (p *staging) text(from mem.Addr, limit uint64) mem.Addr {
 	start, length := a.Room.Start.Add(a.Used), uint64(0)
 	for ended := false; !ended && length < limit; {
 		piece := mem.Span(start.Add(length), min(step, limit-length))
-		if !a.Room.Covers(piece) {
+		if piece.End.Add(a.tail) > a.Room.End {
 			a.Used += limit
 			return nowhere
 		}

@@ -79,3 +79,17 @@ func TestProxiedCallsPointOnlyIntoTheStage(t *testing.T) {
 		}
 	}
 }
+
+func TestBufferThatIsCutShortKeepsTheEndOfTheRoom(t *testing.T) {
+	var checker Checker
+	row, made := build(unix.SYS_RENAME, 2, func(f *fake) []uint64 {
+		return []uint64{f.put(bytes.Repeat([]byte("a"), 1500)), f.put(bytes.Repeat([]byte("b"), 2000), []byte{0})}
+	})
+	for size := uint64(mem.PageSize); size < 2*mem.PageSize; size += 64 {
+		stage := newStage(size)
+		staged := checker.Stage(row, made[0], stage, Inputs)
+		if stage.Fits() && checker.Compare(row, []Call{staged, made[1]}, new(offsets)) != nil {
+			t.Errorf("in a room of %d bytes, the staged call differs", size)
+		}
+	}
+}

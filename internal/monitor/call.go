@@ -56,6 +56,7 @@ func (s *set) call() error {
 	if err != nil {
 		return err
 	}
+	s.headStart = 0
 	return s.unstage()
 }
 

@@ -26,7 +26,7 @@ func (p *process) duplicate(fd tracee.FD) (tracee.Duplicate, bool) {
 	if file, ok := d.files[fd]; ok {
 		return file, true
 	}
-	if slices.Contains(d.unseen, fd) {
+	if fd < 0 || slices.Contains(d.unseen, fd) {
 		return tracee.Duplicate{}, false
 	}
 	return p.duplicateAfresh(fd)

@@ -29,12 +29,15 @@ func (t *thread) leaveGate() error {
 	}
 	at, result := regs.PC(), calls.Result(regs.Result())
 	switch returning := at == t.entry(agent.GateEnd) && !regs.Returned(); {
-	case returning && result > 0 && isPlainWrite(calls.Number(regs.Number())) && len(s.held) == 0:
-		return t.resumeWrite(&regs)
+	case returning && (result > 0 || s.attention && interrupted(result)) && isPlainWrite(calls.Number(regs.Number())) && len(s.held) == 0:
+		return t.resumeWrite(&regs, uint64(max(result, 0)))
 	case !s.attention:
 		return nil
 	case t.entry(agent.LeaderInvoke) <= at && at < t.entry(agent.Invoked):
 		regs.SetPC(t.entry(agent.LeaderAbandon))
+	case at == t.entry(agent.Gate) && t.isInvoking() && isPlainWrite(calls.Number(result)) && len(s.held) == 0:
+		regs.Replace(uint64(result), regs.Args())
+		return t.resumeWrite(&regs, 0)
 	case at == t.entry(agent.Gate) && t.isInvoking(), returning && interrupted(result):
 		regs.SetPC(t.entry(agent.GateEnd))
 		regs.Return(int64(failure(unix.EINTR)))
@@ -50,17 +53,22 @@ func (t *thread) isInvoking() bool {
 	return block.Resume == t.entry(agent.Invoked)
 }
 
-// resumeWrite has the leader send the rest of a write that only tracing has cut short.
-func (t *thread) resumeWrite(regs *tracee.Regs) error {
-	made, sent := request{calls.Number(regs.Number()), regs.Args()}, uint64(regs.Result())
+// resumeWrite has the leader send the rest of a write that only tracing has cut short. If the
+// monitor needs the leader, it brings the rest there.
+func (t *thread) resumeWrite(regs *tracee.Regs, sent uint64) error {
+	made, total := request{calls.Number(regs.Number()), regs.Args()}, t.block().Add(agent.SentOffset)
 	if sent >= made.args[2] {
 		return nil
 	}
-	total := t.block().Add(agent.SentOffset)
-	if before, ok := mem.Load[uint64](t, total); !ok || !mem.Store(t, total, before+sent) {
+	before, ok := mem.Load[uint64](t, total)
+	if !ok || !mem.Store(t, total, before+sent) {
 		return t.unreachable()
 	}
 	regs.Aim(t.entry(agent.Gate), uint64(made.nr), after(made, sent).args)
+	if t.set.attention {
+		regs.SetPC(t.entry(agent.LeaderAbandon))
+		t.set.headStart = calls.Result(before + sent)
+	}
 	return t.tid.SetRegs(regs)
 }
 

@@ -12,26 +12,14 @@ import (
 
 // runInLeader has the leader make the call, and gives the followers its results.
 func (s *set) runInLeader() error {
-	made := s.asChecked()
 	// A signal that arrived since the last rendezvous must be able to break into a wait.
 	if err := s.requeue(); err != nil {
 		return err
 	}
-	view := s.mapsBeingRead()
-	started, asked := time.Now(), s.turn().asked
-	result, err := s.attempt(made)
-	for err == nil && interrupted(result) && made.nr != unix.SYS_CLOSE {
-		var handled bool
-		if handled, err = s.interruptWith(result); handled || err != nil {
-			return err
-		}
-		// Only tracing made the call return: natively the signal would have been dropped.
-		if err = s.adoptOrphans(); err == nil {
-			result, err = s.retry(made, result, time.Since(started))
-		}
-	}
-	if err == nil {
-		result, err = s.finishWrite(made, result)
+	view, asked := s.mapsBeingRead(), s.turn().asked
+	result, handled, err := s.seeThrough()
+	if handled {
+		return err
 	}
 	if err == nil {
 		err = s.share(result)
@@ -46,6 +34,38 @@ func (s *set) runInLeader() error {
 		err = s.giveWay(asked)
 	}
 	return err
+}
+
+// seeThrough runs the leader's call to the end that it would have natively. It reports whether
+// that was a signal's handler, for which all replicas have then been set up.
+func (s *set) seeThrough() (result calls.Result, handled bool, err error) {
+	if s.headStart > 0 && s.isPlainWrite() {
+		result, err = s.finishWrite(request{}, 0, s.headStart)
+		return result, false, err
+	}
+	made, started := s.asChecked(), time.Now()
+	inParts := s.staged.outputs && s.isBatch()
+	if inParts {
+		made = s.message(0)
+	}
+	result, err = s.attempt(made)
+	for err == nil && interrupted(result) && made.nr != unix.SYS_CLOSE {
+		if handled, err = s.interruptWith(result); handled || err != nil {
+			return result, handled, err
+		}
+		// Only tracing made the call return: natively the signal would have been dropped.
+		if err = s.adoptOrphans(); err == nil {
+			result, err = s.retry(made, result, time.Since(started))
+		}
+	}
+	switch {
+	case err != nil:
+	case inParts:
+		result, err = s.finishBatch(result)
+	default:
+		result, err = s.finishWrite(made, result, result)
+	}
+	return result, false, err
 }
 
 // retry resumes a call that has been interrupted in the leader alone, without starting its
@@ -128,11 +148,14 @@ func (s *set) attempt(r request) (calls.Result, error) {
 
 // share gives every replica the leader's result, and what the call wrote.
 func (s *set) share(result calls.Result) error {
+	leader := s.leader()
 	if difference := s.replicate(result); difference != nil {
-		return s.differed(difference)
+		if difference.Replica > 0 {
+			return s.differed(difference)
+		}
+		result = failure(unix.EFAULT) // The kernel wrote to a room, and so could not notice.
 	}
 	// A leader that made just its own call already holds the result.
-	leader := s.leader()
 	untouched := !leader.stale && !interrupted(result)
 	err := s.answer(result)
 	leader.stale = !untouched

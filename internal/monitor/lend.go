@@ -1,6 +1,7 @@
 package monitor
 
 import (
+	"errors"
 	"fmt"
 	"os"
 
@@ -54,29 +55,24 @@ func (t *thread) give(file *os.File) (fd tracee.FD, err error) {
 }
 
 // giveLeader makes a channel for the occasion: the leader's descriptors are all the program's.
+// Another thread can change the scratch page, so no descriptor's number is believed from there.
 func (t *thread) giveLeader(file *os.File) (tracee.FD, error) {
-	if err := t.do(call(unix.SYS_SOCKETPAIR, unix.AF_UNIX, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC, 0, uint64(t.scratch()))); err != nil {
+	made, err := t.must(call(unix.SYS_SOCKET, unix.AF_UNIX, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC))
+	if err != nil {
 		return 0, err
 	}
-	ends, ok := mem.Load[[2]tracee.FD](t.tid, t.scratch())
-	if !ok {
-		return 0, t.unreachable()
-	}
-	near, err := t.set.pids[0].Borrow(ends[0])
-	if err != nil {
+	socket := tracee.FD(made)
+	if err := t.set.pids[0].LeaveIn(socket, file); err != nil {
 		return 0, fmt.Errorf("cannot pass a descriptor to the leader: %w", err)
 	}
-	defer near.Close()
-	if err := tracee.Send(int(near.Fd()), file); err != nil {
+	fd, err := t.receive(socket)
+	if err != nil {
 		return 0, err
 	}
-	fd, err := t.receive(ends[1])
-	for _, end := range ends {
-		if err == nil {
-			err = t.close(end)
-		}
+	if !t.set.pids[0].Holds(fd, file) {
+		return 0, errors.New("the leader has tampered with a descriptor that it was given")
 	}
-	return fd, err
+	return fd, t.close(socket)
 }
 
 func (t *thread) receive(socket tracee.FD) (tracee.FD, error) {

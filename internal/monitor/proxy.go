@@ -28,7 +28,7 @@ type proxyCall struct {
 // checkForProxy compares the replicas' calls if the monitor can make this one, and reports whether it can.
 func (s *set) checkForProxy() (proxyCall, bool, error) {
 	made := &s.calls[0]
-	if s.m.Policy == calls.Strict || s.row.Who != calls.Leader || !made.Nr.Proxied() || s.mapsFiles[tracee.FD(made.Args[0])] != nil {
+	if s.m.Policy == calls.Strict || s.row.Who != calls.Leader || !made.Nr.Proxied() || s.headStart > 0 || s.mapsFiles[tracee.FD(made.Args[0])] != nil {
 		return proxyCall{}, false, nil
 	}
 	file, ok := s.duplicate(tracee.FD(made.Args[0]))

@@ -38,6 +38,7 @@ type set struct {
 	row         *calls.Row
 	result      calls.Result
 	staged      stagedCall
+	headStart   calls.Result // what the leader had sent of a write before it brought it to the monitor
 	proxy       proxyCall
 	closeDue    bool // the leader is stopped at a close that it will make when it is released
 	unseenClose tracee.FD

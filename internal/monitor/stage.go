@@ -40,9 +40,10 @@ type workbench struct {
 
 // prepare makes the stage stand for two rooms of a size.
 func (w *workbench) prepare(size uint64) (err error) {
-	if have := w.sealed.Size(); have < size || have > max(size, keptRoom) {
+	if have := min(w.sealed.Size(), w.open.Size()); have < size || have > max(size, keptRoom) {
 		w.sealed.Close()
 		w.open.Close()
+		w.open = tracee.Workspace{}
 		if w.sealed, err = tracee.NewWorkspace(max(size, keptRoom)); err == nil {
 			w.open, err = tracee.NewWorkspace(max(size, keptRoom))
 		}
@@ -136,7 +137,7 @@ func (s *set) compare(made []calls.Call) error {
 // stage checks a copy of the leader's call, and puts it in a room.
 func (s *set) stage(made []calls.Call, reach calls.Reach) error {
 	w := &s.m.workbench
-	for size := uint64(0); ; size = max(w.Sealed.Used, w.Open.Used) {
+	for size := uint64(0); ; size = w.Needs() {
 		// One replica alone must not be able to make the monitor take much memory.
 		if size > keptRoom {
 			if err := s.compare(made); err != nil {
@@ -156,7 +157,7 @@ func (s *set) stage(made []calls.Call, reach calls.Reach) error {
 		}
 		w.Sealed.Room, w.Open.Room = r.sealed, r.open
 		if staged := s.m.checker.Stage(s.row, made[0], &w.Stage, reach); w.Fits() {
-			s.staged.args, s.staged.outputs = staged.Args, len(w.Open.Pieces) > 0 || w.Open.Used > 0
+			s.staged.args, s.staged.outputs = staged.Args, len(w.Open.Pieces) > 0 || w.Open.Used > 0 || s.isBatch()
 			if err := s.compareStaged(staged, made); err != nil {
 				return err
 			}

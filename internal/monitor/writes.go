@@ -38,10 +38,11 @@ func (s *set) pieceFrom(sent uint64) []calls.Call {
 	return piece
 }
 
-// finishWrite sends the rest of a write that was staged in pieces, or that an ignored signal has cut short.
-func (s *set) finishWrite(made request, last calls.Result) (calls.Result, error) {
+// finishWrite sends the rest of a write that was staged in pieces, or that tracing has cut short. Last
+// is the result of the latest piece.
+func (s *set) finishWrite(made request, last, sent calls.Result) (calls.Result, error) {
 	const most = 1<<31 - 4096 // The kernel sends no more in one call.
-	whole, sent := min(s.calls[0].Args[2], most), last
+	whole := min(s.calls[0].Args[2], most)
 	for s.isPlainWrite() && sent > 0 && uint64(sent) < whole {
 		switch {
 		case uint64(last) == made.args[2]:

@@ -27,18 +27,55 @@ func NewChannel() (Channel, error) {
 
 // Offer leaves file as the only thing to receive at the far end.
 func (c Channel) Offer(file *os.File) error {
-	// A process that was killed may have left its descriptor behind.
-	var discard [1]byte
-	for {
-		if _, err := unix.Read(c.Far, discard[:]); err != nil {
-			break
-		}
-	}
-	return Send(c.near, file)
+	drain(c.Far) // A process that was killed may have left its descriptor behind.
+	return send(c.near, file)
 }
 
-// Send passes file over a socket.
-func Send(socket int, file *os.File) error {
+// LeaveIn leaves file as the only thing to receive from a process's fresh datagram socket.
+func (t TID) LeaveIn(socket FD, file *os.File) error {
+	borrowed, err := t.Borrow(socket)
+	if err != nil {
+		return err
+	}
+	defer borrowed.Close()
+	// The kernel picks a name. Once the socket is its own peer, nobody else can send to it.
+	own := int(borrowed.Fd())
+	if err := unix.Bind(own, &unix.SockaddrUnix{}); err != nil {
+		return err
+	}
+	name, err := unix.Getsockname(own)
+	if err == nil {
+		err = unix.Connect(own, name)
+	}
+	if err != nil {
+		return err
+	}
+	drain(own)
+	return send(own, file)
+}
+
+// Holds reports whether a process's descriptor is for that file.
+func (t TID) Holds(fd FD, file *os.File) bool {
+	borrowed, err := t.Borrow(fd)
+	if err != nil {
+		return false
+	}
+	defer borrowed.Close()
+	held, err := borrowed.Stat()
+	wanted, _ := file.Stat()
+	return err == nil && os.SameFile(held, wanted)
+}
+
+func drain(socket int) {
+	var discard [1]byte
+	for {
+		if _, _, err := unix.Recvfrom(socket, discard[:], unix.MSG_DONTWAIT); err != nil {
+			return
+		}
+	}
+}
+
+func send(socket int, file *os.File) error {
 	if err := unix.Sendmsg(socket, []byte{0}, unix.UnixRights(int(file.Fd())), nil, 0); err != nil {
 		return fmt.Errorf("cannot pass a descriptor to a replica: %w", err)
 	}

@@ -8,6 +8,7 @@ import (
 	"math/rand/v2"
 	"os"
 	"reflect"
+	"slices"
 	"strings"
 	"testing"
 
@@ -15,14 +16,20 @@ import (
 
 	"tandem/internal/agent"
 	"tandem/internal/agent/abi"
+	"tandem/internal/mem"
 	"tandem/internal/tracee"
 	"tandem/test/harness"
 )
 
 func hijacked(t *testing.T, name string) harness.Command {
 	t.Helper()
-	resume, _ := reflect.TypeFor[abi.Block]().FieldByName("Resume")
-	return harness.Cmd(compile(t, "hijacked", fmt.Sprint("-DRESUME=", resume.Offset)), name)
+	var offsets []string
+	for macro, name := range map[string]string{"RESUME": "Resume", "IN_CALL": "InCall", "ARGS": "Args"} {
+		field, _ := reflect.TypeFor[abi.Block]().FieldByName(name)
+		offsets = append(offsets, fmt.Sprintf("-D%s=%d", macro, field.Offset))
+	}
+	slices.Sort(offsets)
+	return harness.Cmd(compile(t, "hijacked", offsets...), name)
 }
 
 // choose tells the program which of its replicas is the hijacked one.
@@ -78,6 +85,12 @@ func TestJumpToTheGateGainsOnlyWhatThePolicyLists(t *testing.T) {
 	}
 }
 
+func TestCallWrittenInTheAgentsBlockNeverRuns(t *testing.T) {
+	r := awaitQuestion(t, hijacked(t, "call_in_block").Start(t))
+	r.choose(leader)
+	requireNoHarm(t, r.Wait()).Succeeded()
+}
+
 // The program tries until the change goes through, or until a check sees it.
 func TestSecondThreadCannotChangeArgumentsAfterTheCheck(t *testing.T) {
 	for _, name := range []string{"race_on_path", "race_on_clone3"} {
@@ -91,6 +104,45 @@ func TestSecondThreadCannotChangeArgumentsAfterTheCheck(t *testing.T) {
 			harness.Repeat(t, 200, func(t *testing.T) { requireNoHarm(t, race(t, harness.Command.Start)).Diverged() })
 		})
 	}
+}
+
+// awaitBlockedCall waits until a call on descriptor 3 sleeps, and so has passed its check. It
+// returns the address in the second argument.
+func (r run) awaitBlockedCall() (at mem.Addr) {
+	r.t.Helper()
+	r.Until("the call to block", func() bool {
+		var number int
+		_, err := fmt.Sscanf(harness.ReadFile(r.t, r.asker.Path("syscall")), "%d 0x3 0x%x", &number, (*uint64)(&at))
+		return err == nil && strings.Contains(harness.ReadFile(r.t, r.asker.Path("stat")), ") S ")
+	})
+	return at
+}
+
+// The test writes where a second thread could, even one that has found tandem's copy of the headers.
+func TestSecondThreadCannotChangeABatchAfterTheCheck(t *testing.T) {
+	const secondVectorCount = 64 + 24
+	sendBatch := func(start harness.Starter) harness.Result {
+		ends, err := unix.Socketpair(unix.AF_UNIX, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC, 0)
+		harness.Check(t, err)
+		to := os.NewFile(uintptr(ends[1]), "socket")
+		defer to.Close()
+		defer unix.Close(ends[0])
+		waiting := 0
+		for unix.Send(ends[1], []byte{0}, unix.MSG_DONTWAIT) == nil {
+			waiting++
+		}
+		command := hijacked(t, "change_during_batch")
+		command.Files = []*os.File{to}
+		r := awaitQuestion(t, start(command, t))
+		r.asker.Write(r.awaitBlockedCall().Add(secondVectorCount), []byte{0})
+		for range waiting {
+			_, err = unix.Read(ends[0], []byte{0})
+			harness.Check(t, err)
+		}
+		return r.Wait().Succeeded()
+	}
+	sendBatch(harness.Command.StartNative).Shows("ready\n0\n")
+	sendBatch(harness.Command.Start).Shows("ready\n5\n")
 }
 
 func TestSecondThreadCannotChangeABufferAfterTheCheck(t *testing.T) {
@@ -108,11 +160,7 @@ func TestSecondThreadCannotChangeABufferAfterTheCheck(t *testing.T) {
 		command := hijacked(t, "change_during_write")
 		command.Files = []*os.File{to}
 		r := awaitQuestion(t, start(command, t))
-		// Sleeping, and not stopped for the monitor, so the call has passed its check.
-		r.Until("the write to block", func() bool {
-			return strings.HasPrefix(harness.ReadFile(t, r.asker.Path("syscall")), fmt.Sprint(unix.SYS_WRITE, " 0x3 ")) &&
-				strings.Contains(harness.ReadFile(t, r.asker.Path("stat")), ") S ")
-		})
+		r.awaitBlockedCall()
 		r.Send("0\n")
 		r.Await("changed\n")
 		sent := make([]byte, 2*size)
@@ -144,16 +192,17 @@ func garbage(random *rand.Rand, size uint64) (raw []byte) {
 
 // The test writes where the replica itself can, while the program works in an endless loop.
 func TestGarbageInSharedMemoryEndsInADivergence(t *testing.T) {
-	const tableStart, firstRings = 512, 3 * (abi.HeaderSize + abi.RingSize)
+	const seats = 3
+	const cursors, mailboxes = seats * abi.CursorsSize / abi.MaxThreads, seats * abi.MailboxesSize / abi.MaxThreads
 	for name, c := range map[string]struct {
 		which   role
 		mapping int // among those that it can write
 		size    uint64
 	}{
-		"leader's mailboxes":   {leader, 0, tableStart},
-		"rings":                {leader, 1, firstRings},
-		"cursors":              {follower, 0, tableStart},
-		"follower's mailboxes": {follower, 1, tableStart},
+		"leader's mailboxes":   {leader, 0, mailboxes},
+		"rings":                {leader, 1, seats * (abi.HeaderSize + abi.RingSize)},
+		"cursors":              {follower, 0, cursors},
+		"follower's mailboxes": {follower, 1, mailboxes},
 	} {
 		if harness.Policy() == "strict" && strings.HasSuffix(name, "mailboxes") {
 			continue // Nobody reads them.

@@ -4,6 +4,7 @@
 #include <linux/filter.h>
 #include <linux/sched.h>
 #include <linux/seccomp.h>
+#include <sys/socket.h>
 #include <sys/stat.h>
 
 static int is_chosen(void) { return ask() >> 32 == (uintptr_t)__builtin_frame_address(0) >> 32; }
@@ -42,6 +43,31 @@ CASE(gate_pwrite_in_sandbox) {
 	case_gate_pwrite();
 }
 
+static int forks_left = 20;
+
+static void do_nothing(void) {}
+
+THREAD(keep_forking) {
+	do
+		OK(status_of(start_child(do_nothing)));
+	while (__atomic_sub_fetch(&forks_left, 1, __ATOMIC_SEQ_CST));
+	return NULL;
+}
+
+// A fork makes this thread trap at its sync op, and the monitor then reads the block behind gs.
+CASE(call_in_block) {
+	start_agent();
+	int chosen = is_chosen();
+	pthread_t forker = spawn(keep_forking, 0);
+	if (chosen)
+		__asm__ volatile("movl $1, %%gs:%c0; mov %1, %%gs:%c2" ::"i"(IN_CALL), "r"("marker"), "i"(ARGS));
+	for (int left = 1; left;) {
+		left = 0;
+		__asm__ volatile("lock xadd %0, %1" : "+d"(left), "+m"(forks_left) : "a"(SYS_mkdir));
+	}
+	join(forker);
+}
+
 static struct { volatile char *byte, harmless, harmful; } flipped;
 
 THREAD(flip) {
@@ -78,7 +104,7 @@ CASE(race_on_clone3) {
 	}
 }
 
-enum { PIPE = 3 };
+enum { PIPE = 3, SOCKET = PIPE };
 static char buffer[PAGE];
 
 THREAD(change_buffer) {
@@ -93,6 +119,17 @@ CASE(change_during_write) {
 	pthread_t thread = spawn(change_buffer, 0);
 	CHECK(write(PIPE, buffer, sizeof buffer) == sizeof buffer);
 	join(thread);
+}
+
+// The socket is full, so the kernel reads the second header long after the call has begun.
+CASE(change_during_batch) {
+	struct iovec part = {"whole", 5};
+	struct mmsghdr batch[2] = {{.msg_hdr = {.msg_iov = &part, .msg_iovlen = 1}}};
+	batch[1] = batch[0];
+	start_agent();
+	dprintf(STDOUT_FILENO, "%d ready\n", getpid());
+	CHECK(sendmmsg(SOCKET, batch, COUNT(batch), 0) == COUNT(batch) && batch[0].msg_len == part.iov_len);
+	printf("%u\n", batch[1].msg_len);
 }
 
 static pthread_mutex_t mutex = PTHREAD_MUTEX_INITIALIZER;

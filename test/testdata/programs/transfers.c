@@ -9,6 +9,7 @@
 #include <sys/socket.h>
 #include <sys/stat.h>
 #include <sys/uio.h>
+#include <sys/wait.h>
 
 // More than a ring holds, and more than is staged at a time.
 enum { LARGE = 9 << 20 };
@@ -89,12 +90,18 @@ static void sockets(void) {
 	}
 }
 
-// The writer ignores the signals, which only tracing lets break into its call.
+// Only tracing lets an ignored signal, or another thread's fork, break into the writer's call.
 THREAD(drain_and_disturb) {
 	for (ssize_t all = 0, got; all < LARGE; all += got) {
 		CHECK((got = read(ends[0], received + all, LARGE - all)) > 0);
-		if (all >> 20 != (all + got) >> 20)
+		if (all >> 20 == (all + got) >> 20)
+			continue;
+		if (all >> 20 & 1)
 			OK(pthread_kill(first, SIGWINCH));
+		else if (fork() == 0)
+			_exit(0);
+		else
+			CHECK(wait(NULL) > 0);
 	}
 	return NULL;
 }
@@ -120,6 +127,7 @@ static void signals(void) {
 	handle(SIGUSR1, note, 0);
 	other = spawn(interrupt, (intptr_t)&done);
 	CHECK(read(ends[0], received, 1) == -1 && errno == EINTR && handled);
+	CHECK(write(ends[1], "x", 1) == 1 && read(ends[0], (void *)(uintptr_t) "constant", 1) == -1 && errno == EFAULT);
 	__atomic_fetch_or(&done, 1, __ATOMIC_SEQ_CST);
 	join(other);
 

@@ -16,7 +16,9 @@ import (
 )
 
 const (
-	loadTime     = 500 * time.Millisecond
+	loadTime = 800 * time.Millisecond
+	// warmTime is enough for tandem to scan a server's files, which it does only once that is busy.
+	warmTime     = 4 * time.Second
 	dialInterval = 5 * time.Millisecond
 )
 
@@ -73,16 +75,17 @@ http {
 }
 `
 
-// under compares the time for a request. Start-up is not timed, so it needs no warm cache.
+// under compares the time for a request. Start-up is not timed.
 func (s server) under(p policy) setup {
 	return func(l lab) (contest, error) {
-		request := func(w way) probe { return func() (float64, error) { return s.measure(l, w) } }
-		return pair(request(native), request(l.under(p))), nil
+		_, err := s.measure(l, l.under(p), warmTime)
+		request := func(w way) probe { return func() (float64, error) { return s.measure(l, w, loadTime) } }
+		return pair(request(native), request(l.under(p))), err
 	}
 }
 
 // measure starts the server, loads it, and requires that it then ends cleanly.
-func (s server) measure(l lab, w way) (float64, error) {
+func (s server) measure(l lab, w way, span time.Duration) (float64, error) {
 	dir, err := os.MkdirTemp("", "tandem-bench-")
 	if err != nil {
 		return 0, err
@@ -104,7 +107,7 @@ func (s server) measure(l lab, w way) (float64, error) {
 
 	seconds := 0.0
 	if err = s.prime(alive, port); err == nil {
-		seconds, err = l.selfTimed(native, "load", loadTime, port, s.request, s.head, s.tail)()
+		seconds, err = l.selfTimed(native, "load", span, port, s.request, s.head, s.tail)()
 	}
 	stop()
 	<-alive.Done()

@@ -79,6 +79,11 @@ func (s *set) checkForLeader() error {
 func (s *set) runChecked() error {
 	s.m.report.Stats.CallsMonitored++
 	s.countCall()
+	if s.calls[0].Nr != unix.SYS_MMAP {
+		if err := s.endLoan(); err != nil {
+			return err
+		}
+	}
 	row, line := s.row, s.traceEntry()
 	err := s.runObserved(row)
 	s.countSignal()

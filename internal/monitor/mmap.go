@@ -200,19 +200,52 @@ func (s *set) mapInAll(n *newMapping) (calls.Result, error) {
 	if err != nil || result.Failed() {
 		return result, err
 	}
-	var file *os.File
-	if n.object == nil {
-		if file, err = s.openMapped(n); err != nil {
-			return 0, err
-		}
-		defer file.Close()
+	if n.object != nil {
+		return result, each(s.followers(), func(t *thread) error {
+			return t.lend(n.object.copies[t.replica], func(fd tracee.FD) error { return t.do(build(t, fd)) })
+		})
 	}
-	return result, each(s.followers(), func(t *thread) error {
-		if n.object != nil {
-			file = n.object.copies[t.replica]
-		}
-		return t.lend(file, func(fd tracee.FD) error { return t.do(build(t, fd)) })
+	if err := s.lendMapped(n); err != nil {
+		return 0, err
+	}
+	return result, doAll(s.followers(), func(t *thread) request { return build(t, s.loan.fds[t.replica]) })
+}
+
+// loan is a file that the followers keep until the program makes another call than mmap. The
+// loader maps each library four times in a row.
+type loan struct {
+	device, inode uint64 // zero if there is none
+	fds           [layout.MaxReplicas]tracee.FD
+}
+
+func (s *set) lendMapped(n *newMapping) error {
+	if s.loan.device == n.stat.Dev && s.loan.inode == n.stat.Ino {
+		return nil
+	}
+	if err := s.endLoan(); err != nil {
+		return err
+	}
+	file, err := s.openMapped(n)
+	if err != nil {
+		return err
+	}
+	defer file.Close()
+	s.loan = loan{device: n.stat.Dev, inode: n.stat.Ino}
+	return each(s.followers(), func(t *thread) (err error) {
+		s.loan.fds[t.replica], err = t.give(file)
+		return err
 	})
+}
+
+func (s *set) endLoan() error {
+	ended := s.loan
+	if s.loan = (loan{}); ended == s.loan {
+		return nil
+	}
+	if err := s.land(s.followers()); err != nil {
+		return err
+	}
+	return doAll(s.followers(), func(t *thread) request { return call(unix.SYS_CLOSE, uint64(ended.fds[t.replica])) })
 }
 
 // openMapped opens the file for followers, read-only if its permissions allow a second open.

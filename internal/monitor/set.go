@@ -62,7 +62,8 @@ type set struct {
 	placement
 	sandboxing
 	mapping    *sharedObject // the object that the current call is mapping
-	clearTID   mem.Addr      // the word that is cleared when the thread exits
+	loan       loan
+	clearTID   mem.Addr // the word that is cleared when the thread exits
 	robustList mem.Addr
 }
 

@@ -132,7 +132,8 @@ func (s *set) attempt(r request) (calls.Result, error) {
 		return 0, err
 	}
 	s.blocked = true
-	defer func() { s.blocked = false }()
+	s.m.blockedSets++
+	defer func() { s.blocked, s.m.blockedSets = false, s.m.blockedSets-1 }()
 	if err := s.leader().tid.Resume(tracee.RunCall, 0); err != nil {
 		return 0, err
 	}

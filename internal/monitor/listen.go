@@ -19,6 +19,7 @@ const (
 	// Each brisk call earns a set one credit, and it is listened to while it has some. A slow call costs
 	// a few, and a lost slice as many as would have been made meanwhile.
 	mostCredit, slowCost, lostSliceCost = 256, 4, 64
+	longestStreak                       = 32
 )
 
 // pace is how closely a set's calls follow each other.
@@ -26,12 +27,20 @@ type pace struct {
 	released time.Time
 	credit   int
 	heard    bool // the monitor polls its mailboxes
+	streak   int  // like credit, but for sharing the monitor's core
 }
 
 // measurePace runs when all threads have arrived.
 func (s *set) measurePace() {
 	p := &s.pace
-	switch gap := time.Since(p.released); {
+	gap := time.Since(p.released)
+	// Until they share a core, most of the gap may be the very wake-ups that sharing saves.
+	if gap < briskGap || gap < 3*briskGap && s.spread != together {
+		p.streak = min(p.streak+1, longestStreak)
+	} else {
+		p.streak = max(p.streak-slowCost, 0)
+	}
+	switch {
 	case gap < briskGap:
 		p.credit = min(p.credit+1, mostCredit)
 	case gap > lostSlice && p.credit > 0:
@@ -47,7 +56,20 @@ func (s *set) measurePace() {
 func (s *set) choosePace() {
 	p := &s.pace
 	p.released = time.Now()
-	s.setHeard(p.credit > 0 && s.hasMailboxes())
+	s.setHeard(s.deservesHearing())
+}
+
+func (s *set) deservesHearing() bool { return s.pace.credit > 0 && s.hasMailboxes() }
+
+// stopsOften reports whether the threads are expected to stop for the monitor again at once.
+func (s *set) stopsOften() bool {
+	return !s.deservesHearing() && (s.pace.streak >= longestStreak/2 || s.spread == together && s.pace.streak > 0)
+}
+
+// expectStops runs at an exec, since loading a program is little else.
+func (s *set) expectStops() {
+	s.pace.streak = longestStreak
+	_ = s.placeThreads() // It cannot fail.
 }
 
 func (s *set) setHeard(heard bool) {

@@ -76,6 +76,7 @@ func (s *set) load() error {
 	s.space = newSpace(exe.name, chosen, l)
 	s.space.threadsAhead = s.m.foreseesThreads(exe, chosen)
 	s.joinSpace()
+	s.expectStops()
 	if err := s.mapGates(); err != nil {
 		return err
 	}

@@ -56,6 +56,7 @@ type monitor struct {
 	processes   map[tracee.TID]*process // by the pid of each replica that is still to be reaped
 	newborn     map[tracee.TID][]tracee.Event
 	cloning     int // sets that are waiting to hear of a new thread
+	blockedSets int // whose leaders are inside a call
 	ready       []*set
 	heard       []*set // those whose mailboxes are polled
 	root        *process

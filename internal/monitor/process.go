@@ -15,13 +15,14 @@ import (
 
 // process is one process of the program, in all replicas.
 type process struct {
-	m       *monitor
-	pids    []tracee.TID // by replica
-	parent  *process     // nil for the first
-	space   *space
-	actions *actions
-	sets    map[*set]struct{}
-	born    int // how many sets it has ever had
+	showsCores bool // its threads are left where the program expects them
+	m          *monitor
+	pids       []tracee.TID // by replica
+	parent     *process     // nil for the first
+	space      *space
+	actions    *actions
+	sets       map[*set]struct{}
+	born       int // how many sets it has ever had
 
 	// ending means that the replicas are meant to be dying, so their deaths need no explanation.
 	ending bool

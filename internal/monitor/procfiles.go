@@ -40,6 +40,9 @@ func (s *set) opened(fd tracee.FD) error {
 		return s.refuse("opening "+report.Escape(target), "through it, a replica could change memory unchecked")
 	}
 	owner, tandems := s.m.owner(id)
+	if name == "status" && owner == s.process {
+		s.showCores()
+	}
 	switch name {
 	case "maps", "smaps", "smaps_rollup":
 		if owner != nil && owner.space != nil {

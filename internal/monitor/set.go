@@ -154,6 +154,7 @@ func (s *set) retire() {
 	s.doomed = true
 	s.countOps()
 	s.setHeard(false)
+	s.leaveMonitorsCore()
 	s.sawClose()
 	if s.ending || len(s.sets) == 1 {
 		s.dropDuplicates()

@@ -58,6 +58,7 @@ func (m *monitor) watch() {
 			m.fail(s, err)
 		}
 		s.nudgeIfDue(now)
+		s.watchPlacement(now)
 	}
 	m.checkBacklogs(now)
 	for _, p := range m.processes {

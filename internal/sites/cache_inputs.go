@@ -9,7 +9,7 @@ import (
 
 // largeFile is the size from which reading an entry is worth a file in the cache. Inputs may have
 // to find every function of a file, which takes half a second in one of 100 MiB.
-const largeFile = 2 << 20
+const largeFile = 256 << 10
 
 // Inputs is like the function Inputs, for the file f that id names.
 func (c *Cache) Inputs(f *image.File, id FileID) ([]Site, error) {

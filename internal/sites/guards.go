@@ -49,6 +49,12 @@ func (m *module) guarded(b *body, isGuard func(pointer) bool, visit func(guard p
 	}
 }
 
+// isFinaliser recognises the function that the compiler adds to run a module's destructors, which only
+// the loader calls. It has no unwind record, and a site outside those is slow to check.
+func (b *body) isFinaliser() bool {
+	return slices.ContainsFunc(b.calls, func(c call) bool { return c.name == "__cxa_finalize" })
+}
+
 func (b *body) writesIn(arm []bool, p pointer) bool {
 	return b.has(func(a *access) bool { return arm[a.block] && a.writes && slices.Contains(a.at, p) })
 }
@@ -82,6 +88,9 @@ func (m *module) orderGlobalGuard(refs []reference) {
 			continue
 		}
 		w, b := word{globalPointer(r.to), r.size}, m.bodyOf(r.from)
+		if b.isFinaliser() {
+			continue
+		}
 		m.guarded(b, func(p pointer) bool { return p == w.pointer }, func(_ pointer, branch int, arm []bool) {
 			if !b.locksBefore(branch) && (b.writesIn(arm, w.pointer) || b.callsIn(arm, func(c call) bool { return sets(c.fn) })) && m.hasEffectIn(b, arm) {
 				m.share(r.from, w)

@@ -30,6 +30,10 @@ func Seeds(f *image.File) []Site {
 // temporaryNameSeeds finds, beside the multiplier of the generator behind mkstemp in glibc and
 // gnulib, a variable that is set to its own address, shifted.
 func temporaryNameSeeds(f *image.File) (found []image.Vaddr) {
+	// The generator only stretches what getrandom gives, so most libraries need not be read.
+	if f.Soname() != "" && !f.Mentions("getrandom") {
+		return nil
+	}
 	// The search is fastest from a rare byte, so this leaves out the first three.
 	const multiplier = "\x87\xe6\x2e\xbb\x27"
 	for code := range listed(f, search(f, []byte(multiplier), func(image.Vaddr, []byte) bool { return true })) {

@@ -39,13 +39,24 @@ func (c Cores) Deal(shares int) []Cores {
 	return dealt
 }
 
+// Caller stands for the calling thread in Cores and Confine.
+const Caller TID = 0
+
+// CurrentCore returns the one that the caller runs on.
+func CurrentCore() (c Cores) {
+	var core uint32
+	_, _, _ = unix.RawSyscall(unix.SYS_GETCPU, uintptr(unsafe.Pointer(&core)), 0, 0) // Only a bad pointer fails.
+	(*unix.CPUSet)(&c).Set(int(core))
+	return c
+}
+
 // MoveAway takes a thread off the caller's core, if it may run on another. It is free to come back.
 func (t TID) MoveAway() {
-	var core uint32
-	_, _, errno := unix.RawSyscall(unix.SYS_GETCPU, uintptr(unsafe.Pointer(&core)), 0, 0)
-	allowed := t.Cores()
-	others := allowed
-	if (*unix.CPUSet)(&others).Clear(int(core)); errno == 0 && others.Count() > 0 {
+	allowed, others := t.Cores(), CurrentCore()
+	for i := range others {
+		others[i] = allowed[i] &^ others[i]
+	}
+	if others.Count() > 0 {
 		t.Confine(others)
 		t.Confine(allowed)
 	}

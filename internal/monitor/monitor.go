@@ -61,6 +61,7 @@ type monitor struct {
 	heard       []*set // those whose mailboxes are polled
 	root        *process
 	cores       cores
+	rush        rush
 	crowding    crowding
 	askedAll    time.Time // when listening last found no event of any thread
 	signalsSent uint64    // by the program to itself, or for its children

@@ -10,7 +10,7 @@ import (
 	"tandem/internal/tracee"
 )
 
-// The scheduler does not know how replicas and the monitor depend on each other, so in two cases the
+// The scheduler does not know how replicas and the monitor depend on each other, so in three cases the
 // monitor chooses their cores. Nothing depends on that but speed.
 
 // spread is where a set's threads may run.
@@ -25,6 +25,9 @@ const (
 	// A lone thread that does little but stop shares one core with the monitor. Each stop would otherwise
 	// wake an idle core twice, which under a hypervisor can cost several times the stop itself.
 	together
+	// During a rush, threads keep off the core on which the monitor polls. A call then takes one thread
+	// switch where cores are few, and none where they are many.
+	aside
 )
 
 const (
@@ -38,12 +41,15 @@ const (
 type cores struct {
 	all       tracee.Cores
 	byReplica []tracee.Cores // nil if it is not split
-	guest     *set           // the set that the monitor keeps to one core for
+	several   bool
+	own       tracee.Cores // the one that the monitor keeps to, if any
+	guest     *set         // the set that it shares that with
 }
 
 func splitCores(replicas int) cores {
 	c := cores{all: monitorPID.Cores()}
-	if n := c.all.Count(); n > 1 && replicas > 1 && n <= mostSplitCores && (n%replicas == 0 || replicas%n == 0) {
+	c.several = c.all.Count() > 1
+	if n := c.all.Count(); c.several && replicas > 1 && n <= mostSplitCores && (n%replicas == 0 || replicas%n == 0) {
 		c.byReplica = c.all.Deal(replicas)
 	}
 	return c
@@ -57,13 +63,22 @@ type placement struct {
 }
 
 func (s *set) wantedSpread() spread {
-	c, sp := &s.m.cores, s.space
-	switch {
-	case s.ownChoice || s.showsCores:
-	case c.byReplica != nil && s.duty == agent.Ordering && !s.isSerial() && sp.members-sp.sleepers > 1:
-		return apart
-	case s.stopsOften() && len(s.m.threads) == (s.m.blockedSets+1)*len(s.threads) && c.all.Count() > 1:
+	switch usual := s.usualSpread(); {
+	case s.ownChoice || s.showsCores || !s.m.cores.several:
+		return anywhere
+	case s.deservesHearing():
+		return aside
+	case usual == anywhere && s.stopsOften() && !s.m.rush.on && len(s.m.threads) == (s.m.blockedSets+1)*len(s.threads):
 		return together
+	default:
+		return usual
+	}
+}
+
+// usualSpread is for threads that make few calls.
+func (s *set) usualSpread() spread {
+	if sp := s.space; s.m.cores.byReplica != nil && s.duty == agent.Ordering && !s.isSerial() && sp.members-sp.sleepers > 1 {
+		return apart
 	}
 	return anywhere
 }
@@ -88,27 +103,60 @@ func (s *set) spreadOut(wanted spread) {
 	if s.leader().tid.Cores() != s.given {
 		s.ownChoice, wanted = true, anywhere
 	}
-	shared := c.all
 	if s.spread = wanted; wanted == together {
-		c.guest, shared = s, tracee.CurrentCore()
-		tracee.Caller.Confine(shared)
-	} else {
+		c.guest = s
+	}
+	if wanted == together || wanted == aside {
+		c.keepToOne()
+	}
+	if wanted != together {
 		s.leaveMonitorsCore()
 	}
 	for _, t := range slices.Backward(s.threads) {
-		if s.given = shared; wanted == apart {
-			s.given = c.byReplica[t.replica]
-		}
-		if t.replica > 0 || !s.ownChoice {
+		if s.given = c.of(wanted, t.replica); t.replica > 0 || !s.ownChoice {
 			t.tid.Confine(s.given)
 		}
+	}
+}
+
+func (c *cores) of(how spread, replica int) tracee.Cores {
+	switch how {
+	case apart:
+		return c.byReplica[replica]
+	case together:
+		return c.own
+	case aside:
+		return c.all.Without(c.own)
+	}
+	return c.all
+}
+
+func (c *cores) keepToOne() {
+	if c.own == (tracee.Cores{}) {
+		c.own = tracee.CurrentCore()
+		tracee.Caller.Confine(c.own)
+	}
+}
+
+// releaseCore lets the monitor run anywhere again, if nothing needs it to stay.
+func (m *monitor) releaseCore() {
+	if c := &m.cores; c.guest == nil && !m.rush.on && c.own != (tracee.Cores{}) {
+		c.own = tracee.Cores{}
+		tracee.Caller.Confine(c.all)
 	}
 }
 
 func (s *set) leaveMonitorsCore() {
 	if c := &s.m.cores; c.guest == s {
 		c.guest = nil
-		tracee.Caller.Confine(c.all)
+		s.m.releaseCore()
+	}
+}
+
+// stepBack gives the monitor's core back to threads that it no longer listens to.
+func (s *set) stepBack() {
+	if s.spread == aside && s.space != nil {
+		s.spreadOut(s.usualSpread())
 	}
 }
 
@@ -121,6 +169,8 @@ func (s *set) free() {
 // watchPlacement parts running threads that have turned out to have work of their own.
 func (s *set) watchPlacement(now time.Time) {
 	switch {
+	case s.spread == aside && !s.pace.heard:
+		s.stepBack()
 	case s.spread != together:
 	case now.Sub(s.pace.released) < longestTogether:
 		s.m.hurry(longestTogether)

@@ -23,7 +23,7 @@ func (s *set) offerTerms(leaderHere bool) {
 		return
 	}
 	for _, t := range s.threads {
-		terms := agent.Terms{Brisk: s.pace.heard, Allowed: s.allowed}
+		terms := agent.Terms{Brisk: s.pace.heard && s.m.cores.several, Allowed: s.allowed}
 		switch {
 		case t.replica > 0 && (s.pace.heard || !leaderHere):
 			terms.Open = abi.FollowerPosts

@@ -50,14 +50,10 @@ func CurrentCore() (c Cores) {
 	return c
 }
 
-// MoveAway takes a thread off the caller's core, if it may run on another. It is free to come back.
-func (t TID) MoveAway() {
-	allowed, others := t.Cores(), CurrentCore()
-	for i := range others {
-		others[i] = allowed[i] &^ others[i]
+// Without returns the cores that are not among the others.
+func (c Cores) Without(others Cores) Cores {
+	for i := range c {
+		c[i] &^= others[i]
 	}
-	if others.Count() > 0 {
-		t.Confine(others)
-		t.Confine(allowed)
-	}
+	return c
 }

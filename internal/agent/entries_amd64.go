@@ -5,14 +5,14 @@ package agent
 // The agent's entry points.
 const (
 	CargoLoaded          Entry = 0x2c48
-	CommonFollowerLeave  Entry = 0x3f90
-	CommonLeaderEnter    Entry = 0x3810
+	CommonFollowerLeave  Entry = 0x3f80
+	CommonLeaderEnter    Entry = 0x3800
 	Finish               Entry = 0xe7
 	FollowerAbandon      Entry = 0x2b26
 	FollowerCall         Entry = 0x2070
-	FollowerEnter        Entry = 0x33e0
+	FollowerEnter        Entry = 0x33d0
 	FollowerHash         Entry = 0xb50
-	FollowerLeave        Entry = 0x35a0
+	FollowerLeave        Entry = 0x3590
 	FollowerResult       Entry = 0x8a0
 	FollowerTimestamp    Entry = 0xee0
 	Gate                 Entry = 0x0
@@ -25,21 +25,21 @@ const (
 	Invoked              Entry = 0x1dad
 	LeaderAbandon        Entry = 0x1de3
 	LeaderCall           Entry = 0x1090
-	LeaderEnter          Entry = 0x2f20
+	LeaderEnter          Entry = 0x2f10
 	LeaderHash           Entry = 0xa30
 	LeaderInvoke         Entry = 0x1d10
-	LeaderLeave          Entry = 0x3220
+	LeaderLeave          Entry = 0x3210
 	LeaderResult         Entry = 0x730
 	LeaderTimestamp      Entry = 0xc40
 	LoadCargo            Entry = 0x2bc8
-	ObserverEnter        Entry = 0x39f0
-	PartialFollowerEnter Entry = 0x3d10
-	PlainFollowerEnter   Entry = 0x3360
-	PlainLeaderEnter     Entry = 0x30a0
+	ObserverEnter        Entry = 0x39e0
+	PartialFollowerEnter Entry = 0x3d00
+	PlainFollowerEnter   Entry = 0x3350
+	PlainLeaderEnter     Entry = 0x3090
 	ReadCounter          Entry = 0x60
-	StopForCall          Entry = 0x2df6
+	StopForCall          Entry = 0x2df1
 	Swap                 Entry = 0xc0
 	SwapOp               Entry = 0xe0
-	TotalFollowerEnter   Entry = 0x3be0
+	TotalFollowerEnter   Entry = 0x3bd0
 	TrapEnd              Entry = 0x58
 )

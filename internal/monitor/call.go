@@ -69,7 +69,7 @@ func (s *set) takeCalls() {
 
 // checkForLeader compares a call that the monitor will not make itself.
 func (s *set) checkForLeader() error {
-	s.expect(abi.MailKept)
+	s.expect(abi.MailClaimed)
 	if err := s.land(s.threads[:1]); err != nil {
 		return err
 	}
@@ -119,7 +119,9 @@ func (s *set) run(row *calls.Row) error {
 	case calls.Absent:
 		return s.answer(failure(row.Errno))
 	case calls.Monitor:
-		if handle := handlerFor(s.calls[0].Nr); handle != nil {
+		if handle, locksSpace := handlerFor(s.calls[0].Nr); locksSpace {
+			return s.holding(&s.space.lock, func() error { return handle(s) })
+		} else if handle != nil {
 			return handle(s)
 		}
 	}
@@ -127,58 +129,54 @@ func (s *set) run(row *calls.Row) error {
 }
 
 // handlerFor returns the code behind a row that leaves its call to the monitor.
-func handlerFor(nr calls.Number) func(*set) error {
+func handlerFor(nr calls.Number) (handle func(*set) error, locksSpace bool) {
 	switch nr {
 	case unix.SYS_MMAP:
-		return lockingSpace((*set).mmap)
+		return (*set).mmap, true
 	case unix.SYS_MUNMAP:
-		return lockingSpace((*set).munmap)
+		return (*set).munmap, true
 	case unix.SYS_MREMAP:
-		return lockingSpace((*set).mremap)
+		return (*set).mremap, true
 	case unix.SYS_MPROTECT:
-		return lockingSpace((*set).mprotect)
+		return (*set).mprotect, true
 	case unix.SYS_BRK:
-		return lockingSpace((*set).brk)
+		return (*set).brk, true
 	case unix.SYS_SHMAT:
-		return lockingSpace((*set).shmat)
+		return (*set).shmat, true
 	case unix.SYS_SHMDT:
-		return lockingSpace((*set).shmdt)
+		return (*set).shmdt, true
 	case unix.SYS_MSYNC:
-		return (*set).runInLeader
+		return (*set).runInLeader, false
 	case unix.SYS_CLONE, unix.SYS_CLONE3, unix.SYS_FORK, unix.SYS_VFORK:
-		return (*set).clone
+		return (*set).clone, false
 	case unix.SYS_EXECVE, unix.SYS_EXECVEAT:
-		return (*set).exec
+		return (*set).exec, false
 	case unix.SYS_EXIT:
-		return (*set).exitThread
+		return (*set).exitThread, false
 	case unix.SYS_EXIT_GROUP:
-		return (*set).exitProcess
+		return (*set).exitProcess, false
 	case unix.SYS_SET_TID_ADDRESS:
-		return (*set).setTIDAddress
+		return (*set).setTIDAddress, false
 	case unix.SYS_SET_ROBUST_LIST:
-		return (*set).setRobustList
+		return (*set).setRobustList, false
 	case unix.SYS_GET_ROBUST_LIST:
-		return (*set).getRobustList
+		return (*set).getRobustList, false
 	case unix.SYS_RT_SIGACTION:
-		return (*set).sigaction
+		return (*set).sigaction, false
 	case unix.SYS_RT_SIGRETURN:
-		return (*set).sigreturn
+		return (*set).sigreturn, false
 	case unix.SYS_SETRLIMIT, unix.SYS_PRLIMIT64:
-		return (*set).setLimit
+		return (*set).setLimit, false
 	case unix.SYS_FUTEX:
-		return (*set).futexPI
+		return (*set).futexPI, false
 	case unix.SYS_ARCH_PRCTL:
-		return (*set).getGS
+		return (*set).getGS, false
 	case unix.SYS_PRCTL:
-		return (*set).prctl
+		return (*set).prctl, false
 	case unix.SYS_SECCOMP:
-		return lockingSpace((*set).seccomp)
+		return (*set).seccomp, true
 	}
-	return nil
-}
-
-func lockingSpace(handle func(*set) error) func(*set) error {
-	return func(s *set) error { return s.holding(&s.space.lock, func() error { return handle(s) }) }
+	return nil, false
 }
 
 // rewind puts all threads back before their call, so that they take a signal first.

@@ -42,7 +42,7 @@ func (s *set) prctl() error {
 	case unix.PR_GET_SECCOMP:
 		return s.seccompMode()
 	case unix.PR_SET_SECCOMP:
-		return lockingSpace((*set).setSeccompMode)(s)
+		return s.holding(&s.space.lock, s.setSeccompMode)
 	case unix.PR_GET_TSC:
 		return s.answerThrough(1, func(t *thread, at mem.Addr) bool { return mem.Store(t, at, int32(unix.PR_TSC_ENABLE)) })
 	case unix.PR_GET_TID_ADDRESS:

@@ -104,7 +104,6 @@ const (
 	MailEmpty State = iota
 	MailPosted
 	MailClaimed // the monitor waits for another replica, to which the thread should yield
-	MailKept    // the answer will be a while, so the thread should sleep
 	MailServed  // the monitor is at work on it, so the thread need not yield to anyone
 	MailAnswered
 	MailDeclined // the thread must stop for the monitor after all

@@ -5,7 +5,7 @@
 
 /* Between two yields a thread looks at its mailbox this often, and it sleeps after this many. */
 #define POLLS 64
-#define YIELDS 1
+#define YIELDS 4
 /* A look counts for less while its call is being served. */
 #define SERVED_SHIFT 6
 
@@ -76,8 +76,6 @@ CargoLoaded:
 	pause
 	cmp $MailClaimed, %edx
 	je 5f
-	cmp $MailKept, %edx
-	je 4f
 	ja 6f
 	sub $(1 << SERVED_SHIFT) - 1, %r10d
 6:	dec %r10d

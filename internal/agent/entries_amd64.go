@@ -5,14 +5,14 @@ package agent
 // The agent's entry points.
 const (
 	CargoLoaded          Entry = 0x2c48
-	CommonFollowerLeave  Entry = 0x3f80
-	CommonLeaderEnter    Entry = 0x3800
+	CommonFollowerLeave  Entry = 0x3fd0
+	CommonLeaderEnter    Entry = 0x3850
 	Finish               Entry = 0xe7
 	FollowerAbandon      Entry = 0x2b26
 	FollowerCall         Entry = 0x2070
-	FollowerEnter        Entry = 0x33d0
+	FollowerEnter        Entry = 0x33e0
 	FollowerHash         Entry = 0xb50
-	FollowerLeave        Entry = 0x3590
+	FollowerLeave        Entry = 0x35c0
 	FollowerResult       Entry = 0x8a0
 	FollowerTimestamp    Entry = 0xee0
 	Gate                 Entry = 0x0
@@ -28,18 +28,18 @@ const (
 	LeaderEnter          Entry = 0x2f10
 	LeaderHash           Entry = 0xa30
 	LeaderInvoke         Entry = 0x1d10
-	LeaderLeave          Entry = 0x3210
+	LeaderLeave          Entry = 0x3220
 	LeaderResult         Entry = 0x730
 	LeaderTimestamp      Entry = 0xc40
 	LoadCargo            Entry = 0x2bc8
-	ObserverEnter        Entry = 0x39e0
-	PartialFollowerEnter Entry = 0x3d00
-	PlainFollowerEnter   Entry = 0x3350
-	PlainLeaderEnter     Entry = 0x3090
+	ObserverEnter        Entry = 0x3a30
+	PartialFollowerEnter Entry = 0x3d50
+	PlainFollowerEnter   Entry = 0x3360
+	PlainLeaderEnter     Entry = 0x30a0
 	ReadCounter          Entry = 0x60
 	StopForCall          Entry = 0x2df1
 	Swap                 Entry = 0xc0
 	SwapOp               Entry = 0xe0
-	TotalFollowerEnter   Entry = 0x3bd0
+	TotalFollowerEnter   Entry = 0x3c20
 	TrapEnd              Entry = 0x58
 )

@@ -136,6 +136,7 @@ func (s *set) foresee() (closes bool) {
 	case unix.SYS_CLOSE:
 		s.dropDuplicate(tracee.FD(args[0]))
 		delete(s.mapsFiles, tracee.FD(args[0]))
+		s.statusFiles = slices.DeleteFunc(s.statusFiles, func(fd tracee.FD) bool { return fd == tracee.FD(args[0]) })
 		return true
 	case unix.SYS_DUP2, unix.SYS_DUP3:
 		s.dropDuplicate(tracee.FD(args[1]))

@@ -2,18 +2,30 @@ package monitor
 
 import (
 	"path/filepath"
+	"strings"
 
 	"tandem/internal/agent"
 	"tandem/internal/image"
 )
 
-// foreseesThreads reports whether a program will probably need its code patched.
-func (m *monitor) foreseesThreads(exe *binaryFile, chosen settings) bool {
-	return m.Observer == nil && chosen.agent != agent.None && chosen.agent != agent.Serial && exe.tuning.makesThreads
+// mayPlanAhead reports whether a program will need its code patched if it makes threads.
+func (m *monitor) mayPlanAhead(chosen settings) bool {
+	return m.Observer == nil && chosen.agent != agent.None && chosen.agent != agent.Serial
+}
+
+// foreseeThreads starts planning once a file that makes threads has been loaded.
+func (s *set) foreseeThreads(b *binaryFile) {
+	if sp := s.space; sp.mayPlanAhead && !sp.threadsAhead && b.tuning.makesThreads {
+		sp.threadsAhead = true
+		for _, mod := range sp.modules {
+			s.planAhead(mod.binaryFile)
+		}
+		s.planAhead(b)
+	}
 }
 
 func makesThreads(f *image.File) bool {
-	return f.Mentions("pthread_create") || f.Mentions("GOMP_parallel")
+	return !strings.HasPrefix(f.Soname(), "libc.so") && (f.Mentions("pthread_create") || f.Mentions("GOMP_parallel"))
 }
 
 // planAhead plans a file's patches while the program is still being loaded. A first scan is too

@@ -74,7 +74,7 @@ func (s *set) load() error {
 		return err
 	}
 	s.space = newSpace(exe.name, chosen, l)
-	s.space.threadsAhead = s.m.foreseesThreads(exe, chosen)
+	s.space.mayPlanAhead = s.m.mayPlanAhead(chosen)
 	s.joinSpace()
 	s.expectStops()
 	if err := s.mapGates(); err != nil {

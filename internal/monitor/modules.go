@@ -214,6 +214,7 @@ func (s *set) addModule(b *binaryFile, bias mem.Addr) error {
 	if err := s.tune(b); err != nil {
 		return err
 	}
+	s.foreseeThreads(b)
 	mod := &module{binaryFile: b, bias: bias, text: shifted(b.span(image.Segment.Executable), bias)}
 	s.space.modules = append(s.space.modules, mod)
 	if err := s.trapInputs(mod); err != nil || s.space.private == nil {

@@ -64,7 +64,7 @@ type placement struct {
 
 func (s *set) wantedSpread() spread {
 	switch usual := s.usualSpread(); {
-	case s.ownChoice || s.showsCores || !s.m.cores.several:
+	case s.ownChoice || len(s.statusFiles) > 0 || !s.m.cores.several:
 		return anywhere
 	case s.deservesHearing():
 		return aside
@@ -203,9 +203,11 @@ func (s *set) guardPlacement() func() error {
 	}
 }
 
-// showCores frees for good the threads of a process whose status in /proc is about to be read.
-func (p *process) showCores() {
-	p.showsCores = true
+// showCores frees the threads of a process for as long as it has its status in /proc open.
+func (p *process) showCores(status tracee.FD) {
+	if !slices.Contains(p.statusFiles, status) {
+		p.statusFiles = append(p.statusFiles, status)
+	}
 	for s := range p.sets {
 		s.free()
 	}

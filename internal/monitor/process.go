@@ -15,14 +15,13 @@ import (
 
 // process is one process of the program, in all replicas.
 type process struct {
-	showsCores bool // its threads are left where the program expects them
-	m          *monitor
-	pids       []tracee.TID // by replica
-	parent     *process     // nil for the first
-	space      *space
-	actions    *actions
-	sets       map[*set]struct{}
-	born       int // how many sets it has ever had
+	m       *monitor
+	pids    []tracee.TID // by replica
+	parent  *process     // nil for the first
+	space   *space
+	actions *actions
+	sets    map[*set]struct{}
+	born    int // how many sets it has ever had
 
 	// ending means that the replicas are meant to be dying, so their deaths need no explanation.
 	ending bool
@@ -35,12 +34,13 @@ type process struct {
 
 	halters []*set // the sets for which all others must stay at a rendezvous
 
-	stoppedBy  unix.Signal // while it is in a job-control stop
-	standIns   standIns    // for signals that the monitor sent to the whole process
-	lastSeen   [tracee.MaxSignal + 1]sighting
-	dumpable   uint64 // what the program last set; the real flag stays on, or tracing would fail
-	duplicates duplicates
-	mapsFiles  map[tracee.FD]*mapsFile
+	stoppedBy   unix.Signal // while it is in a job-control stop
+	standIns    standIns    // for signals that the monitor sent to the whole process
+	lastSeen    [tracee.MaxSignal + 1]sighting
+	dumpable    uint64 // what the program last set; the real flag stays on, or tracing would fail
+	duplicates  duplicates
+	mapsFiles   map[tracee.FD]*mapsFile
+	statusFiles []tracee.FD // those that show where its threads may run
 }
 
 func (m *monitor) newProcess(pids []tracee.TID, sp *space, a *actions) *process {

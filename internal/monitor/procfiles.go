@@ -41,7 +41,7 @@ func (s *set) opened(fd tracee.FD) error {
 	}
 	owner, tandems := s.m.owner(id)
 	if name == "status" && owner == s.process {
-		s.showCores()
+		s.showCores(fd)
 	}
 	switch name {
 	case "maps", "smaps", "smaps_rollup":

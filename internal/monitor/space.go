@@ -16,8 +16,8 @@ type space struct {
 	layout  *layout.Layout
 	// reported means that the report gives the settings of this space.
 	reported bool
-	// threadsAhead means that the program will probably make a thread.
-	threadsAhead bool
+	// threadsAhead means that the program will probably make a thread, and that it will then be patched.
+	threadsAhead, mayPlanAhead bool
 	// lock orders the calls that change mappings, and guards the scratch page.
 	lock lock
 

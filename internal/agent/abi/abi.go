@@ -48,8 +48,9 @@ const (
 	ClockSize  = 64 // a cache line each
 	WallBits   = ClockBits - 1
 	WallSize   = ClockSize << WallBits
-	Buckets    = 16 // times, modulo this many ticks, share a wake-up
-	SharedBits = 38 // the zone of shared memory spans this many address bits
+	BucketBits = 3
+	Buckets    = 1 << BucketBits // times, modulo this many ticks, share a wake-up
+	SharedBits = 38              // the zone of shared memory spans this many address bits
 )
 
 // HashFactor times the number of a cache line has, in its top bits, a clock's index or a key.
@@ -185,6 +186,7 @@ type Clock struct {
 	Time    uint32 // counts in twos; the low bit is set while a leader thread holds the clock
 	Holder  uint32
 	Waiters uint32 // in the leader: some thread sleeps until the clock is free
-	// Sleepers counts, in a follower, the threads that sleep until a time in each bucket.
-	Sleepers [Buckets]uint16
+	// Sleepers counts, in a follower, the threads that sleep until a time in each bucket. The upper half
+	// sums the next 16 bits of those times, so that a lone sleeper is not woken before its own.
+	Sleepers [Buckets]uint32
 }

@@ -80,6 +80,8 @@ wait_for_clock:
 	 * it would block the very thread that its follower is waiting for.
 	 */
 	RESERVE
+	/* The word and its clock may both miss the cache, and need not do so in turn. */
+	prefetcht0 (%rdx)
 	IF_SHARED \via\()_shared_word
 	HASH %ecx, WallBits
 1:	TAKE_CLOCK
@@ -120,11 +122,13 @@ EXPORT LeaderLeave
 
 EXPORT PlainFollowerEnter
 	BEGIN_ENTER
+	prefetcht0 (%rdx)
 	EXPECT plain
 	jmp await_clock
 
 EXPORT FollowerEnter
 	BEGIN_ENTER
+	prefetcht0 (%rdx)
 	EXPECT
 await_clock:
 	mov %rdx, %rcx
@@ -139,14 +143,22 @@ await_clock:
 my_turn:
 	RETURN
 
-/* For the time in eax: its bucket's counter at offset rax, and its futex bit in Block.Tag. Uses rdx. */
+/* For the time in edx and the clock at rcx: leaves the number of its bucket in eax. */
 .macro BUCKET
+	mov %edx, %eax
 	shr $1, %eax
 	and $Buckets - 1, %eax
-	xor %edx, %edx
-	bts %eax, %edx
-	mov %edx, B(Tag)
-	lea Clock_Sleepers(%rcx, %rax, 2), %rax
+.endm
+
+#define SLEEPERS %gs:Clock_Sleepers(%rcx, %rax, 4)
+
+/* After BUCKET: puts its futex bit in Block.Tag, and makes edx into what one sleeper adds to it. */
+.macro SLEEPER
+	movl $0, B(Tag)
+	bts %eax, B(Tag)
+	shr $BucketBits + 1, %edx
+	shl $16, %edx
+	inc %edx
 .endm
 
 too_early:
@@ -156,10 +168,9 @@ too_early:
 	je my_turn
 	dec %eax
 	jnz 1b
-	mov %edx, %eax
 	BUCKET
-	mov %rax, B(Word)
-	lock incw %gs:(%rax)
+	SLEEPER
+	lock add %edx, SLEEPERS
 2:	mov B(Clock), %rcx
 	mov %gs:Clock_Time(%rcx), %edx
 	cmp B(Next), %edx
@@ -167,26 +178,33 @@ too_early:
 	CLOCK_COMMAND FUTEX_WAIT_BITSET
 	FUTEX none, B(Tag)
 	jmp 2b
-3:	mov B(Word), %rax
-	lock decw %gs:(%rax)
+3:	BUCKET
+	SLEEPER
+	lock sub %edx, SLEEPERS
 	jmp my_turn
 
 EXPORT FollowerLeave
 	BEGIN_LEAVE
 tick_clock:
 	mov B(Clock), %rcx
-	mov B(Next), %eax
-	add $2, %eax
+	mov B(Next), %edx
+	add $2, %edx
+	mov %edx, %eax
 	xchg %eax, %gs:Clock_Time(%rcx)
-	/* Wake only the threads whose turn may have come. */
-	add $2, %eax
 	BUCKET
-	cmpw $0, %gs:(%rax)
+	cmpl $0, SLEEPERS
 	jne 2f
 consume:
 	CONSUME
 	RETURN
-2:	CLOCK_COMMAND FUTEX_WAKE_BITSET
+	/* Wake only the threads whose turn may have come. */
+2:	SLEEPER
+	mov SLEEPERS, %eax
+	cmp $1, %ax
+	ja 3f
+	cmp %edx, %eax
+	jne consume
+3:	CLOCK_COMMAND FUTEX_WAKE_BITSET
 	mov $EVERYONE, %edx
 	FUTEX none, B(Tag)
 	jmp consume

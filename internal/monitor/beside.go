@@ -3,7 +3,9 @@ package monitor
 import (
 	"runtime/debug"
 	"runtime/metrics"
+	"sync"
 	"sync/atomic"
+	"time"
 )
 
 // beside runs work beside the monitor, which goes on serving every set that does not await it.
@@ -15,7 +17,7 @@ func (m *monitor) beside(done *atomic.Bool, work func()) {
 		case m.news <- struct{}{}:
 		default:
 		}
-		returnScanMemory()
+		tidyLater()
 	}()
 }
 
@@ -25,6 +27,11 @@ func (s *set) await(done *atomic.Bool) error {
 	defer func() { s.polling = false }()
 	return s.waitUntil(done.Load)
 }
+
+var tidying = sync.OnceValue(func() *time.Timer { return time.AfterFunc(time.Hour, returnScanMemory) })
+
+// tidyLater returns memory once a series of scans has ended, since that takes a whole collection.
+func tidyLater() { tidying().Reset(slowWatch) }
 
 // returnScanMemory hands back what first scans have left behind. The monitor makes so little
 // garbage afterwards that the runtime would keep it for minutes.

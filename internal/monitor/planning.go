@@ -51,7 +51,7 @@ func (job *planning) run(m *monitor, b *binaryFile, f *image.File) error {
 	if err != nil {
 		return err
 	}
-	list = list.With(f, slices.Concat(tuning.extraSites, tuning.results)).Sparing(tuning.seeds)
+	list = m.siteCache.With(list, f, b.id, slices.Concat(tuning.extraSites, tuning.results)).Sparing(tuning.seeds)
 	if m.Observer != nil {
 		list = m.Observer.Sites(b.path, f, list)
 	}

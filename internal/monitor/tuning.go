@@ -55,7 +55,7 @@ func (m *monitor) tune(b *binaryFile) error {
 	}
 	b.tuning = tuning
 	if b.id.Size > heavyStudy {
-		go returnScanMemory()
+		tidyLater()
 	}
 	for _, message := range tuning.Stale {
 		if m.Warn != nil {

@@ -7,6 +7,7 @@ import (
 	"io"
 	"os"
 	"path/filepath"
+	"slices"
 	"sync"
 	"syscall"
 
@@ -25,7 +26,7 @@ func identify(info os.FileInfo) FileID {
 	return FileID{Dev: st.Dev, Ino: st.Ino, Size: st.Size, Mtime: st.Mtim.Nano(), Ctime: st.Ctim.Nano()}
 }
 
-// Cache keeps the results of Scan and Inputs on disk, in an entry for each. It is only ever an
+// Cache keeps the results of Scan, With and Inputs on disk, in an entry for each. It is only ever an
 // optimisation: an entry that is missing, stale or damaged is scanned again, and one that
 // cannot be written is not kept. It is safe for concurrent use, by processes too.
 type Cache struct{ dir string }
@@ -58,6 +59,23 @@ func (c *Cache) Scan(f *image.File, id FileID) (*List, error) {
 	return list, err
 }
 
+// With is like List.With. The entries near a new site take a look at all of the file's code.
+func (c *Cache) With(l *List, f *image.File, id FileID, extra []Site) *List {
+	strangers := l.strangers(f, extra)
+	if len(strangers) == 0 || !c.usable() {
+		return l.With(f, extra)
+	}
+	path, key := c.locatePart(f, id, "-extra")
+	near, ok := decodeEntry(readPrivate(path), key)
+	if !ok || !slices.Equal(near.Sites, strangers) || !near.fits(f) {
+		near = &List{Sites: strangers, Entries: entriesNear(f, strangers)}
+		if f.Err() == nil {
+			c.write(path, encodeEntry(near, key))
+		}
+	}
+	return l.with(extra, near.Entries)
+}
+
 // Has reports whether Scan will probably find an entry.
 func (c *Cache) Has(f *image.File, id FileID) bool {
 	path, key := c.locate(f, id)
@@ -68,6 +86,11 @@ func (c *Cache) usable() bool { return c.dir != "" && scannerVersion() != "" }
 
 func (c *Cache) locate(f *image.File, id FileID) (path string, key entryKey) {
 	return filepath.Join(c.dir, fmt.Sprintf("%x-%x", id.Dev, id.Ino)), sha256.Sum256(fmt.Append(nil, scannerVersion(), id, f.BuildID()))
+}
+
+func (c *Cache) locatePart(f *image.File, id FileID, suffix string) (string, entryKey) {
+	path, key := c.locate(f, id)
+	return path + suffix, sha256.Sum256(append(key[:], suffix...))
 }
 
 // scannerVersion names the running build, so that no change to the rules, or to the code

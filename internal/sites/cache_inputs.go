@@ -1,7 +1,6 @@
 package sites
 
 import (
-	"crypto/sha256"
 	"slices"
 
 	"tandem/internal/image"
@@ -16,7 +15,7 @@ func (c *Cache) Inputs(f *image.File, id FileID) ([]Site, error) {
 	if id.Size < largeFile || !c.usable() {
 		return Inputs(f)
 	}
-	path, key := c.locateInputs(f, id)
+	path, key := c.locatePart(f, id, "-inputs")
 	if list, ok := decodeEntry(readPrivate(path), key); ok && !slices.ContainsFunc(list.Sites, func(s Site) bool { return !holdsInput(f, s) }) {
 		return list.Sites, nil
 	}
@@ -25,10 +24,4 @@ func (c *Cache) Inputs(f *image.File, id FileID) ([]Site, error) {
 		c.write(path, encodeEntry(&List{Sites: found}, key))
 	}
 	return found, err
-}
-
-func (c *Cache) locateInputs(f *image.File, id FileID) (string, entryKey) {
-	const suffix = "-inputs"
-	path, key := c.locate(f, id)
-	return path + suffix, sha256.Sum256(append(key[:], suffix...))
 }

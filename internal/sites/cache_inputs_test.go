@@ -14,7 +14,7 @@ func TestCachedInputsAreCheckedAgainstTheFile(t *testing.T) {
 	if err != nil || len(all) < 2 {
 		t.Fatalf("found %v (%v), want the loader's CPUIDs", all, err)
 	}
-	path, key := c.locateInputs(f, id)
+	path, key := c.locatePart(f, id, "-inputs")
 	for name, entry := range map[string]struct{ planted, want []Site }{
 		"a sound entry":       {all[1:], all[1:]},
 		"another instruction": {[]Site{{all[0].Addr + 1, all[0].Kind}}, all},

@@ -208,3 +208,21 @@ func FuzzScan(f *testing.F) {
 		}
 	})
 }
+
+func TestCachedEntriesNearExtraSitesAreChecked(t *testing.T) {
+	f, id, c := imagetest.Library(t, "libc.so.6"), FileID{}, OpenCache(t.TempDir())
+	whole, err := Scan(f)
+	must(t, err)
+	extra, none := whole.Sites[:8], new(List)
+	want := none.With(f, extra)
+	if got := c.With(none, f, id, extra); !equalLists(got, want) {
+		t.Error("a fresh entry gives another list")
+	}
+	path, key := c.locatePart(f, id, "-extra")
+	for name, planted := range map[string]*List{"sound": want, "no entries": {Sites: extra}, "other sites": none.With(f, extra[:1])} {
+		must(t, os.WriteFile(path, encodeEntry(planted, key), 0o600))
+		if got := c.With(none, f, id, extra); !equalLists(got, want) {
+			t.Errorf("%s: got %d entries, want %d", name, len(got.Entries), len(want.Entries))
+		}
+	}
+}

@@ -31,10 +31,25 @@ func At(f *image.File, addr image.Vaddr) (Site, error) {
 
 // With returns a list that also has the extra sites.
 func (l *List) With(f *image.File, extra []Site) *List {
+	return l.with(extra, entriesNear(f, l.strangers(f, extra)))
+}
+
+// strangers returns, sorted, those of the extra sites whose functions' entries the list does not have.
+func (l *List) strangers(f *image.File, extra []Site) []Site {
+	found := slices.DeleteFunc(slices.Clone(extra), func(site Site) bool {
+		fn, ok := f.FunctionAt(site.Addr)
+		i, _ := slices.BinarySearchFunc(l.Sites, Site{Addr: fn.Start}, byAddress)
+		return ok && i < len(l.Sites) && fn.Contains(l.Sites[i].Addr)
+	})
+	slices.SortFunc(found, byAddress)
+	return slices.Compact(found)
+}
+
+func (l *List) with(extra []Site, entries []image.Vaddr) *List {
 	if len(extra) == 0 {
 		return l
 	}
-	all := &List{Sites: slices.Concat(l.Sites, extra), Entries: slices.Concat(l.Entries, entriesNear(f, extra))}
+	all := &List{Sites: slices.Concat(l.Sites, extra), Entries: slices.Concat(l.Entries, entries)}
 	slices.SortStableFunc(all.Sites, byAddress)
 	slices.Sort(all.Entries)
 	all.Sites = slices.CompactFunc(all.Sites, func(a, b Site) bool { return a.Addr == b.Addr })

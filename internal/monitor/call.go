@@ -27,6 +27,11 @@ func (s *set) call() error {
 	if s.calls[0].Nr == foreignCall {
 		return s.refuse("a 32-bit system call", "tandem checks only the x86-64 interface")
 	}
+	if s.calls[0].Nr != unix.SYS_MMAP {
+		if err := s.endLoan(); err != nil {
+			return err
+		}
+	}
 	row := calls.Lookup(&s.calls[0])
 	s.row, s.result = row, 0
 	s.excuseRelro()
@@ -79,11 +84,6 @@ func (s *set) checkForLeader() error {
 func (s *set) runChecked() error {
 	s.m.report.Stats.CallsMonitored++
 	s.countCall()
-	if s.calls[0].Nr != unix.SYS_MMAP {
-		if err := s.endLoan(); err != nil {
-			return err
-		}
-	}
 	row, line := s.row, s.traceEntry()
 	err := s.runObserved(row)
 	s.countSignal()

@@ -197,7 +197,7 @@ func (s *set) adopt(c cloneArgs, tids []tracee.TID) *set {
 		p.barDuplicates()
 	}
 	child := p.newSet(tids)
-	child.placement = s.placement
+	child.inheritPlacement(s)
 	child.mask, child.counterFree, child.sandboxing = s.mask, s.counterFree, s.sandboxing
 	s.space.tell(func(l Listener) { l.Spawned(s.identity(), child.identity()) })
 	if c.has(unix.CLONE_CHILD_CLEARTID) {

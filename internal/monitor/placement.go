@@ -55,11 +55,19 @@ func splitCores(replicas int) cores {
 	return c
 }
 
-// placement is what the monitor has done with a set's cores. New threads inherit it.
+// placement is what the monitor has done with a set's cores.
 type placement struct {
 	spread    spread
 	given     tracee.Cores // the leader's, unless it may run anywhere
 	ownChoice bool         // the program or its user has chosen the leader's
+}
+
+// inheritPlacement copies the parent's cores again, as the monitor may have moved it during the clone.
+func (s *set) inheritPlacement(parent *set) {
+	s.placement = parent.placement
+	for r, t := range s.threads {
+		t.tid.Confine(parent.threads[r].tid.Cores())
+	}
 }
 
 func (s *set) wantedSpread() spread {

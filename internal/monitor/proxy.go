@@ -23,6 +23,7 @@ const (
 type proxyCall struct {
 	calls.Call
 	file tracee.Duplicate
+	use  uint64 // of the workbench
 }
 
 // checkForProxy compares the replicas' calls if the monitor can make this one, and reports whether it can.
@@ -37,7 +38,7 @@ func (s *set) checkForProxy() (proxyCall, bool, error) {
 		return proxyCall{}, false, nil
 	}
 	w.Sealed.Room, w.Open.Room = mem.Span(w.sealed.Start, mostProxied), mem.Span(w.open.Start, mostProxied)
-	call := proxyCall{s.m.checker.Stage(s.row, *made, &w.Stage, calls.Everything), file}
+	call := proxyCall{s.m.checker.Stage(s.row, *made, &w.Stage, calls.Everything), file, w.uses}
 	if !w.Fits() || w.Faulty || !s.mayProxyCopy(&call) {
 		return proxyCall{}, false, nil
 	}
@@ -113,6 +114,9 @@ func (c *proxyCall) waits() bool {
 
 // runInMonitor makes a checked call. If it reports false, nothing has happened and the leader must try.
 func (s *set) runInMonitor(call *proxyCall) (bool, error) {
+	if call.use != s.m.workbench.uses {
+		return false, nil // Another set has had it since the check.
+	}
 	result := s.makeProxied(call)
 	switch result.Errno() {
 	case unix.EPIPE, unix.EFBIG, unix.EINTR, unix.EOPNOTSUPP:

@@ -36,10 +36,12 @@ type workbench struct {
 	calls.Stage
 	sealed, open tracee.Workspace
 	views        []calls.Call
+	uses         uint64
 }
 
 // prepare makes the stage stand for two rooms of a size.
 func (w *workbench) prepare(size uint64) (err error) {
+	w.uses++
 	if have := min(w.sealed.Size(), w.open.Size()); have < size || have > max(size, keptRoom) {
 		w.sealed.Close()
 		w.open.Close()

@@ -143,6 +143,19 @@ static void signals(void) {
 	}
 }
 
+// Each thread's write follows a mapping of its file, while the other's calls go on.
+THREAD(map_and_write) {
+	int fd = open("/proc/self/exe", O_RDONLY), own[2];
+	OK(pipe(own));
+	for (int i = 0; i < 100; i++) {
+		long token = (intptr_t)argument + i, got;
+		void *mapped = mmap(NULL, 4096, PROT_READ, MAP_PRIVATE, fd, 0);
+		CHECK(write(own[1], &token, sizeof token) == sizeof token && read(own[0], &got, sizeof got) == sizeof got && got == token);
+		OK(munmap(mapped, 4096));
+	}
+	return NULL;
+}
+
 int main(int argc, char **argv) {
 	null = open("/dev/null", O_WRONLY);
 	join(spawn(return_at_once, 0));
@@ -162,6 +175,9 @@ int main(int argc, char **argv) {
 	file();
 	reused_descriptors();
 	sockets();
+	pthread_t other = spawn(map_and_write, 1000);
+	map_and_write(NULL);
+	join(other);
 	signals();
 	puts("ok");
 }

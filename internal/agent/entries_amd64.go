@@ -4,15 +4,15 @@ package agent
 
 // The agent's entry points.
 const (
-	CargoLoaded          Entry = 0x2c48
-	CommonFollowerLeave  Entry = 0x3fd0
-	CommonLeaderEnter    Entry = 0x3850
+	CargoLoaded          Entry = 0x2c68
+	CommonFollowerLeave  Entry = 0x3ff0
+	CommonLeaderEnter    Entry = 0x3870
 	Finish               Entry = 0xe7
-	FollowerAbandon      Entry = 0x2b26
-	FollowerCall         Entry = 0x2070
-	FollowerEnter        Entry = 0x33e0
+	FollowerAbandon      Entry = 0x2b46
+	FollowerCall         Entry = 0x2090
+	FollowerEnter        Entry = 0x3400
 	FollowerHash         Entry = 0xb50
-	FollowerLeave        Entry = 0x35c0
+	FollowerLeave        Entry = 0x35e0
 	FollowerResult       Entry = 0x8a0
 	FollowerTimestamp    Entry = 0xee0
 	Gate                 Entry = 0x0
@@ -22,24 +22,24 @@ const (
 	IdleLeave            Entry = 0x89
 	IdleTimestamp        Entry = 0xb0
 	Inject               Entry = 0x70
-	Invoked              Entry = 0x1dad
-	LeaderAbandon        Entry = 0x1de3
+	Invoked              Entry = 0x1da0
+	LeaderAbandon        Entry = 0x1df8
 	LeaderCall           Entry = 0x1090
-	LeaderEnter          Entry = 0x2f10
+	LeaderEnter          Entry = 0x2f30
 	LeaderHash           Entry = 0xa30
 	LeaderInvoke         Entry = 0x1d10
-	LeaderLeave          Entry = 0x3220
+	LeaderLeave          Entry = 0x3240
 	LeaderResult         Entry = 0x730
 	LeaderTimestamp      Entry = 0xc40
-	LoadCargo            Entry = 0x2bc8
-	ObserverEnter        Entry = 0x3a30
-	PartialFollowerEnter Entry = 0x3d50
-	PlainFollowerEnter   Entry = 0x3360
-	PlainLeaderEnter     Entry = 0x30a0
+	LoadCargo            Entry = 0x2be8
+	ObserverEnter        Entry = 0x3a50
+	PartialFollowerEnter Entry = 0x3d70
+	PlainFollowerEnter   Entry = 0x3380
+	PlainLeaderEnter     Entry = 0x30c0
 	ReadCounter          Entry = 0x60
-	StopForCall          Entry = 0x2df1
+	StopForCall          Entry = 0x2e11
 	Swap                 Entry = 0xc0
 	SwapOp               Entry = 0xe0
-	TotalFollowerEnter   Entry = 0x3c20
+	TotalFollowerEnter   Entry = 0x3c40
 	TrapEnd              Entry = 0x58
 )

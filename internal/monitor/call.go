@@ -35,6 +35,7 @@ func (s *set) call() error {
 	row := calls.Lookup(&s.calls[0])
 	s.row, s.result = row, 0
 	s.excuseRelro()
+	s.takeHeadStart()
 	if row.Who != calls.Leader || len(s.held) > 0 || s.signalsSeen != s.m.signalsSent || s.sandbox.ReadsAddress() {
 		if err := s.land(s.threads); err != nil {
 			return err
@@ -61,7 +62,6 @@ func (s *set) call() error {
 	if err != nil {
 		return err
 	}
-	s.headStart = 0
 	return s.unstage()
 }
 

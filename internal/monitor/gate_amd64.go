@@ -19,26 +19,18 @@ import (
 // at a rendezvous, it must not wait at the gate: the agent's own waits loop, and it brings a call of
 // the program's to the monitor.
 func (t *thread) leaveGate() error {
-	s := t.set
-	if t.replica > 0 || s.ring == nil || !s.attention && s.allowed&calls.Transfers == 0 {
+	if t.replica > 0 || t.set.ring == nil || !t.set.attention {
 		return nil
 	}
 	var regs tracee.Regs
 	if err := t.tid.Regs(&regs); err != nil {
 		return err
 	}
-	at, result := regs.PC(), calls.Result(regs.Result())
-	switch returning := at == t.entry(agent.GateEnd) && !regs.Returned(); {
-	case returning && (result > 0 || s.attention && interrupted(result)) && isPlainWrite(calls.Number(regs.Number())) && len(s.held) == 0:
-		return t.resumeWrite(&regs, uint64(max(result, 0)))
-	case !s.attention:
-		return nil
+	switch at := regs.PC(); {
 	case t.entry(agent.LeaderInvoke) <= at && at < t.entry(agent.Invoked):
 		regs.SetPC(t.entry(agent.LeaderAbandon))
-	case at == t.entry(agent.Gate) && t.isInvoking() && isPlainWrite(calls.Number(result)) && len(s.held) == 0:
-		regs.Replace(uint64(result), regs.Args())
-		return t.resumeWrite(&regs, 0)
-	case at == t.entry(agent.Gate) && t.isInvoking(), returning && interrupted(result):
+	case at == t.entry(agent.Gate) && t.isInvoking(),
+		at == t.entry(agent.GateEnd) && !regs.Returned() && interrupted(calls.Result(regs.Result())):
 		regs.SetPC(t.entry(agent.GateEnd))
 		regs.Return(int64(failure(unix.EINTR)))
 	default:
@@ -51,25 +43,6 @@ func (t *thread) leaveGate() error {
 func (t *thread) isInvoking() bool {
 	block, _ := mem.Load[abi.Block](t, t.block())
 	return block.Resume == t.entry(agent.Invoked)
-}
-
-// resumeWrite has the leader send the rest of a write that only tracing has cut short. If the
-// monitor needs the leader, it brings the rest there.
-func (t *thread) resumeWrite(regs *tracee.Regs, sent uint64) error {
-	made, total := request{calls.Number(regs.Number()), regs.Args()}, t.block().Add(agent.SentOffset)
-	if sent >= made.args[2] {
-		return nil
-	}
-	before, ok := mem.Load[uint64](t, total)
-	if !ok || !mem.Store(t, total, before+sent) {
-		return t.unreachable()
-	}
-	regs.Aim(t.entry(agent.Gate), uint64(made.nr), after(made, sent).args)
-	if t.set.attention {
-		regs.SetPC(t.entry(agent.LeaderAbandon))
-		t.set.headStart = calls.Result(before + sent)
-	}
-	return t.tid.SetRegs(regs)
 }
 
 // abandonCall has a thread whose script has met a bad pointer bring its call to the monitor. It

@@ -219,14 +219,14 @@ func (s *set) lookForSignals() {
 	}
 }
 
-func (s *set) onlyIgnoredWaiting() bool {
+func (s *set) heededSignalWaiting() bool {
 	waiting := s.waitingSignals()
 	for sig := unix.Signal(1); sig <= tracee.MaxSignal; sig++ {
 		if waiting.Has(sig) && s.actions.disposition(sig) != ignores {
-			return false
+			return true
 		}
 	}
-	return waiting != 0 && len(s.held) == 0
+	return len(s.held) > 0
 }
 
 // signalComesFirst reports whether a held signal must be delivered before the current call,

@@ -39,8 +39,10 @@ func (s *set) runInLeader() error {
 // seeThrough runs the leader's call to the end that it would have natively. It reports whether
 // that was a signal's handler, for which all replicas have then been set up.
 func (s *set) seeThrough() (result calls.Result, handled bool, err error) {
-	if s.headStart > 0 && s.isPlainWrite() {
-		result, err = s.finishWrite(request{}, 0, s.headStart)
+	if s.headStart > 0 {
+		if result = s.headStart; s.wasCutShort() {
+			result, err = s.finishWrite(request{}, 0, result)
+		}
 		return result, false, err
 	}
 	made, started := s.asChecked(), time.Now()
@@ -132,6 +134,7 @@ func (s *set) attempt(r request) (calls.Result, error) {
 		return 0, err
 	}
 	s.blocked = true
+	s.attendToOrphans()
 	s.m.blockedSets++
 	defer func() { s.blocked, s.m.blockedSets = false, s.m.blockedSets-1 }()
 	if err := s.leader().tid.Resume(tracee.RunCall, 0); err != nil {
@@ -157,7 +160,7 @@ func (s *set) share(result calls.Result) error {
 		result = failure(unix.EFAULT) // The kernel wrote to a room, and so could not notice.
 	}
 	// A leader that made just its own call already holds the result.
-	untouched := !leader.stale && !interrupted(result)
+	untouched := !leader.stale && !leader.inCall && !interrupted(result)
 	err := s.answer(result)
 	leader.stale = !untouched
 	return err

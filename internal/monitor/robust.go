@@ -117,30 +117,47 @@ func (p *process) orphanLocks() {
 		}
 	}
 	for s := range m.sets {
-		if len(m.sharing.orphans) > 0 && s.blocked && s.calls[0].Nr == unix.SYS_FUTEX && s.space.shares {
-			_ = s.leader().tid.Interrupt() // If it is gone, it needs no mutex.
-		}
+		s.attendToOrphans()
 	}
 }
 
-// adoptOrphans marks the orphaned mutexes that this set's space can reach.
+// attendToOrphans fetches a leader that would otherwise wait, or keep trying, for an orphaned mutex.
+func (s *set) attendToOrphans() {
+	switch i, _ := s.nextOrphan(); {
+	case i < 0:
+	case s.blocked && s.calls[0].Nr == unix.SYS_FUTEX:
+		_ = s.leader().tid.Interrupt() // If it is gone, it needs no mutex.
+	case s.meeting:
+		s.summon()
+	}
+}
+
+// nextOrphan finds an orphan that the set can reach, and its word. The index is negative if there is none.
+func (s *set) nextOrphan() (index int, word mem.Addr) {
+	if !s.sharesMemory() {
+		return -1, 0
+	}
+	for i, o := range s.m.sharing.orphans {
+		for _, shared := range s.space.shared {
+			if shared.object == o.object && o.offset-shared.offset < shared.Size() {
+				return i, shared.Start.Add(o.offset - shared.offset)
+			}
+		}
+	}
+	return -1, 0
+}
+
+// adoptOrphans marks the orphaned mutexes that the set can reach.
 func (s *set) adoptOrphans() error {
 	all := &s.m.sharing
-	for i := 0; i < len(all.orphans); i++ {
-		o := all.orphans[i]
-		for _, shared := range s.space.shared {
-			if shared.object != o.object || o.offset-shared.offset >= shared.Size() {
-				continue
-			}
-			all.orphans = slices.Delete(all.orphans, i, i+1)
-			if err := s.land(s.threads); err != nil {
-				return err
-			}
-			if err := s.markOwnerDead(shared.Start.Add(o.offset-shared.offset), o.owner); err != nil {
-				return err
-			}
-			i = -1
-			break
+	for i, word := s.nextOrphan(); i >= 0; i, word = s.nextOrphan() {
+		owner := all.orphans[i].owner
+		all.orphans = slices.Delete(all.orphans, i, i+1)
+		if err := s.land(s.threads); err != nil {
+			return err
+		}
+		if err := s.markOwnerDead(word, owner); err != nil {
+			return err
 		}
 	}
 	return nil

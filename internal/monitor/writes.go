@@ -5,13 +5,15 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"tandem/internal/agent"
 	"tandem/internal/calls"
+	"tandem/internal/mem"
+	"tandem/internal/tracee"
 )
 
 // isPlainWrite reports whether the current call sends one buffer, and so can be made in pieces.
-func (s *set) isPlainWrite() bool { return isPlainWrite(s.calls[0].Nr) }
-
-func isPlainWrite(nr calls.Number) bool {
+func (s *set) isPlainWrite() bool {
+	nr := s.calls[0].Nr
 	return nr == unix.SYS_WRITE || nr == unix.SYS_SENDTO || nr == unix.SYS_PWRITE64
 }
 
@@ -38,6 +40,26 @@ func (s *set) pieceFrom(sent uint64) []calls.Call {
 	return piece
 }
 
+// takeHeadStart finds out how much of the current call the leader has sent in process.
+func (s *set) takeHeadStart() {
+	s.headStart = 0
+	if s.allowed&calls.Transfers == 0 || s.ring == nil || !s.isPlainWrite() {
+		return
+	}
+	at := s.leader().block().Add(agent.SentOffset)
+	if sent, _ := mem.Load[calls.Result](s.leader(), at); sent > 0 && uint64(sent) < s.calls[0].Args[2] && mem.Store(s.leader(), at, uint64(0)) {
+		s.headStart = sent
+	}
+}
+
+// wasCutShort reports whether a plain write that has sent a part would natively have gone on. The
+// ignored signal that broke into it leaves no sure trace, since another thread can take that first.
+func (s *set) wasCutShort() bool {
+	made := &s.calls[0]
+	return (made.Nr != unix.SYS_SENDTO || made.Args[3]&unix.MSG_DONTWAIT == 0) && !s.duplicates.barred &&
+		s.pids[0].WaitsForRoom(tracee.FD(made.Args[0])) && !s.heededSignalWaiting()
+}
+
 // finishWrite sends the rest of a write that was staged in pieces, or that tracing has cut short. Last
 // is the result of the latest piece.
 func (s *set) finishWrite(made request, last, sent calls.Result) (calls.Result, error) {
@@ -50,7 +72,7 @@ func (s *set) finishWrite(made request, last, sent calls.Result) (calls.Result, 
 				return 0, err
 			}
 			made = s.asChecked()
-		case s.onlyIgnoredWaiting():
+		case s.wasCutShort():
 			made = after(made, uint64(last))
 		default:
 			return sent, nil

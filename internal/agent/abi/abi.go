@@ -105,7 +105,7 @@ type Block struct {
 	Shown     uint64   // the position up to which sleeping followers have been woken
 	Rounds    uint64   // that the loop has left
 	Left      uint64   // bytes of the result that have yet to be stored
-	Sent      uint64   // set by the monitor: what a write had sent before a signal broke into it
+	Sent      uint64   // what a write had sent before the leader brought it to the monitor, which clears this
 	Signalled uint32   // a signal is to be taken when the call returns
 	Misses    uint32   // eager waits in a row that ended in sleep
 	VDSO      mem.Addr // the leader's clock_gettime, if it can use one

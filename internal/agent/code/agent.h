@@ -17,7 +17,9 @@
 #define L(field) %gs:Block_Links + Links_##field
 #define THREAD L(Owner) + 4
 
+#define SYS_write 1
 #define SYS_sched_yield 24
+#define SYS_sendto 44
 #define SYS_futex 202
 #define SYS_clock_gettime 228
 #define CLOCK_MONOTONIC 1

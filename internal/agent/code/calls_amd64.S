@@ -470,7 +470,6 @@ LeaderTime:
 EXPORT LeaderInvoke
 	cmpl $0, B(Attention)
 	jne LeaderAbandon
-	movq $0, B(Sent)
 	SAVE_CALL_REGISTERS
 	lea 1f(%rip), %rcx
 	mov %rcx, B(Resume)
@@ -479,15 +478,20 @@ EXPORT LeaderInvoke
 	jmp Gate
 	.globl Invoked
 Invoked:
-1:	mov B(Sent), %rcx
-	jrcxz 2f
-	xor %edx, %edx
+1:	mov %rax, B(Result)
 	test %rax, %rax
-	cmovs %rdx, %rax
-	add %rcx, %rax
-2:	mov %rax, B(Result)
+	jle 3f
+	cmp ARG(2), %rax
+	jae LeaderOutcome
+	cmpl $SYS_write, B(RAX)
+	je 2f
+	cmpl $SYS_sendto, B(RAX)
+	jne LeaderOutcome
+	/* Only the monitor can tell whether the write would have been short natively. */
+2:	mov %rax, B(Sent)
+	jmp LeaderAbandon
 	/* These come with a signal, which the monitor must deliver before the call returns. */
-	cmp $-EINTR, %rax
+3:	cmp $-EINTR, %rax
 	je LeaderAbandon
 	cmp $-EPIPE, %rax
 	je LeaderAbandon

@@ -73,6 +73,19 @@ static void reused_descriptors(void) {
 	}
 }
 
+// These are short natively too.
+static void short_writes(void) {
+	struct timeval limit = {.tv_usec = 1000};
+	for (int way = 0; way < 3; way++) {
+		OK(socketpair(AF_UNIX, SOCK_STREAM | (way == 0 ? SOCK_NONBLOCK : 0), 0, ends));
+		if (way == 1)
+			OK(setsockopt(ends[1], SOL_SOCKET, SO_SNDTIMEO, &limit, sizeof limit));
+		ssize_t part = send(ends[1], sent, LARGE, way == 2 ? MSG_DONTWAIT : 0);
+		CHECK(part > 0 && part < LARGE && recv(ends[0], received, LARGE, MSG_DONTWAIT) == part && !memcmp(received, sent, part));
+		CHECK(write(ends[1], "xy", 2) == 2 && read(ends[0], received, 3) == 2 && !close(ends[0]) && !close(ends[1]));
+	}
+}
+
 static void sockets(void) {
 	struct sockaddr_in address = {.sin_family = AF_INET, .sin_addr.s_addr = htonl(INADDR_LOOPBACK)};
 	socklen_t size = sizeof address;
@@ -94,6 +107,7 @@ static void sockets(void) {
 THREAD(drain_and_disturb) {
 	for (ssize_t all = 0, got; all < LARGE; all += got) {
 		CHECK((got = read(ends[0], received + all, LARGE - all)) > 0);
+		OK(kill(getpid(), SIGWINCH)); // It wakes the writer, but this thread may take it.
 		if (all >> 20 == (all + got) >> 20)
 			continue;
 		if (all >> 20 & 1)
@@ -174,6 +188,7 @@ int main(int argc, char **argv) {
 	every_length(ends[0], ends[1]);
 	file();
 	reused_descriptors();
+	short_writes();
 	sockets();
 	pthread_t other = spawn(map_and_write, 1000);
 	map_and_write(NULL);

@@ -1,6 +1,7 @@
 package test
 
 import (
+	"syscall"
 	"testing"
 
 	"tandem/test/harness"
@@ -13,6 +14,19 @@ func TestTransfersMatchNative(t *testing.T) {
 	program.MatchesNative(t, 100)
 	program.With("--replicas", "3").MatchesNative(t, 20)
 	program.With("--agent", "serial").MatchesNative(t, 20)
+}
+
+func TestNoSignalCutsAFillShort(t *testing.T) {
+	command := harness.Program(t, "programs/fills")
+	if harness.Policy() == "fast" {
+		command = harness.Program(t, "programs/fills", "getrandom") // docs/compatibility.md gives the limit.
+	}
+	command.Native(t).Succeeded()
+	harness.Repeat(t, 100, func(t *testing.T) {
+		p := command.Start(t)
+		p.KeepSignalling(syscall.SIGURG) // The monitor gets it, as it does from its own runtime.
+		p.Wait().Succeeded()
+	})
 }
 
 func TestOnlyFastLeavesTransfersToTheReplicas(t *testing.T) {

@@ -64,8 +64,10 @@ func (s *set) seeThrough() (result calls.Result, handled bool, err error) {
 	case err != nil:
 	case inParts:
 		result, err = s.finishBatch(result)
-	default:
+	case s.isPlainWrite():
 		result, err = s.finishWrite(made, result, result)
+	default:
+		result, err = s.finishFill(made, result)
 	}
 	return result, false, err
 }

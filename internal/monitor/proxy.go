@@ -67,7 +67,7 @@ func (s *set) mayProxy(kind tracee.FileKind) bool {
 	case unix.SYS_PWRITE64:
 		return mayWriteFile
 	case unix.SYS_READ, unix.SYS_READV:
-		return args[2] != 0 && (kind == tracee.PlainDevice || kind == tracee.DiskFile && s.calls[0].Nr == unix.SYS_READ ||
+		return args[2] != 0 && ((kind == tracee.PlainDevice || kind == tracee.DiskFile) && s.calls[0].Nr == unix.SYS_READ ||
 			mayConsume && (kind == tracee.Pipe || isSocket))
 	case unix.SYS_WRITE, unix.SYS_WRITEV:
 		return args[2] != 0 && (kind == tracee.PlainDevice || mayWriteFile || kind == tracee.Pipe || kind == tracee.NetworkSocket)
@@ -150,6 +150,9 @@ func (s *set) makeProxied(call *proxyCall) calls.Result {
 		open := &s.m.workbench.Open
 		clear(open.Bytes[:open.Used]) // The kernel skips the padding.
 	case unix.SYS_READ, unix.SYS_READV, unix.SYS_PREAD64, unix.SYS_WRITE, unix.SYS_WRITEV:
+		if file.Kind == tracee.PlainDevice && nr != unix.SYS_WRITEV {
+			return transferWhole(file, request{call.Nr, args})
+		}
 		if file.Kind == tracee.PlainDevice || file.Kind == tracee.DiskFile && len(s.m.threads) == len(s.threads) {
 			break
 		}

@@ -11,13 +11,16 @@ import (
 	"tandem/internal/tracee"
 )
 
+// mostTransferred is the kernel's limit for one read or write.
+const mostTransferred = 1<<31 - 4096
+
 // isPlainWrite reports whether the current call sends one buffer, and so can be made in pieces.
 func (s *set) isPlainWrite() bool {
 	nr := s.calls[0].Nr
 	return nr == unix.SYS_WRITE || nr == unix.SYS_SENDTO || nr == unix.SYS_PWRITE64
 }
 
-// after returns what is left of a plain write once some bytes have been sent.
+// after returns what is left of a plain read or write once some bytes have gone through.
 func after(made request, sent uint64) request {
 	made.args[1], made.args[2] = made.args[1]+sent, made.args[2]-sent
 	if made.nr == unix.SYS_PWRITE64 {
@@ -63,9 +66,8 @@ func (s *set) wasCutShort() bool {
 // finishWrite sends the rest of a write that was staged in pieces, or that tracing has cut short. Last
 // is the result of the latest piece.
 func (s *set) finishWrite(made request, last, sent calls.Result) (calls.Result, error) {
-	const most = 1<<31 - 4096 // The kernel sends no more in one call.
-	whole := min(s.calls[0].Args[2], most)
-	for s.isPlainWrite() && sent > 0 && uint64(sent) < whole {
+	whole := min(s.calls[0].Args[2], mostTransferred)
+	for sent > 0 && uint64(sent) < whole {
 		switch {
 		case uint64(last) == made.args[2]:
 			if err := s.stage(s.pieceFrom(uint64(sent)), calls.Inputs); err != nil {

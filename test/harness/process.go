@@ -132,14 +132,22 @@ func (p *Process) Send(text string) {
 
 // KeepTyping sends a key again and again, for as long as the process lasts.
 func (p *Process) KeepTyping(key string) {
-	const interval = 100 * time.Millisecond
+	p.keep(100*time.Millisecond, func() { _, _ = io.WriteString(p.input, key) }) // it may be ending
+}
+
+// KeepSignalling does the same with a signal.
+func (p *Process) KeepSignalling(signal os.Signal) {
+	p.keep(100*time.Microsecond, func() { _ = p.cmd.Process.Signal(signal) }) // it may be ending
+}
+
+func (p *Process) keep(interval time.Duration, do func()) {
 	go func() {
 		for {
 			select {
 			case <-p.ended:
 				return
 			case <-time.After(interval):
-				_, _ = io.WriteString(p.input, key) // it may be ending
+				do()
 			}
 		}
 	}()

@@ -4,15 +4,15 @@ package agent
 
 // The agent's entry points.
 const (
-	CargoLoaded          Entry = 0x2c68
-	CommonFollowerLeave  Entry = 0x3ff0
-	CommonLeaderEnter    Entry = 0x3870
+	CargoLoaded          Entry = 0x2d57
+	CommonFollowerLeave  Entry = 0x40e0
+	CommonLeaderEnter    Entry = 0x3960
 	Finish               Entry = 0xe7
-	FollowerAbandon      Entry = 0x2b46
-	FollowerCall         Entry = 0x2090
-	FollowerEnter        Entry = 0x3400
+	FollowerAbandon      Entry = 0x2c35
+	FollowerCall         Entry = 0x2150
+	FollowerEnter        Entry = 0x34f0
 	FollowerHash         Entry = 0xb50
-	FollowerLeave        Entry = 0x35e0
+	FollowerLeave        Entry = 0x36d0
 	FollowerResult       Entry = 0x8a0
 	FollowerTimestamp    Entry = 0xee0
 	Gate                 Entry = 0x0
@@ -22,24 +22,24 @@ const (
 	IdleLeave            Entry = 0x89
 	IdleTimestamp        Entry = 0xb0
 	Inject               Entry = 0x70
-	Invoked              Entry = 0x1da0
-	LeaderAbandon        Entry = 0x1df8
+	Invoked              Entry = 0x1e5f
+	LeaderAbandon        Entry = 0x1eb7
 	LeaderCall           Entry = 0x1090
-	LeaderEnter          Entry = 0x2f30
+	LeaderEnter          Entry = 0x3020
 	LeaderHash           Entry = 0xa30
-	LeaderInvoke         Entry = 0x1d10
-	LeaderLeave          Entry = 0x3240
+	LeaderInvoke         Entry = 0x1d40
+	LeaderLeave          Entry = 0x3330
 	LeaderResult         Entry = 0x730
 	LeaderTimestamp      Entry = 0xc40
-	LoadCargo            Entry = 0x2be8
-	ObserverEnter        Entry = 0x3a50
-	PartialFollowerEnter Entry = 0x3d70
-	PlainFollowerEnter   Entry = 0x3380
-	PlainLeaderEnter     Entry = 0x30c0
+	LoadCargo            Entry = 0x2cd7
+	ObserverEnter        Entry = 0x3b40
+	PartialFollowerEnter Entry = 0x3e60
+	PlainFollowerEnter   Entry = 0x3470
+	PlainLeaderEnter     Entry = 0x31b0
 	ReadCounter          Entry = 0x60
-	StopForCall          Entry = 0x2e11
+	StopForCall          Entry = 0x2f00
 	Swap                 Entry = 0xc0
 	SwapOp               Entry = 0xe0
-	TotalFollowerEnter   Entry = 0x3c40
+	TotalFollowerEnter   Entry = 0x3d30
 	TrapEnd              Entry = 0x58
 )

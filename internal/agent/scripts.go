@@ -79,6 +79,8 @@ func stepsOf(script calls.Script) []abi.Step {
 		steps = append(steps, abi.Step{Action: abi.StepClockGettime})
 	case unix.SYS_GETTIMEOFDAY:
 		steps = append(steps, abi.Step{Action: abi.StepGettimeofday})
+	case unix.SYS_NEWFSTATAT:
+		steps = append(steps, abi.Step{Action: abi.StepFstat})
 	case unix.SYS_TIME:
 		steps = append(steps, abi.Step{Action: abi.StepTime})
 	case unix.SYS_RT_SIGPROCMASK:
@@ -94,7 +96,7 @@ func stepsOf(script calls.Script) []abi.Step {
 
 var actions = [...]abi.Action{calls.CompareValue: abi.StepValue, calls.CompareNull: abi.StepNull,
 	calls.CompareBytes: abi.StepCompare, calls.StoreBytes: abi.StepStore, calls.RequireZero: abi.StepRequireZero,
-	calls.SkipIfSet: abi.StepSkipIfSet, calls.SkipIfNull: abi.StepSkipIfNull, calls.ForEach: abi.StepLoop}
+	calls.RequireEmpty: abi.StepRequireEmpty, calls.SkipIfSet: abi.StepSkipIfSet, calls.SkipIfNull: abi.StepSkipIfNull, calls.ForEach: abi.StepLoop}
 
 func appendSteps(steps []abi.Step, more []calls.Step) []abi.Step {
 	for _, from := range more {

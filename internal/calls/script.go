@@ -61,8 +61,9 @@ const (
 	CompareNull         // whether the pointer is null
 	CompareBytes        // what the pointer leads to
 	StoreBytes
-	RequireZero // leave the call to the monitor if any of the bits is set
-	SkipIfSet   // leave out the next step if any of the bits is set
+	RequireZero  // leave the call to the monitor if any of the bits is set
+	RequireEmpty // or if the pointer does not lead to an empty string
+	SkipIfSet    // leave out the next step if any of the bits is set
 	SkipIfNull
 	ForEach // run the body for each structure that the pointer leads to
 )
@@ -75,6 +76,9 @@ const MaxStructure = 32
 var Scripts = sync.OnceValue(func() (all []Script) {
 	for _, nr := range slices.Sorted(maps.Keys(table)) {
 		n := table[nr]
+		if nr == unix.SYS_NEWFSTATAT {
+			all = append(all, fstatScript())
+		}
 		if n.selector == nil {
 			all = n.appendScript(all, Script{Nr: nr})
 			continue
@@ -89,6 +93,23 @@ var Scripts = sync.OnceValue(func() (all []Script) {
 	}
 	return all
 })
+
+// fstatScript is for the newfstatat of an empty path by which glibc makes an fstat. The agent makes
+// a real fstat, so the gate need admit no call that takes a path.
+func fstatScript() Script {
+	const negative = 1 << 31 // as AT_FDCWD is
+	script := table[unix.SYS_FSTAT].appendScript(nil, Script{Nr: unix.SYS_NEWFSTATAT, CommandArg: 3, CommandMask: 1<<32 - 1, Command: unix.AT_EMPTY_PATH})[0]
+	descriptor, path, buffer := Place{Offset: 0}, Place{Offset: 8}, Place{Offset: 16}
+	for _, steps := range [][]Step{script.Before, script.After} {
+		for i := range steps {
+			if steps[i].At == path {
+				steps[i].At = buffer
+			}
+		}
+	}
+	script.Before = append([]Step{{Action: RequireZero, At: descriptor, Mask: negative}, {Action: RequireEmpty, At: path}}, script.Before...)
+	return script
+}
 
 func (r *Row) appendScript(all []Script, script Script) []Script {
 	script.Row, script.Kind = r, r.kind(script.Nr)

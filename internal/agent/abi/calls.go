@@ -32,18 +32,20 @@ type Action uint8
 
 // The actions. Where bytes are concerned, Value counts them if Count does not.
 const (
-	StepValue       Action = iota // compare the field's bits in Value
-	StepNull                      // compare whether the field is null
-	StepCompare                   // compare the bytes that it points to
-	StepStore                     // replicate them
-	StepStoreResult               // as many of them as the call's result has left
-	StepRequireZero               // go to the monitor if the field has any of the bits in Value
+	StepValue        Action = iota // compare the field's bits in Value
+	StepNull                       // compare whether the field is null
+	StepCompare                    // compare the bytes that it points to
+	StepStore                      // replicate them
+	StepStoreResult                // as many of them as the call's result has left
+	StepRequireZero                // go to the monitor if the field has any of the bits in Value
+	StepRequireEmpty               // or points to a byte other than zero
 	StepSkipIfSet
 	StepSkipIfNull
 	StepLoop // over the structures that the field points to, of Value bytes each
 	StepRepeat
 	StepMeet // wait until the followers have agreed so far
 	StepInvoke
+	StepFstat        // like StepInvoke, but with fstat in place of newfstatat
 	StepClockGettime // like StepInvoke, but with the vDSO if there is one
 	StepGettimeofday
 	StepTime

@@ -18,6 +18,7 @@
 #define THREAD L(Owner) + 4
 
 #define SYS_write 1
+#define SYS_fstat 5
 #define SYS_sched_yield 24
 #define SYS_sendto 44
 #define SYS_futex 202

@@ -268,8 +268,8 @@ EXPORT IdleCall
 /* The steps that both roles take alike. */
 .macro STEPS role
 \role\()Actions:
-	.irp action, Value, Null, Compare, Store, StoreResult, RequireZero, SkipIfSet, SkipIfNull, Loop, Repeat, \
-		Meet, Invoke, ClockGettime, Gettimeofday, Time, Mask, Signals, End
+	.irp action, Value, Null, Compare, Store, StoreResult, RequireZero, RequireEmpty, SkipIfSet, SkipIfNull, \
+		Loop, Repeat, Meet, Invoke, Fstat, ClockGettime, Gettimeofday, Time, Mask, Signals, End
 	.short \role\action - \role\()Actions
 	.endr
 
@@ -306,6 +306,12 @@ EXPORT IdleCall
 	mov %gs:(%rcx), %eax
 	test %eax, Step_Value(%r9)
 	jnz \role\()Abandon
+	NEXT \role
+
+\role\()RequireEmpty:
+	mov %gs:(%rcx), %rax
+	cmpb $0, (%rax)
+	jne \role\()Abandon
 	NEXT \role
 
 \role\()SkipIfSet:
@@ -466,19 +472,29 @@ LeaderTime:
 	mov %rax, (%rsi)
 	jmp LeaderOutcome
 
-	/* If the monitor finds the leader between here and the gate when it needs it, it has it abandon the call. */
-EXPORT LeaderInvoke
+.macro PREPARE_CALL
 	cmpl $0, B(Attention)
 	jne LeaderAbandon
 	SAVE_CALL_REGISTERS
-	lea 1f(%rip), %rcx
+	lea .Linvoked(%rip), %rcx
 	mov %rcx, B(Resume)
 	LOAD_ARGS
+.endm
+
+	/* If the monitor finds the leader between here and the gate when it needs it, it has it abandon the call. */
+EXPORT LeaderInvoke
+	PREPARE_CALL
 	mov B(RAX), %rax
+	jmp Gate
+LeaderFstat:
+	PREPARE_CALL
+	mov %rdx, %rsi
+	mov $SYS_fstat, %eax
 	jmp Gate
 	.globl Invoked
 Invoked:
-1:	mov %rax, B(Result)
+.Linvoked:
+	mov %rax, B(Result)
 	test %rax, %rax
 	jle 3f
 	cmp ARG(2), %rax
@@ -551,6 +567,7 @@ FollowerMeet:
 	NEXT Follower
 
 	.set FollowerInvoke, FollowerOutcome
+	.set FollowerFstat, FollowerOutcome
 	.set FollowerClockGettime, FollowerOutcome
 	.set FollowerGettimeofday, FollowerOutcome
 	.set FollowerTime, FollowerOutcome

@@ -48,6 +48,10 @@ static void file(void) {
 	CHECK(write(fd, sent, LARGE) == LARGE && pwrite(fd, sent, LARGE, 1) == LARGE);
 	OK(fstat(fd, &about));
 	CHECK(about.st_size == LARGE + 1 && lseek(fd, 1, SEEK_SET) == 1);
+	// Only an empty path and an open descriptor make fstatat an fstat.
+	CHECK(!fstatat(fd, "/dev/null", &about, AT_EMPTY_PATH) && S_ISCHR(about.st_mode));
+	CHECK(!fstatat(AT_FDCWD, "", &about, AT_EMPTY_PATH) && S_ISDIR(about.st_mode));
+	CHECK(fstatat(fd, "", &about, 0) == -1 && errno == ENOENT && fstatat(999, "", &about, AT_EMPTY_PATH) == -1 && errno == EBADF);
 	CHECK(read(fd, received, LARGE) == LARGE && !memcmp(received, sent, LARGE));
 	CHECK(pread(fd, received, 100, LARGE - 9) == 10 && read(fd, received, 1) == 0);
 

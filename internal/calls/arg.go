@@ -185,5 +185,5 @@ func (a arg) only(c condition) arg {
 
 // bytes returns the size of a buffer of count elements.
 func (a *arg) bytes(count uint64) uint64 {
-	return a.header + min(count, maxTransfer)*a.unit
+	return a.header + min(count, MaxTransfer)*a.unit
 }

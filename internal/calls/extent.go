@@ -11,8 +11,8 @@ import (
 	"tandem/internal/mem"
 )
 
-// maxTransfer is the most bytes that the kernel moves in one call.
-const maxTransfer = math.MaxInt32 &^ (mem.PageSize - 1)
+// MaxTransfer is the most bytes that the kernel moves in one call.
+const MaxTransfer = math.MaxInt32 &^ (mem.PageSize - 1)
 
 // An extent says how many elements a pointer leads to.
 type extent struct {

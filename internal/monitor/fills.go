@@ -13,14 +13,9 @@ import (
 
 // finishFill has the leader read the rest from such a source.
 func (s *set) finishFill(made request, got calls.Result) (calls.Result, error) {
-	buffer := 1
-	if made.nr == unix.SYS_GETRANDOM {
-		buffer = 0
-	}
-	for got > 0 && uint64(got)%mem.PageSize == 0 && uint64(got) < min(made.args[buffer+1], mostTransferred) && s.fills() && !s.heededSignalWaiting() {
-		rest := made
-		rest.args[buffer], rest.args[buffer+1] = made.args[buffer]+uint64(got), made.args[buffer+1]-uint64(got)
-		more, err := s.attempt(rest)
+	whole := min(made.args[bufferArg(made.nr)+1], calls.MaxTransfer)
+	for got > 0 && uint64(got)%mem.PageSize == 0 && uint64(got) < whole && s.fills() && !s.heededSignalWaiting() {
+		more, err := s.attempt(after(made, uint64(got)))
 		if err != nil || more <= 0 {
 			return got, err
 		}

@@ -138,7 +138,7 @@ func (s *set) narrowGate(entered sandboxing, flags uint32) (calls.Result, error)
 	flags &= unix.SECCOMP_FILTER_FLAG_TSYNC | unix.SECCOMP_FILTER_FLAG_TSYNC_ESRCH
 	var closed []calls.Number
 	for _, script := range calls.Scripts() {
-		isOpen := s.m.Policy.InProcess()&script.Kind == calls.Transfers && script.CommandMask == 0 && (flags != 0 || s.maySkipSandbox(script.Nr))
+		isOpen := script.Kind == calls.Transfers && gateAdmits(s.m.Policy, script) && (flags != 0 || s.maySkipSandbox(script.Nr))
 		if isOpen && !entered.maySkipSandbox(script.Nr) {
 			closed = append(closed, script.Nr)
 		}

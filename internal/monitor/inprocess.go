@@ -65,10 +65,16 @@ func (m *monitor) withdrawTransfers() {
 	}
 }
 
+// gateAdmits reports whether the leader's gate admits a script's call by its number. It never does for a
+// script that covers just one command of the call.
+func gateAdmits(policy calls.Policy, script calls.Script) bool {
+	return policy.InProcess()&script.Kind != 0 && script.CommandMask == 0
+}
+
 // admittedCalls returns the calls, beyond the agent's own, that the leader's gate must admit.
 func admittedCalls(policy calls.Policy) (admitted []uint32) {
 	for _, script := range calls.Scripts() {
-		if policy.InProcess()&script.Kind != 0 && script.CommandMask == 0 {
+		if gateAdmits(policy, script) {
 			admitted = append(admitted, uint32(script.Nr))
 		}
 	}

@@ -159,8 +159,7 @@ func (s *set) makeProxied(call *proxyCall) calls.Result {
 		got := file.CallNow(nr, args)
 		if file.Kind == tracee.DiskFile && got > 0 && uint64(got) < args[2] {
 			// The file has ended, or else its next pages are on their way.
-			args[1], args[2], args[3] = args[1]+uint64(got), args[2]-uint64(got), args[3]+uint64(got)
-			got += max(0, file.Call(nr, args))
+			got += max(0, file.Call(nr, after(request{call.Nr, args}, uint64(got)).args))
 		}
 		return calls.Result(got)
 	}

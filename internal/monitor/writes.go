@@ -11,19 +11,26 @@ import (
 	"tandem/internal/tracee"
 )
 
-// mostTransferred is the kernel's limit for one read or write.
-const mostTransferred = 1<<31 - 4096
-
 // isPlainWrite reports whether the current call sends one buffer, and so can be made in pieces.
 func (s *set) isPlainWrite() bool {
 	nr := s.calls[0].Nr
 	return nr == unix.SYS_WRITE || nr == unix.SYS_SENDTO || nr == unix.SYS_PWRITE64
 }
 
+// bufferArg returns the argument that holds the buffer of a plain read or write. The next holds its size.
+func bufferArg(nr calls.Number) int {
+	if nr == unix.SYS_GETRANDOM {
+		return 0
+	}
+	return 1
+}
+
 // after returns what is left of a plain read or write once some bytes have gone through.
 func after(made request, sent uint64) request {
-	made.args[1], made.args[2] = made.args[1]+sent, made.args[2]-sent
-	if made.nr == unix.SYS_PWRITE64 {
+	buffer := bufferArg(made.nr)
+	made.args[buffer] += sent
+	made.args[buffer+1] -= sent
+	if made.nr == unix.SYS_PREAD64 || made.nr == unix.SYS_PWRITE64 {
 		made.args[3] += sent
 	}
 	return made
@@ -66,7 +73,7 @@ func (s *set) wasCutShort() bool {
 // finishWrite sends the rest of a write that was staged in pieces, or that tracing has cut short. Last
 // is the result of the latest piece.
 func (s *set) finishWrite(made request, last, sent calls.Result) (calls.Result, error) {
-	whole := min(s.calls[0].Args[2], mostTransferred)
+	whole := min(s.calls[0].Args[2], calls.MaxTransfer)
 	for sent > 0 && uint64(sent) < whole {
 		switch {
 		case uint64(last) == made.args[2]:

@@ -52,11 +52,24 @@ func (m *module) orderMalloc() {
 }
 
 // orderFastChunks finds an arena's have_fastchunks: the int before the fast bins, which are
-// the only pointers in an arena that atomic ops change.
+// the only pointers in an arena that atomic ops change. Callers test it before they pass the arena in.
 func (m *module) orderFastChunks(fn *function) {
-	arena := argument(0)
-	if m.bodyOf(fn).has(func(a *access) bool { return a.atomic && a.size == 8 && a.at.from(arena.root) }) {
-		m.orderAll(fn, func(a *access) bool { return a.size == 4 && slices.Contains(a.at, arena.plus(8)) })
+	if !m.bodyOf(fn).has(func(a *access) bool { return a.atomic && a.size == 8 && a.at.from(argument(0).root) }) {
+		return
+	}
+	orderFlag := func(in *function, arena pointer) {
+		m.orderAll(in, func(a *access) bool { return a.size == 4 && slices.Contains(a.at, arena.plus(8)) })
+	}
+	orderFlag(fn, argument(0))
+	for _, caller := range fn.callers {
+		for _, c := range m.bodyOf(caller).calls {
+			if c.fn != fn {
+				continue
+			}
+			for _, arena := range c.arguments[0] {
+				orderFlag(caller, arena)
+			}
+		}
 	}
 }
 

@@ -149,6 +149,11 @@ func TestGlibc(t *testing.T) {
 	})
 }
 
+func TestFastChunksAreOrderedWhereNoAtomicOpIsNear(t *testing.T) {
+	s := scanStripped(t, "gcc", "-O2", "-shared", "-fPIC", "testdata/arena.c")
+	s.wantPlain(t, true, "consolidate", "maybe_consolidate")
+}
+
 func TestLibgomp(t *testing.T) {
 	s := scanLibrary(t, "libgomp.so.1")
 	s.wantPlain(t, true, "GOMP_task", "GOMP_taskwait", "GOMP_ordered_start")

@@ -52,8 +52,8 @@ const (
 	HooksOffset     = uint64(unsafe.Offsetof(block.Hooks))
 )
 
-// Slots tells trampolines where in a Block they save registers and find the agent.
-var Slots = patch.Hooks{
+// HookOffsets tells trampolines where in a Block they save registers and find the agent.
+var HookOffsets = patch.Hooks{
 	SaveRAX:   int32(unsafe.Offsetof(block.RAX)),
 	SaveRCX:   int32(unsafe.Offsetof(block.RCX)),
 	Site:      int32(unsafe.Offsetof(block.Site)),
@@ -66,12 +66,12 @@ var Slots = patch.Hooks{
 	Result:    int32(HooksOffset + uint64(unsafe.Offsetof(block.Hooks.Result))),
 }
 
-// Duty is how much the agent does for a thread.
-type Duty uint8
+// Mode is how much the agent does for a thread.
+type Mode uint8
 
-// The duties.
+// The modes.
 const (
-	Idle     Duty = iota // nothing; the thread needs no ring
+	Idle     Mode = iota // nothing; the thread needs no ring
 	Timing               // replicates timestamps and implicit inputs
 	Ordering             // also orders sync ops
 )
@@ -93,16 +93,16 @@ func (k Kind) entries() (leader, follower, leave Entry) {
 }
 
 // Hooks returns the entry points for a thread of one replica.
-func (k Kind) Hooks(duty Duty, replica int, gate mem.Addr) abi.Hooks {
+func (k Kind) Hooks(mode Mode, replica int, gate mem.Addr) abi.Hooks {
 	enter, followerEnter, followerLeave := k.entries()
 	leave, timestamp, result, hash := LeaderLeave, LeaderTimestamp, LeaderResult, LeaderHash
 	if replica > 0 {
 		enter, leave, timestamp, result, hash = followerEnter, followerLeave, FollowerTimestamp, FollowerResult, FollowerHash
 	}
-	if duty < Ordering {
+	if mode < Ordering {
 		enter, leave = IdleEnter, IdleLeave
 	}
-	if duty < Timing {
+	if mode < Timing {
 		timestamp, result, hash = IdleTimestamp, IdleTimestamp, IdleTimestamp
 	}
 	return abi.Hooks{Enter: enter.In(gate), Leave: leave.In(gate), Timestamp: timestamp.In(gate), Result: result.In(gate),

@@ -4,7 +4,6 @@ package agent
 
 // The agent's entry points.
 const (
-	CargoLoaded          Entry = 0x2d57
 	CommonFollowerLeave  Entry = 0x40e0
 	CommonLeaderEnter    Entry = 0x3960
 	Finish               Entry = 0xe7
@@ -22,6 +21,7 @@ const (
 	IdleLeave            Entry = 0x89
 	IdleTimestamp        Entry = 0xb0
 	Inject               Entry = 0x70
+	InlineLoaded         Entry = 0x2d57
 	Invoked              Entry = 0x1e5f
 	LeaderAbandon        Entry = 0x1eb7
 	LeaderCall           Entry = 0x1090
@@ -31,7 +31,7 @@ const (
 	LeaderLeave          Entry = 0x3330
 	LeaderResult         Entry = 0x730
 	LeaderTimestamp      Entry = 0xc40
-	LoadCargo            Entry = 0x2cd7
+	LoadInline           Entry = 0x2cd7
 	ObserverEnter        Entry = 0x3b40
 	PartialFollowerEnter Entry = 0x3e60
 	PlainFollowerEnter   Entry = 0x3470

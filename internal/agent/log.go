@@ -33,7 +33,7 @@ const logNap = 200 * time.Microsecond
 
 // Follow passes each access to consume, in order and from another goroutine, until r is closed.
 func (r *Rings) Follow(consume func(Access)) *Log {
-	l := &Log{ring: r.Take(CommonSeat), cursor: r.cursor(1, CommonSeat), consume: consume}
+	l := &Log{ring: r.Take(CommonSlot), cursor: r.cursor(1, CommonSlot), consume: consume}
 	r.log = l
 	go func() {
 		for open := true; open; time.Sleep(logNap) {

@@ -21,14 +21,14 @@ func (m *Mailbox) state() *uint32 { return (*uint32)(&m.shared.State) }
 // Terms tell a thread how to deal with its next calls.
 type Terms struct {
 	Open    abi.Posters
-	Brisk   bool
+	Spin    bool
 	Allowed calls.Kinds
 }
 
 // Offer sets the terms. A call that was posted under the old ones shows in a later HasPost.
 func (m *Mailbox) Offer(t Terms) {
 	word := uint32(t.Open) | uint32(t.Allowed)<<16
-	if t.Brisk {
+	if t.Spin {
 		word |= 1 << 8
 	}
 	// Leaving them alone keeps the line in the thread's cache.
@@ -55,12 +55,12 @@ func (m *Mailbox) Claim(how abi.State) (calls.Number, tracee.Args, bool) {
 // Expect tells a thread whose call has been claimed how to wait.
 func (m *Mailbox) Expect(how abi.State) { m.shared.State = how }
 
-// Cargo returns the bytes that stand for the start of the claimed call's buffer.
-func (m *Mailbox) Cargo() []byte {
-	return m.shared.Cargo[:min(atomic.LoadUint64(&m.shared.Carried), abi.CargoSize)]
+// Inline returns the bytes that stand for the start of the claimed call's buffer.
+func (m *Mailbox) Inline() []byte {
+	return m.shared.Inline[:min(atomic.LoadUint64(&m.shared.Carried), abi.InlineSize)]
 }
 
-// Answer lets the thread return from its call, once it has copied some of the cargo to its buffer.
+// Answer lets the thread return from its call, once it has copied some of the inline buffer to its buffer.
 func (m *Mailbox) Answer(result calls.Result, delivered int) {
 	m.shared.Result, m.shared.Carried = int64(result), uint64(delivered)
 	m.finish(abi.MailAnswered)

@@ -7,11 +7,11 @@ import (
 	"tandem/internal/mem"
 )
 
-// Seat is a thread's index into the tables of blocks, cursors and rings.
-type Seat uint32
+// Slot is a thread's index into the tables of blocks, cursors and rings.
+type Slot uint32
 
-// CommonSeat has the common ring and its cursors. No thread takes it.
-const CommonSeat Seat = 0
+// CommonSlot has the common ring and its cursors. No thread takes it.
+const CommonSlot Slot = 0
 
 const (
 	blockStride   = abi.BlockStride
@@ -30,7 +30,7 @@ const (
 )
 
 // Private is the address of a replica's own agent memory: two walls of clocks, a Replay, then
-// a Block for each seat.
+// a Block for each slot.
 type Private mem.Addr
 
 // PrivateSize is the size of that memory.
@@ -42,13 +42,13 @@ func (p Private) OwnWall() mem.Range { return mem.Span(mem.Addr(p), abi.WallSize
 // SharedWall is the range of the clocks for words that it shares with other processes.
 func (p Private) SharedWall() mem.Range { return mem.Span(p.OwnWall().End, abi.WallSize) }
 
-// Block is the gs base of the thread in a seat.
-func (p Private) Block(seat Seat) mem.Addr {
-	return p.SharedWall().End.Add(replaySize + uint64(seat)*blockStride)
+// Block is the gs base of the thread in a slot.
+func (p Private) Block(slot Slot) mem.Addr {
+	return p.SharedWall().End.Add(replaySize + uint64(slot)*blockStride)
 }
 
 // Window is the address at which a replica maps the file that Rings manages. The file holds a
-// table of cursors for each follower, a table of mailboxes for each replica, and then a ring for each seat.
+// table of cursors for each follower, a table of mailboxes for each replica, and then a ring for each slot.
 type Window struct {
 	Start    mem.Addr
 	Replicas int
@@ -57,19 +57,19 @@ type Window struct {
 // WindowSize is the most that a window can grow to.
 func WindowSize(replicas int) uint64 { return ringOffset(replicas, abi.MaxThreads) }
 
-func cursorOffset(follower int, seat Seat) uint64 {
-	return uint64(follower-1)*abi.CursorsSize + uint64(seat)*cursorStride
+func cursorOffset(follower int, slot Slot) uint64 {
+	return uint64(follower-1)*abi.CursorsSize + uint64(slot)*cursorStride
 }
 
 // lastFollower has the last table of cursors. A lone leader gets one too, for its Log.
 func lastFollower(replicas int) int { return max(replicas-1, 1) }
 
-func mailboxOffset(replicas, replica int, seat Seat) uint64 {
-	return cursorOffset(lastFollower(replicas)+1, 0) + uint64(replica)*abi.MailboxesSize + uint64(seat)*mailboxStride
+func mailboxOffset(replicas, replica int, slot Slot) uint64 {
+	return cursorOffset(lastFollower(replicas)+1, 0) + uint64(replica)*abi.MailboxesSize + uint64(slot)*mailboxStride
 }
 
-func ringOffset(replicas int, seat Seat) uint64 {
-	return mailboxOffset(replicas, replicas, 0) + uint64(seat)*ringStride
+func ringOffset(replicas int, slot Slot) uint64 {
+	return mailboxOffset(replicas, replicas, 0) + uint64(slot)*ringStride
 }
 
 // Part is a piece of the file that a replica maps.
@@ -95,35 +95,35 @@ func (w Window) Mailboxes(replica int) Part {
 	return Part{Range: mem.Span(w.Start.Add(offset), abi.MailboxesSize), Offset: offset, Writable: true}
 }
 
-// Rings is the part that holds the rings of the first seats.
-func (w Window) Rings(replica int, seats Seat) Part {
+// Rings is the part that holds the rings of the first slots.
+func (w Window) Rings(replica int, slots Slot) Part {
 	offset := ringOffset(w.Replicas, 0)
-	return Part{Range: mem.Span(w.Start.Add(offset), uint64(seats)*ringStride), Offset: offset, Writable: replica == 0}
+	return Part{Range: mem.Span(w.Start.Add(offset), uint64(slots)*ringStride), Offset: offset, Writable: replica == 0}
 }
 
 // Holder tells apart the threads that may hold a clock, across all processes of a run.
 type Holder uint32
 
-// Links returns what ties the thread in a seat to its replica's memory.
-func (k Kind) Links(p Private, w Window, replica int, seat Seat, holder Holder, sharedBase mem.Addr) abi.Links {
-	base := p.Block(seat)
+// Links returns what ties the thread in a slot to its replica's memory.
+func (k Kind) Links(p Private, w Window, replica int, slot Slot, holder Holder, sharedBase mem.Addr) abi.Links {
+	base := p.Block(slot)
 	relative := func(offset uint64) abi.Offset { return abi.Offset(w.Start.Add(offset) - base) }
 	links := abi.Links{
 		Base:       base,
-		Ring:       relative(ringOffset(w.Replicas, seat)),
-		Cursor:     relative(cursorOffset(max(replica, 1), seat)),
-		LastCursor: relative(cursorOffset(lastFollower(w.Replicas), seat)),
+		Ring:       relative(ringOffset(w.Replicas, slot)),
+		Cursor:     relative(cursorOffset(max(replica, 1), slot)),
+		LastCursor: relative(cursorOffset(lastFollower(w.Replicas), slot)),
 		Clocks:     abi.Offset(p.OwnWall().Start - base),
-		Mailbox:    relative(mailboxOffset(w.Replicas, replica, seat)),
+		Mailbox:    relative(mailboxOffset(w.Replicas, replica, slot)),
 		SharedBase: sharedBase,
 		Owner:      uint64(holder)<<32 | 1,
 
-		CommonCursor:     relative(cursorOffset(max(replica, 1), CommonSeat)),
-		LastCommonCursor: relative(cursorOffset(lastFollower(w.Replicas), CommonSeat)),
+		CommonCursor:     relative(cursorOffset(max(replica, 1), CommonSlot)),
+		LastCommonCursor: relative(cursorOffset(lastFollower(w.Replicas), CommonSlot)),
 	}
 	// These agents keep no pointer to a ring.
 	if k != SecureWoC && k != Serial {
-		links.Plain, links.Common = w.Start.Add(ringOffset(w.Replicas, seat)), w.Start.Add(ringOffset(w.Replicas, CommonSeat))
+		links.Plain, links.Common = w.Start.Add(ringOffset(w.Replicas, slot)), w.Start.Add(ringOffset(w.Replicas, CommonSlot))
 	}
 	return links
 }

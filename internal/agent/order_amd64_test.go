@@ -57,16 +57,16 @@ func (c trial) words() []uint64 {
 	return words
 }
 
-func (w *world) head(seat Seat) uint64 { return load[abi.Header](w, w.ring(seat), 1)[0].Head }
+func (w *world) head(slot Slot) uint64 { return load[abi.Header](w, w.ring(slot), 1)[0].Head }
 
 // startAt makes every ring look as if it had been written and replayed up to a position.
 func (w *world) startAt(position uint64) {
-	for seat := CommonSeat; seat < seatOf(len(w.scripts)); seat++ {
-		store(w, w.ring(seat), abi.Header{Head: position})
+	for slot := CommonSlot; slot < seatOf(len(w.scripts)); slot++ {
+		store(w, w.ring(slot), abi.Header{Head: position})
 		for r, private := range w.private {
-			edit(w, private.Block(seat), func(b *abi.Block) { b.Position = position })
+			edit(w, private.Block(slot), func(b *abi.Block) { b.Position = position })
 			if r > 0 {
-				store(w, w.window.Start.Add(cursorOffset(r, seat)), abi.Cursor{Tail: position, Lap: position &^ (abi.LapSize - 1)})
+				store(w, w.window.Start.Add(cursorOffset(r, slot)), abi.Cursor{Tail: position, Lap: position &^ (abi.LapSize - 1)})
 			}
 		}
 	}

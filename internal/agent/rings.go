@@ -12,9 +12,9 @@ import (
 	"tandem/internal/tracee"
 )
 
-// seatsPerChunk is how many rings are added at a time. Mapping all at once would break
+// slotsPerChunk is how many rings are added at a time. Mapping all at once would break
 // programs that run under a limit on address space.
-const seatsPerChunk = 16
+const slotsPerChunk = 16
 
 // Rings is the monitor's view of the rings and cursors of one address space. Replicas can
 // write this memory at any time, so nothing read from it is used unchecked.
@@ -55,12 +55,12 @@ func (r *Rings) extend(from, to uint64) ([]byte, error) {
 	return part, nil
 }
 
-// Seats is how many seats have a ring.
-func (r *Rings) Seats() Seat { return Seat(len(r.chunks) * seatsPerChunk) }
+// Slots is how many slots have a ring.
+func (r *Rings) Slots() Slot { return Slot(len(r.chunks) * slotsPerChunk) }
 
-// Grow adds rings for more seats.
+// Grow adds rings for more slots.
 func (r *Rings) Grow() error {
-	chunk, err := r.extend(ringOffset(r.replicas, r.Seats()), ringOffset(r.replicas, r.Seats()+seatsPerChunk))
+	chunk, err := r.extend(ringOffset(r.replicas, r.Slots()), ringOffset(r.replicas, r.Slots()+slotsPerChunk))
 	if err == nil {
 		r.chunks = append(r.chunks, chunk)
 	}
@@ -86,9 +86,9 @@ type Ring struct {
 	mailboxes []*Mailbox    // by replica
 }
 
-// Take empties the ring of a seat that no thread is using, and returns it.
-func (r *Rings) Take(seat Seat) *Ring {
-	memory := r.chunks[seat/seatsPerChunk][seat%seatsPerChunk*ringStride:]
+// Take empties the ring of a slot that no thread is using, and returns it.
+func (r *Rings) Take(slot Slot) *Ring {
+	memory := r.chunks[slot/slotsPerChunk][slot%slotsPerChunk*ringStride:]
 	ring := &Ring{
 		header:  (*abi.Header)(unsafe.Pointer(&memory[0])),
 		records: (*[abi.RingSize / abi.RecordSize]uint64)(unsafe.Pointer(&memory[abi.HeaderSize])),
@@ -96,19 +96,19 @@ func (r *Rings) Take(seat Seat) *Ring {
 	}
 	*ring.header = abi.Header{}
 	for follower := 1; follower < r.replicas; follower++ {
-		ring.cursors[follower] = r.cursor(follower, seat)
+		ring.cursors[follower] = r.cursor(follower, slot)
 		*ring.cursors[follower] = abi.Cursor{}
 	}
 	for replica := range r.replicas {
-		mailbox := (*Mailbox)(unsafe.Pointer(&r.tables[mailboxOffset(r.replicas, replica, seat)]))
+		mailbox := (*Mailbox)(unsafe.Pointer(&r.tables[mailboxOffset(r.replicas, replica, slot)]))
 		*mailbox = Mailbox{}
 		ring.mailboxes = append(ring.mailboxes, mailbox)
 	}
 	return ring
 }
 
-func (r *Rings) cursor(follower int, seat Seat) *abi.Cursor {
-	return (*abi.Cursor)(unsafe.Pointer(&r.tables[cursorOffset(follower, seat)]))
+func (r *Rings) cursor(follower int, slot Slot) *abi.Cursor {
+	return (*abi.Cursor)(unsafe.Pointer(&r.tables[cursorOffset(follower, slot)]))
 }
 
 // Count is a number of sync ops.

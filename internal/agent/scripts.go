@@ -33,7 +33,7 @@ var Image = sync.OnceValue(func() []byte {
 		if script.Nr != previous {
 			index.Scripts[script.Nr], previous = uint16(int(unsafe.Sizeof(index))+len(scripts)), script.Nr
 		}
-		index.Cargoes[script.Nr] = cargoOf(script)
+		index.Inlines[script.Nr] = inlineOf(script)
 		steps := stepsOf(script)
 		scripts = append(scripts, bytesOf([]abi.Script{{Number: uint32(script.Nr), CommandArg: uint8(script.CommandArg),
 			CommandMask: script.CommandMask, Command: script.Command, Steps: uint8(len(steps)),
@@ -47,25 +47,25 @@ func bytesOf[T abi.Index | abi.Script | abi.Step](values []T) []byte {
 	return unsafe.Slice((*byte)(unsafe.Pointer(&values[0])), len(values)*int(unsafe.Sizeof(values[0])))
 }
 
-func cargoOf(script calls.Script) abi.Cargo {
+func inlineOf(script calls.Script) abi.Inline {
 	isBuffer := func(step calls.Step) bool {
 		return step.At == calls.Place{Offset: 8} && step.Count != nil && *step.Count == calls.Place{Offset: 16} && step.Action != calls.ForEach
 	}
 	switch {
 	case slices.ContainsFunc(script.Before, isBuffer):
-		return abi.CargoSent
+		return abi.InlineSent
 	case slices.ContainsFunc(script.After, isBuffer):
-		return abi.CargoReceived
+		return abi.InlineReceived
 	}
-	return abi.CargoNone
+	return abi.InlineNone
 }
 
-// CargoOf says what a mailbox can carry for a call.
-func CargoOf(nr calls.Number) abi.Cargo {
+// InlineOf says what a mailbox can carry for a call.
+func InlineOf(nr calls.Number) abi.Inline {
 	if nr >= abi.CallLimit {
-		return abi.CargoNone
+		return abi.InlineNone
 	}
-	return abi.Cargo(Image()[len(Code)+int(unsafe.Offsetof(abi.Index{}.Cargoes))+int(nr)])
+	return abi.Inline(Image()[len(Code)+int(unsafe.Offsetof(abi.Index{}.Inlines))+int(nr)])
 }
 
 // stepsOf compares the call's number, and puts the call itself between the halves of its script.

@@ -53,8 +53,8 @@ type world struct {
 func buildDriver(t *testing.T) string {
 	driver := filepath.Join(t.TempDir(), "driver")
 	args := []string{"-O2", "-Wall", "-Wextra", "-Werror", "-pthread", "-D_GNU_SOURCE", "testdata/driver.c", "-o", driver}
-	for name, value := range map[string]int64{"SAVE_RAX": int64(Slots.SaveRAX), "SAVE_RCX": int64(Slots.SaveRCX), "SITE": int64(Slots.Site),
-		"ENTER": int64(Slots.Enter), "LEAVE": int64(Slots.Leave), "FIRST_SITE": abi.FirstSite, "BASE": int64(worldBase)} {
+	for name, value := range map[string]int64{"SAVE_RAX": int64(HookOffsets.SaveRAX), "SAVE_RCX": int64(HookOffsets.SaveRCX), "SITE": int64(HookOffsets.Site),
+		"ENTER": int64(HookOffsets.Enter), "LEAVE": int64(HookOffsets.Leave), "FIRST_SITE": abi.FirstSite, "BASE": int64(worldBase)} {
 		args = append(args, fmt.Sprintf("-D%s=%d", name, value))
 	}
 	if output, err := exec.Command("gcc", args...).CombinedOutput(); err != nil {
@@ -90,7 +90,7 @@ func newWorld(t *testing.T, kind Kind, replicas int, scripts []script) *world {
 	return w
 }
 
-func seatOf(thread int) Seat { return CommonSeat + 1 + Seat(thread) }
+func seatOf(thread int) Slot { return CommonSlot + 1 + Slot(thread) }
 
 // take returns unused pages.
 func (w *world) take(size uint64) mem.Addr {
@@ -132,8 +132,8 @@ func (w *world) done(replica, thread int) mem.Addr {
 	return w.job(replica, thread).Add(uint64(unsafe.Offsetof(job{}.Done)))
 }
 
-func (w *world) ring(seat Seat) mem.Addr {
-	return w.window.Start.Add(ringOffset(w.window.Replicas, seat))
+func (w *world) ring(slot Slot) mem.Addr {
+	return w.window.Start.Add(ringOffset(w.window.Replicas, slot))
 }
 
 func (w *world) replay(replica int) mem.Addr { return w.private[replica].SharedWall().End }

@@ -9,24 +9,24 @@ import (
 // cargo is the start of a posted call's buffer, as it travels in the mailbox. The thread copies
 // it from or to its memory itself.
 type cargo struct {
-	kind      abi.Cargo
+	kind      abi.Inline
 	at        mem.Addr
 	bytes     []byte
 	delivered int // of those that the thread is to receive
 }
 
-func (t *thread) takeCargo() {
+func (t *thread) takeInline() {
 	made := t.asMade()
-	t.cargo = cargo{kind: agent.CargoOf(made.nr), at: mem.Addr(made.args[1]), bytes: t.mailbox().Cargo()}
+	t.cargo = cargo{kind: agent.InlineOf(made.nr), at: mem.Addr(made.args[1]), bytes: t.mailbox().Inline()}
 }
 
-func (t *thread) carries(kind abi.Cargo, at mem.Addr, length int) bool {
+func (t *thread) carries(kind abi.Inline, at mem.Addr, length int) bool {
 	return t.posted && t.cargo.kind == kind && at == t.cargo.at && length <= len(t.cargo.bytes)
 }
 
 // Read implements mem.Memory.
 func (t *thread) Read(at mem.Addr, into []byte) int {
-	if t.carries(abi.CargoSent, at, len(into)) {
+	if t.carries(abi.InlineSent, at, len(into)) {
 		return copy(into, t.cargo.bytes)
 	}
 	return t.tid.Read(at, into)
@@ -34,7 +34,7 @@ func (t *thread) Read(at mem.Addr, into []byte) int {
 
 // Write implements mem.Memory.
 func (t *thread) Write(at mem.Addr, from []byte) int {
-	if t.carries(abi.CargoReceived, at, len(from)) {
+	if t.carries(abi.InlineReceived, at, len(from)) {
 		t.cargo.delivered = max(t.cargo.delivered, len(from))
 		return copy(t.cargo.bytes, from)
 	}

@@ -12,8 +12,8 @@ import (
 	"tandem/internal/tracee"
 )
 
-// wantedDuty is what the agent must do for the space's threads now.
-func (sp *space) wantedDuty() agent.Duty {
+// wantedMode is what the agent must do for the space's threads now.
+func (sp *space) wantedMode() agent.Mode {
 	switch {
 	case sp.agent != agent.None && (sp.members-sp.sleepers > 1 && sp.agent != agent.Serial || sp.shares):
 		return agent.Ordering
@@ -27,20 +27,20 @@ func (sp *space) wantedDuty() agent.Duty {
 // equip gives the stopped threads what the agent needs before they run again. Every replica is
 // at the same point, so the agent can be switched on or off.
 func (s *set) equip() error {
-	sp, duty := s.space, s.space.wantedDuty()
-	if duty != agent.Idle && s.ring == nil || sp.private != nil && !s.seated {
+	sp, mode := s.space, s.space.wantedMode()
+	if mode != agent.Idle && s.ring == nil || sp.private != nil && !s.seated {
 		if err := s.land(s.threads); err != nil {
 			return err
 		}
-		if err := s.holding(&sp.lock, func() error { return s.takeSeat(duty) }); err != nil {
+		if err := s.holding(&sp.lock, func() error { return s.takeSlot(mode) }); err != nil {
 			return err
 		}
 	}
-	if duty != s.duty {
-		s.duty = duty
+	if mode != s.mode {
+		s.mode = mode
 		if err := each(s.threads, func(t *thread) error {
-			hooks := sp.agent.Hooks(duty, t.replica, s.m.gates[t.replica])
-			if duty != agent.Idle && s.takesCalls() {
+			hooks := sp.agent.Hooks(mode, t.replica, s.m.gates[t.replica])
+			if mode != agent.Idle && s.takesCalls() {
 				hooks.Call = agent.CallHook(t.replica, s.m.gates[t.replica])
 			}
 			if !mem.Store(t, t.block().Add(agent.HooksOffset), hooks) {
@@ -59,7 +59,7 @@ func (t *thread) block() mem.Addr {
 	if !t.set.seated {
 		return 0
 	}
-	return t.private().Block(t.set.seat)
+	return t.private().Block(t.set.slot)
 }
 
 func (t *thread) private() agent.Private { return agent.Private(t.set.space.private[t.replica]) }
@@ -68,38 +68,38 @@ func (t *thread) window() agent.Window {
 	return agent.Window{Start: t.set.space.windows[t.replica], Replicas: len(t.set.threads)}
 }
 
-// takeSeat gives the set its blocks and, unless the agent is idle, its ring.
-func (s *set) takeSeat(duty agent.Duty) error {
+// takeSlot gives the set its blocks and, unless the agent is idle, its ring.
+func (s *set) takeSlot(mode agent.Mode) error {
 	sp := s.space
-	if duty == agent.Ordering {
+	if mode == agent.Ordering {
 		if err := s.checkOrderable(); err != nil {
 			return err
 		}
 	}
-	if duty != agent.Idle {
+	if mode != agent.Idle {
 		if err := s.startAgent(); err != nil {
 			return err
 		}
 	}
 	if !s.seated {
-		if err := s.chooseSeat(); err != nil {
+		if err := s.chooseSlot(); err != nil {
 			return err
 		}
 	}
 	if sp.rings != nil {
-		for s.seat >= sp.rings.Seats() {
+		for s.slot >= sp.rings.Slots() {
 			if err := s.growRings(); err != nil {
 				return err
 			}
 		}
-		s.ring = sp.rings.Take(s.seat)
+		s.ring = sp.rings.Take(s.slot)
 	}
-	s.duty, s.attention = agent.Idle, false
+	s.mode, s.attention = agent.Idle, false
 	return each(s.threads, func(t *thread) error {
 		t.regs.Gs_base, t.stale = uint64(t.block()), true
 		if !mem.Store(t, t.block(), abi.Block{
 			Hooks: sp.agent.Hooks(agent.Idle, t.replica, s.m.gates[t.replica]),
-			Links: sp.agent.Links(t.private(), t.window(), t.replica, s.seat, s.identity(), sp.layout.SharedBase(t.replica)),
+			Links: sp.agent.Links(t.private(), t.window(), t.replica, s.slot, s.identity(), sp.layout.SharedBase(t.replica)),
 			Limit: s.firstLimit(),
 		}) {
 			return t.unreachable()
@@ -108,14 +108,14 @@ func (s *set) takeSeat(duty agent.Duty) error {
 	})
 }
 
-func (s *set) chooseSeat() error {
+func (s *set) chooseSlot() error {
 	sp := s.space
-	switch n := len(sp.freeSeats); {
+	switch n := len(sp.freeSlots); {
 	case n > 0:
-		s.seat, sp.freeSeats = sp.freeSeats[n-1], sp.freeSeats[:n-1]
-	case sp.nextSeat < abi.MaxThreads-1:
-		sp.nextSeat++
-		s.seat = agent.CommonSeat + sp.nextSeat
+		s.slot, sp.freeSlots = sp.freeSlots[n-1], sp.freeSlots[:n-1]
+	case sp.nextSlot < abi.MaxThreads-1:
+		sp.nextSlot++
+		s.slot = agent.CommonSlot + sp.nextSlot
 	default:
 		return s.refuse("another thread", fmt.Sprintf("a process can have at most %d at once", abi.MaxThreads-1))
 	}
@@ -186,7 +186,7 @@ func (s *set) mapRings() error {
 
 func (t *thread) mapWindow(fd tracee.FD) error {
 	window := t.window()
-	parts := [...]agent.Part{window.Cursors(t.replica), window.Mailboxes(t.replica), window.Rings(t.replica, t.set.space.rings.Seats())}
+	parts := [...]agent.Part{window.Cursors(t.replica), window.Mailboxes(t.replica), window.Rings(t.replica, t.set.space.rings.Slots())}
 	for _, part := range parts {
 		prot := uint64(unix.PROT_READ)
 		if part.Writable {
@@ -206,13 +206,13 @@ func (t *thread) mapWindow(fd tracee.FD) error {
 // growRings extends each replica's mapping in place, which needs no descriptor.
 func (s *set) growRings() error {
 	rings := s.space.rings
-	before := rings.Seats()
+	before := rings.Slots()
 	if err := rings.Grow(); err != nil {
 		return err
 	}
 	return doAll(s.threads, func(t *thread) request {
 		old := t.window().Rings(t.replica, before)
-		return call(unix.SYS_MREMAP, uint64(old.Start), old.Size(), t.window().Rings(t.replica, rings.Seats()).Size())
+		return call(unix.SYS_MREMAP, uint64(old.Start), old.Size(), t.window().Rings(t.replica, rings.Slots()).Size())
 	})
 }
 

@@ -52,7 +52,7 @@ func (t *thread) abandonCall(sig unix.Signal) (bool, error) {
 	switch {
 	case sig != unix.SIGSEGV && sig != unix.SIGBUS:
 		return false, nil
-	case t.isBetween(agent.LoadCargo, agent.CargoLoaded):
+	case t.isBetween(agent.LoadInline, agent.InlineLoaded):
 		to = agent.StopForCall
 	case !t.isBetween(agent.LeaderCall, agent.FollowerAbandon):
 		return false, nil

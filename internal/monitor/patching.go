@@ -47,7 +47,7 @@ func (s *set) writePatches(mod *module) error {
 		place := patch.Placement{Bias: mod.biasIn(t), Trampolines: mod.trampolines[t.replica], FirstSite: mod.firstSite}
 		// The code is the same wherever the trampolines are equally far from the module.
 		if t.replica == 0 || place.Trampolines-place.Bias != emittedFor.Trampolines-emittedFor.Bias {
-			if emitted, err = mod.plan.Emit(place, agent.Slots); err != nil {
+			if emitted, err = mod.plan.Emit(place, agent.HookOffsets); err != nil {
 				return s.refuse("cannot patch "+mod.name, err.Error())
 			}
 			emittedFor = place

@@ -85,7 +85,7 @@ func (s *set) wantedSpread() spread {
 
 // usualSpread is for threads that make few calls.
 func (s *set) usualSpread() spread {
-	if sp := s.space; s.m.cores.byReplica != nil && s.duty == agent.Ordering && !s.isSerial() && sp.members-sp.sleepers > 1 {
+	if sp := s.space; s.m.cores.byReplica != nil && s.mode == agent.Ordering && !s.isSerial() && sp.members-sp.sleepers > 1 {
 		return apart
 	}
 	return anywhere

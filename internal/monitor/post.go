@@ -23,7 +23,7 @@ func (s *set) offerTerms(leaderHere bool) {
 		return
 	}
 	for _, t := range s.threads {
-		terms := agent.Terms{Brisk: s.pace.heard && s.m.cores.several, Allowed: s.allowed}
+		terms := agent.Terms{Spin: s.pace.heard && s.m.cores.several, Allowed: s.allowed}
 		switch {
 		case t.replica > 0 && (s.pace.heard || !leaderHere):
 			terms.Open = abi.FollowerPosts
@@ -61,7 +61,7 @@ func (t *thread) takePost() error {
 	t.regs.Replace(uint64(nr), args)
 	t.posted = true
 	t.sinceStop++
-	t.takeCargo()
+	t.takeInline()
 	t.recallMask()
 	return t.arrive(forCall)
 }

@@ -49,11 +49,11 @@ type set struct {
 
 	home        *space // the process's space, but for the moment of an exec
 	exited      bool   // its threads will never run the program again
-	seat        agent.Seat
+	slot        agent.Slot
 	seated      bool
 	holder      agent.Holder
 	ring        *agent.Ring
-	duty        agent.Duty
+	mode        agent.Mode
 	clock       mem.Addr // the vDSO function that its leader has been given
 	counterFree bool     // RDTSC does not fault in its leader
 	counted     bool     // its ring is in the statistics

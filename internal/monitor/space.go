@@ -50,8 +50,8 @@ type agentMemory struct {
 	windows    []mem.Addr
 	rings      *agent.Rings
 	sharedWall bool
-	nextSeat   agent.Seat
-	freeSeats  []agent.Seat
+	nextSlot   agent.Slot
+	freeSlots  []agent.Slot
 	observation
 }
 
@@ -88,11 +88,11 @@ func (s *set) leaveSpace() {
 	s.countOps()
 	s.leaveQueue()
 	if s.seated && s.exited {
-		sp.freeSeats = append(sp.freeSeats, s.seat)
+		sp.freeSlots = append(sp.freeSlots, s.slot)
 	}
 	sp.returnRoom(s.staged.room)
 	s.staged, s.allowed, s.clock = stagedCall{}, 0, 0
-	s.home, s.seated, s.ring, s.duty, s.counted, s.attention = nil, false, nil, agent.Idle, false, false
+	s.home, s.seated, s.ring, s.mode, s.counted, s.attention = nil, false, nil, agent.Idle, false, false
 	if sp.members--; sp.members > 0 {
 		return
 	}

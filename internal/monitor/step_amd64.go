@@ -34,7 +34,7 @@ func (t *thread) examine(leaders loopShape, thorough bool) (shape loopShape, pau
 	paused, err = t.pause()
 	for i := 0; paused && err == nil && i < 2*steps; i++ {
 		// A thread in the agent is making sync ops or calls after all, or sleeping until it can.
-		if t.inAgent() && t.set.duty != agent.Idle && !t.isBetween(agent.IdleEnter, agent.IdleTimestamp) {
+		if t.inAgent() && t.set.mode != agent.Idle && !t.isBetween(agent.IdleEnter, agent.IdleTimestamp) {
 			break
 		}
 		pc, settled := t.regs.PC(), i >= steps && lastNew < steps/2

@@ -54,7 +54,7 @@ func (s *set) swap(word mem.Addr, from, to uint32) (old uint32, ok bool, err err
 	}
 	old, ok = uint32(s.leader().regs.R8), s.leader().arrival == forDone
 	for r, t := range s.threads {
-		if ok && uint32(t.regs.R8) != old && s.duty == agent.Ordering {
+		if ok && uint32(t.regs.R8) != old && s.mode == agent.Ordering {
 			return 0, false, &report.Divergence{Kind: report.Sync, Summary: "a futex word that the kernel would change holds different values"}
 		}
 		t.regs, t.stale, t.offside = saved[r], true, offside

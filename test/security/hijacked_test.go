@@ -192,15 +192,15 @@ func garbage(random *rand.Rand, size uint64) (raw []byte) {
 
 // The test writes where the replica itself can, while the program works in an endless loop.
 func TestGarbageInSharedMemoryEndsInADivergence(t *testing.T) {
-	const seats = 3
-	const cursors, mailboxes = seats * abi.CursorsSize / abi.MaxThreads, seats * abi.MailboxesSize / abi.MaxThreads
+	const slots = 3
+	const cursors, mailboxes = slots * abi.CursorsSize / abi.MaxThreads, slots * abi.MailboxesSize / abi.MaxThreads
 	for name, c := range map[string]struct {
 		which   role
 		mapping int // among those that it can write
 		size    uint64
 	}{
 		"leader's mailboxes":   {leader, 0, mailboxes},
-		"rings":                {leader, 1, seats * (abi.HeaderSize + abi.RingSize)},
+		"rings":                {leader, 1, slots * (abi.HeaderSize + abi.RingSize)},
 		"cursors":              {follower, 0, cursors},
 		"follower's mailboxes": {follower, 1, mailboxes},
 	} {

@@ -7,7 +7,7 @@ const CallLimit = 512
 type Index struct {
 	Scripts [CallLimit]uint16  // the offset from the Index of the first script that a call may have
 	Posters [CallLimit]Posters // who may post it
-	Cargoes [CallLimit]Cargo
+	Inlines [CallLimit]Inline
 }
 
 // Script heads the steps of a call that the agent may make without the monitor.
@@ -73,29 +73,29 @@ type Mailbox struct {
 	Asleep uint32 // the thread waits on State
 	// Set by the monitor:
 	Open    Posters // the thread may post, and will be noticed
-	Brisk   bool    // an answer is near, so the thread should poll for it
+	Spin    bool    // an answer is near, so the thread should poll for it
 	Allowed uint8   // the kinds of calls that it may make in process
 	_       byte
 	// Mask is the leader's signal mask. The kernel's copy is lost when it raises a fault.
 	Mask uint64
 
-	// Carried is how much of Cargo stands for the start of the call's buffer. That spares the
+	// Carried is how much of Inline stands for the start of the call's buffer. That spares the
 	// monitor a call to reach it.
 	Carried uint64
-	Cargo   [CargoSize]byte
+	Inline  [InlineSize]byte
 }
 
-// CargoSize is what is left of a mailbox.
-const CargoSize = 512 - 88
+// InlineSize is what is left of a mailbox.
+const InlineSize = 512 - 88
 
-// Cargo says whether a call has one buffer, which its second and third arguments give.
-type Cargo uint8
+// Inline says whether a call has one buffer, which its second and third arguments give.
+type Inline uint8
 
 // The kinds of buffer.
 const (
-	CargoNone Cargo = iota
-	CargoSent
-	CargoReceived
+	InlineNone Inline = iota
+	InlineSent
+	InlineReceived
 )
 
 // State is how far a posted call has come.

@@ -9,8 +9,8 @@
 /* A look counts for less while its call is being served. */
 #define SERVED_SHIFT 6
 
-.macro CARGO register
-	lea Mailbox_Cargo(%r8), \register
+.macro INLINE register
+	lea Mailbox_Inline(%r8), \register
 	add L(Base), \register
 .endm
 
@@ -30,30 +30,30 @@ post_call:
 	mov %rax, %gs:Mailbox_Args + 8 * \n(%r8)
 	.endr
 	/* The monitor has a thread that faults here stop for its call. */
-	.globl LoadCargo, CargoLoaded
-LoadCargo:
+	.globl LoadInline, InlineLoaded
+LoadInline:
 	xor %r10d, %r10d
-	movzbl Index_Cargoes(%rcx, %rdx), %eax
+	movzbl Index_Inlines(%rcx, %rdx), %eax
 	mov ARG(1), %rsi
 	mov ARG(2), %edx
 	test %edx, %edx
-	jz CargoLoaded
-	cmp $CargoSent, %eax
-	jb CargoLoaded
+	jz InlineLoaded
+	cmp $InlineSent, %eax
+	jb InlineLoaded
 	ja 1f
-	cmp $CargoSize, %edx
-	ja CargoLoaded
+	cmp $InlineSize, %edx
+	ja InlineLoaded
 	mov %edx, %r10d
-	CARGO %rdi
+	INLINE %rdi
 	COPY
-	jmp CargoLoaded
-1:	mov $CargoSize, %r10d
+	jmp InlineLoaded
+1:	mov $InlineSize, %r10d
 	cmp %r10d, %edx
 	cmovb %edx, %r10d
 	/* Once the call has been made, it is too late to find that the buffer cannot be written. */
 	lock orb $0, (%rsi)
 	lock orb $0, -1(%rsi, %r10)
-CargoLoaded:
+InlineLoaded:
 	xor %edi, %edi
 	mov %r10, %gs:Mailbox_Carried(%r8)
 	mov $MailPosted, %eax
@@ -71,7 +71,7 @@ CargoLoaded:
 	mov $MailEmpty, %ecx
 	lock cmpxchg %ecx, %gs:Mailbox_State(%r8)
 	je StopForCall
-3:	cmpb $0, %gs:Mailbox_Brisk(%r8)
+3:	cmpb $0, %gs:Mailbox_Spin(%r8)
 	je 4f
 	pause
 	cmp $MailClaimed, %edx
@@ -95,7 +95,7 @@ CargoLoaded:
 
 answered:
 	mov %gs:Mailbox_Carried(%r8), %r10
-	CARGO %rsi
+	INLINE %rsi
 	mov ARG(1), %rdi
 	COPY
 	mov %gs:Mailbox_Result(%r8), %rax

@@ -191,7 +191,7 @@ wait_for_record:
 	POLL 2f
 	/* While the monitor polls, the replicas share a core, and the leader has yet to have it. */
 	mov L(Mailbox), %rcx
-	cmpb $0, %gs:Mailbox_Brisk(%rcx)
+	cmpb $0, %gs:Mailbox_Spin(%rcx)
 	je 5f
 	SAVE_CALL_REGISTERS
 	THROUGH_GATE SYS_sched_yield

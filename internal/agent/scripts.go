@@ -21,10 +21,10 @@ var Image = sync.OnceValue(func() []byte {
 	scripts := slices.Clone(none)
 	for nr := range calls.Number(abi.CallLimit) {
 		index.Scripts[nr] = uint16(unsafe.Sizeof(index))
-		if nr.Led() {
+		if calls.Led(nr) {
 			index.Posters[nr] = abi.FollowerPosts
 		}
-		if nr.Proxied() {
+		if calls.Proxied(nr) {
 			index.Posters[nr] |= abi.LeaderPosts
 		}
 	}

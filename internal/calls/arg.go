@@ -13,6 +13,7 @@ type arg struct {
 	mask     uint64 // the bits of a number that the kernel reads
 	notation notation
 	when     condition
+	role     role
 
 	// For a pointer, the rest describes what it points to.
 	read    bool     // the kernel reads it

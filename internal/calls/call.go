@@ -11,6 +11,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"tandem/internal/guest/sys"
 	"tandem/internal/mem"
 )
 
@@ -20,33 +21,43 @@ const maxArgs = 6
 // A Call is one replica's view of a system call. Slices of them have the leader first.
 type Call struct {
 	Nr   Number
-	Args [maxArgs]uint64
+	Args Args
 	Mem  mem.Memory
 }
 
 // Number identifies a system call.
-type Number uint32
+type Number = sys.Number
 
-// String returns the name of the call.
-func (n Number) String() string {
-	if name, ok := callNames[n]; ok {
-		return name
-	}
-	return fmt.Sprintf("syscall_%d", uint32(n))
-}
+// Args are the registers that carry its arguments.
+type Args = [maxArgs]uint64
 
 // Result is what the kernel returned, with an error as a negated errno.
 type Result int64
 
 const maxErrno = 4095
 
-// restartNames lists the errors that only a tracer sees: the kernel turns each into EINTR,
-// or into a second attempt, when it delivers the signal.
-var restartNames = map[unix.Errno]string{
-	512: "ERESTARTSYS",
-	513: "ERESTARTNOINTR",
-	514: "ERESTARTNOHAND",
-	516: "ERESTART_RESTARTBLOCK",
+// The errors that only a tracer sees: the kernel turns each into EINTR, or into a second attempt,
+// when it delivers the signal.
+const (
+	RestartIfAsked   Result = -512 // unless a handler without SA_RESTART runs
+	RestartAlways    Result = -513
+	RestartUnhandled Result = -514 // unless any handler runs
+	RestartFromBlock Result = -516 // likewise, and through restart_syscall
+)
+
+var restartNames = map[Result]string{
+	RestartIfAsked:   "ERESTARTSYS",
+	RestartAlways:    "ERESTARTNOINTR",
+	RestartUnhandled: "ERESTARTNOHAND",
+	RestartFromBlock: "ERESTART_RESTARTBLOCK",
+}
+
+// Failure returns the result that stands for an error.
+func Failure(errno unix.Errno) Result { return -Result(errno) }
+
+// Interrupted reports whether a signal ended the call.
+func (res Result) Interrupted() bool {
+	return res == Failure(unix.EINTR) || RestartFromBlock <= res && res <= RestartIfAsked && restartNames[res] != ""
 }
 
 // Failed reports whether res is an error.
@@ -72,7 +83,7 @@ func (res Result) String() string {
 }
 
 func errnoName(errno unix.Errno) string {
-	if name := restartNames[errno] + unix.ErrnoName(errno); name != "" {
+	if name := restartNames[Failure(errno)] + unix.ErrnoName(errno); name != "" {
 		return name
 	}
 	return fmt.Sprintf("errno %d", uint64(errno))
@@ -97,7 +108,7 @@ func (res Result) outcome() outcomes {
 		return onZero
 	case errno == 0:
 		return onPositive
-	case errno == unix.EINTR || restartNames[errno] != "":
+	case res.Interrupted():
 		return onInterrupt
 	}
 	return onError

@@ -6,6 +6,8 @@ import (
 	"slices"
 	"testing"
 
+	"tandem/internal/guest/sys"
+
 	"golang.org/x/sys/unix"
 )
 
@@ -16,60 +18,60 @@ type example struct {
 
 // agreeing holds calls in which the replicas differ in every byte that the kernel ignores.
 var agreeing = map[string]example{
-	"upper half of an int": {unix.SYS_CLOSE, func(f *fake) []uint64 { return []uint64{f.staleWord()<<32 | 3} }},
-	"open without a mode": {unix.SYS_OPEN, func(f *fake) []uint64 {
+	"upper half of an int": {sys.Close, func(f *fake) []uint64 { return []uint64{f.staleWord()<<32 | 3} }},
+	"open without a mode": {sys.Open, func(f *fake) []uint64 {
 		return []uint64{f.put([]byte("/a\x00"), f.stale(9)), unix.O_DIRECTORY}
 	}},
-	"long path": {unix.SYS_CHDIR, func(f *fake) []uint64 {
+	"long path": {sys.Chdir, func(f *fake) []uint64 {
 		return []uint64{f.put(bytes.Repeat([]byte("a"), 511), []byte{0}, f.stale(9))}
 	}},
-	"write": {unix.SYS_WRITE, func(f *fake) []uint64 { return []uint64{1, f.put([]byte("hi"), f.stale(9)), 2} }},
-	"write that runs off its mapping": {unix.SYS_WRITE, func(f *fake) []uint64 {
+	"write": {sys.Write, func(f *fake) []uint64 { return []uint64{1, f.put([]byte("hi"), f.stale(9)), 2} }},
+	"write that runs off its mapping": {sys.Write, func(f *fake) []uint64 {
 		return []uint64{1, f.put([]byte("short")), 1 << 62}
 	}},
-	"anonymous mmap": {unix.SYS_MMAP, func(f *fake) []uint64 { return []uint64{0, 1, 0, unix.MAP_ANONYMOUS, f.staleWord(), 0} }},
-	"mremap":         {unix.SYS_MREMAP, func(f *fake) []uint64 { return []uint64{f.put(), 1, 2, unix.MREMAP_MAYMOVE} }},
-	"futex wake":     {unix.SYS_FUTEX, func(f *fake) []uint64 { return []uint64{f.staleWord(), 1 | futexPrivate, 1} }},
-	"unix address": {unix.SYS_BIND, func(f *fake) []uint64 {
+	"anonymous mmap": {sys.Mmap, func(f *fake) []uint64 { return []uint64{0, 1, 0, unix.MAP_ANONYMOUS, f.staleWord(), 0} }},
+	"mremap":         {sys.Mremap, func(f *fake) []uint64 { return []uint64{f.put(), 1, 2, unix.MREMAP_MAYMOVE} }},
+	"futex wake":     {sys.Futex, func(f *fake) []uint64 { return []uint64{f.staleWord(), 1 | futexPrivate, 1} }},
+	"unix address": {sys.Bind, func(f *fake) []uint64 {
 		return []uint64{3, f.put(u16(unix.AF_UNIX), []byte("s\x00"), f.stale(106)), 110}
 	}},
-	"abstract address": {unix.SYS_BIND, func(f *fake) []uint64 {
+	"abstract address": {sys.Bind, func(f *fake) []uint64 {
 		return []uint64{3, f.put(u16(unix.AF_UNIX), []byte("\x00a\x00b"), f.stale(9)), 6}
 	}},
-	"inet address": {unix.SYS_CONNECT, func(f *fake) []uint64 {
+	"inet address": {sys.Connect, func(f *fake) []uint64 {
 		return []uint64{3, f.put(u16(unix.AF_INET, 80), u32(1), f.stale(8)), 16}
 	}},
-	"inet6 address": {unix.SYS_BIND, func(f *fake) []uint64 {
+	"inet6 address": {sys.Bind, func(f *fake) []uint64 {
 		return []uint64{3, f.put(u16(unix.AF_INET6, 80), u32(0, 0, 0, 0, 1, 2), f.stale(100)), 128}
 	}},
-	"netlink address": {unix.SYS_BIND, func(f *fake) []uint64 {
+	"netlink address": {sys.Bind, func(f *fake) []uint64 {
 		return []uint64{3, f.put(u16(unix.AF_NETLINK), f.stale(2), u32(1, 2)), 12}
 	}},
-	"address of no family": {unix.SYS_BIND, func(f *fake) []uint64 { return []uint64{3, f.put(make([]byte, 28)), 28} }},
-	"disconnection": {unix.SYS_CONNECT, func(f *fake) []uint64 {
+	"address of no family": {sys.Bind, func(f *fake) []uint64 { return []uint64{3, f.put(make([]byte, 28)), 28} }},
+	"disconnection": {sys.Connect, func(f *fake) []uint64 {
 		return []uint64{3, f.put(u16(unix.AF_UNSPEC), f.stale(14)), 16}
 	}},
-	"poll": {unix.SYS_POLL, func(f *fake) []uint64 {
+	"poll": {sys.Poll, func(f *fake) []uint64 {
 		return []uint64{f.put(u32(3), u16(1), f.stale(2), u32(4), u16(1), f.stale(9)), 2, 0}
 	}},
-	"select": {unix.SYS_SELECT, func(f *fake) []uint64 {
+	"select": {sys.Select, func(f *fake) []uint64 {
 		return []uint64{9, f.put([]byte{1, either[byte](f, 1, 0xf1)}, f.stale(6)), 0, 0, f.put(u64(1, 2))}
 	}},
-	"lock": {unix.SYS_FCNTL, func(f *fake) []uint64 {
+	"lock": {sys.Fcntl, func(f *fake) []uint64 {
 		return []uint64{3, unix.F_SETLK, f.put(u16(1, 0), f.stale(4), u64(0, 1), f.stale(8))}
 	}},
-	"sendmsg": {unix.SYS_SENDMSG, func(f *fake) []uint64 {
+	"sendmsg": {sys.Sendmsg, func(f *fake) []uint64 {
 		control := f.put(u64(20), u32(1, 1, 7), f.stale(4), u64(17), u32(0, 1), []byte{5}, f.stale(7))
 		iovecs := f.put(u64(f.put([]byte("ab")), 2, f.put([]byte("c"), f.stale(1)), 1))
 		return []uint64{3, f.put(f.msghdr(f.put(u16(unix.AF_INET, 80), u32(1)), 8, iovecs, 2, control, 48)), 0}
 	}},
-	"execve": {unix.SYS_EXECVE, func(f *fake) []uint64 {
+	"execve": {sys.Execve, func(f *fake) []uint64 {
 		return []uint64{f.put([]byte("x\x00")), f.put(u64(f.put([]byte("y\x00"), f.stale(1)), 0), f.stale(8)), 0}
 	}},
-	"short clone3": {unix.SYS_CLONE3, func(f *fake) []uint64 {
+	"short clone3": {sys.Clone3, func(f *fake) []uint64 {
 		return []uint64{f.put(u64(0), f.stale(24), u64(17, f.put(), 4096), f.stale(32)), 64}
 	}},
-	"sigaction": {unix.SYS_RT_SIGACTION, func(f *fake) []uint64 {
+	"sigaction": {sys.RtSigaction, func(f *fake) []uint64 {
 		return []uint64{2, f.put(u64(f.put()), u32(0), f.stale(12), u64(5)), 0, 8}
 	}},
 }
@@ -115,20 +117,20 @@ func TestDifferences(t *testing.T) {
 		example
 		want Difference
 	}{
-		{example{unix.SYS_WRITE, func(f *fake) []uint64 { return []uint64{1, f.put(f.stale(9)), either[uint64](f, 8, 9)} }},
+		{example{sys.Write, func(f *fake) []uint64 { return []uint64{1, f.put(f.stale(9)), either[uint64](f, 8, 9)} }},
 			Difference{Arg: 2, What: "has a different length", LeaderValue: 8, FollowerValue: 9}},
-		{example{unix.SYS_WRITE, func(f *fake) []uint64 { return []uint64{1, f.put(long(f)), 3 * bulkSize} }},
+		{example{sys.Write, func(f *fake) []uint64 { return []uint64{1, f.put(long(f)), 3 * bulkSize} }},
 			Difference{Data: true, Arg: 1, What: "would send different bytes", Offset: 2*bulkSize + 8, Length: 3 * bulkSize,
 				Leader: u64(0, 0), Follower: u64(1<<24, 0)}},
-		{example{unix.SYS_WRITE, func(f *fake) []uint64 { return []uint64{1, f.put([]byte(either(f, "ab", "a"))), 9} }},
+		{example{sys.Write, func(f *fake) []uint64 { return []uint64{1, f.put([]byte(either(f, "ab", "a"))), 9} }},
 			Difference{Data: true, Arg: 1, What: unevenlyReadable, Length: 9, Leader: []byte("ab"), Follower: []byte("a")}},
-		{example{unix.SYS_TIME, func(f *fake) []uint64 { return []uint64{either[uint64](f, 0, 8)} }},
+		{example{sys.Time, func(f *fake) []uint64 { return []uint64{either[uint64](f, 0, 8)} }},
 			Difference{What: "has a pointer that is null in only one replica", FollowerValue: 8}},
-		{example{unix.SYS_BRK, func(*fake) []uint64 { return []uint64{stride} }},
+		{example{sys.Brk, func(*fake) []uint64 { return []uint64{stride} }},
 			Difference{What: "names a different place in memory", LeaderValue: stride, FollowerValue: stride}},
-		{example{unix.SYS_IOCTL, func(f *fake) []uint64 { return []uint64{0, either[uint64](f, fioclex, fionclex)} }},
+		{example{sys.Ioctl, func(f *fake) []uint64 { return []uint64{0, either[uint64](f, fioclex, fionclex)} }},
 			Difference{Arg: 1, What: "has a different set of flags", LeaderValue: fioclex, FollowerValue: fionclex}},
-		{example{unix.SYS_OPEN, func(f *fake) []uint64 { return []uint64{0, unix.O_TMPFILE, uint64(f.replica)} }},
+		{example{sys.Open, func(f *fake) []uint64 { return []uint64{0, unix.O_TMPFILE, uint64(f.replica)} }},
 			Difference{Arg: 2, What: "has a different value", FollowerValue: 1}},
 	} {
 		row, calls := build(test.nr, 2, test.arguments)
@@ -145,7 +147,7 @@ func TestDifferences(t *testing.T) {
 
 func TestCookiesAreRemembered(t *testing.T) {
 	for op, want := range map[uint64][]uint64{unix.EPOLL_CTL_ADD: {10, 11, 12}, unix.EPOLL_CTL_DEL: nil} {
-		row, calls := build(unix.SYS_EPOLL_CTL, 3, func(f *fake) []uint64 {
+		row, calls := build(sys.EpollCtl, 3, func(f *fake) []uint64 {
 			return []uint64{3, op, 4, f.put(u32(1), u64(10+uint64(f.replica)))}
 		})
 		var o offsets
@@ -170,5 +172,5 @@ func TestAgreementAllocatesNothing(t *testing.T) {
 	for name, e := range agreeing {
 		check(name, e, 1)
 	}
-	check("read", example{unix.SYS_READ, func(f *fake) []uint64 { return []uint64{0, f.put(f.stale(9)), 9} }}, 9)
+	check("read", example{sys.Read, func(f *fake) []uint64 { return []uint64{0, f.put(f.stale(9)), 9} }}, 9)
 }

@@ -5,6 +5,8 @@ import (
 	"strings"
 	"testing"
 
+	"tandem/internal/guest/sys"
+
 	"golang.org/x/sys/unix"
 )
 
@@ -14,16 +16,16 @@ func TestFormat(t *testing.T) {
 		example
 		full, brief string
 	}{
-		{example{unix.SYS_WRITE, func(f *fake) []uint64 { return []uint64{1, f.put([]byte("hi\n\x1b\"\xff")), 6} }},
+		{example{sys.Write, func(f *fake) []uint64 { return []uint64{1, f.put([]byte("hi\n\x1b\"\xff")), 6} }},
 			`write(1, "hi\n\x1b\"\xff", 6)`, "write(1)"},
-		{example{unix.SYS_WRITE, func(f *fake) []uint64 { return []uint64{1, f.put(bytes.Repeat([]byte("a"), 999)), 999} }},
+		{example{sys.Write, func(f *fake) []uint64 { return []uint64{1, f.put(bytes.Repeat([]byte("a"), 999)), 999} }},
 			`write(1, "` + strings.Repeat("a", shownBytes) + `"..., 999)`, "write(1)"},
-		{example{unix.SYS_WRITE, func(*fake) []uint64 { return []uint64{1, 0x10, 3} }}, "write(1, 0x10, 3)", "write(1)"},
-		{example{unix.SYS_OPENAT, func(f *fake) []uint64 { return []uint64{cwd, f.put([]byte("/a\x00b")), unix.O_CLOEXEC} }},
+		{example{sys.Write, func(*fake) []uint64 { return []uint64{1, 0x10, 3} }}, "write(1, 0x10, 3)", "write(1)"},
+		{example{sys.Openat, func(f *fake) []uint64 { return []uint64{cwd, f.put([]byte("/a\x00b")), unix.O_CLOEXEC} }},
 			`openat(AT_FDCWD, "/a", O_RDONLY|O_CLOEXEC)`, `openat("/a")`},
-		{example{unix.SYS_SETSOCKOPT, func(*fake) []uint64 { return []uint64{3, unix.SOL_TCP, unix.TCP_CORK, 0, 4} }},
+		{example{sys.Setsockopt, func(*fake) []uint64 { return []uint64{3, unix.SOL_TCP, unix.TCP_CORK, 0, 4} }},
 			"setsockopt(3, SOL_TCP, TCP_CORK, NULL, 4)", "setsockopt(3, SOL_TCP, TCP_CORK)"},
-		{example{unix.SYS_KILL, func(*fake) []uint64 { return []uint64{1<<32 - 7, 15} }}, "kill(-7, SIGTERM)", "kill()"},
+		{example{sys.Kill, func(*fake) []uint64 { return []uint64{1<<32 - 7, 15} }}, "kill(-7, SIGTERM)", "kill()"},
 		{example{999, func(*fake) []uint64 { return nil }}, "syscall_999(...)", "syscall_999()"},
 		{agreeing["anonymous mmap"], "mmap(1, PROT_NONE, MAP_ANONYMOUS, 0)", "mmap()"},
 		{agreeing["inet address"], "connect(3, 1.0.0.0:20480, 16)", "connect(3)"},

@@ -74,10 +74,8 @@ func (p Policy) shortcut(r *Row) string {
 			return "in process"
 		}
 	}
-	for nr, name := range callNames {
-		if name == r.Name && nr.Proxied() {
-			return "by proxy"
-		}
+	if r.Proxied() {
+		return "by proxy"
 	}
 	return ""
 }

@@ -86,7 +86,8 @@ type branches struct {
 var table = buildTable()
 
 func buildTable() map[Number]*node {
-	table := make(map[Number]*node, len(callNames))
+	const roughly = 400
+	table := make(map[Number]*node, roughly)
 	for _, subject := range subjects {
 		for nr, row := range subject {
 			table[nr] = buildNode(row.under(&Row{Name: nr.String()}))

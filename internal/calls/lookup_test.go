@@ -4,6 +4,8 @@ import (
 	"slices"
 	"testing"
 
+	"tandem/internal/guest/sys"
+
 	"golang.org/x/sys/unix"
 )
 
@@ -14,14 +16,14 @@ func TestLookup(t *testing.T) {
 		class   Class
 		summary string
 	}{
-		{Call{Nr: unix.SYS_READ}, Leader, Input, ""},
-		{Call{Nr: unix.SYS_READ | 1<<30}, Refused, Effect, "system call number 1073741824 is unknown"},
-		{Call{Nr: unix.SYS_IOCTL, Args: [6]uint64{0, 1<<32 | unix.TCGETS}}, Leader, Effect, "TCGETS"},
-		{Call{Nr: unix.SYS_IOCTL, Args: [6]uint64{0, 0x77}}, Refused, Effect, "ioctl command 0x77 is unknown"},
-		{Call{Nr: unix.SYS_FUTEX, Args: [6]uint64{0, 9 | futexPrivate | futexRealtime}}, Leader, Local, "FUTEX_WAIT_BITSET_PRIVATE"},
-		{Call{Nr: unix.SYS_FUTEX, Args: [6]uint64{0, 1}}, Leader, Effect, "FUTEX_WAKE"},
-		{Call{Nr: unix.SYS_UNSHARE, Args: [6]uint64{unix.CLONE_FS | unix.CLONE_NEWIPC}}, Refused, Effect, namespaces.Reason},
-		{Call{Nr: unix.SYS_SECCOMP, Args: [6]uint64{unix.SECCOMP_SET_MODE_FILTER, 0, 8}}, Monitor, Effect, "SECCOMP_SET_MODE_FILTER"},
+		{Call{Nr: sys.Read}, Leader, Input, ""},
+		{Call{Nr: sys.Read | 1<<30}, Refused, Effect, "system call number 1073741824 is unknown"},
+		{Call{Nr: sys.Ioctl, Args: [6]uint64{0, 1<<32 | unix.TCGETS}}, Leader, Effect, "TCGETS"},
+		{Call{Nr: sys.Ioctl, Args: [6]uint64{0, 0x77}}, Refused, Effect, "ioctl command 0x77 is unknown"},
+		{Call{Nr: sys.Futex, Args: [6]uint64{0, 9 | futexPrivate | futexRealtime}}, Leader, Local, "FUTEX_WAIT_BITSET_PRIVATE"},
+		{Call{Nr: sys.Futex, Args: [6]uint64{0, 1}}, Leader, Effect, "FUTEX_WAKE"},
+		{Call{Nr: sys.Unshare, Args: [6]uint64{unix.CLONE_FS | unix.CLONE_NEWIPC}}, Refused, Effect, namespaces.Reason},
+		{Call{Nr: sys.Seccomp, Args: [6]uint64{unix.SECCOMP_SET_MODE_FILTER, 0, 8}}, Monitor, Effect, "SECCOMP_SET_MODE_FILTER"},
 	} {
 		if r := Lookup(&test.call); r.Who != test.who || r.Class != test.class || r.Command+r.Reason != test.summary {
 			t.Errorf("%v: got %v, %v, %q", test.call, r.Who, r.Class, r.Command+r.Reason)
@@ -35,7 +37,7 @@ func TestOpensAndTimeout(t *testing.T) {
 		if r.Opens() {
 			opens = append(opens, r.Name)
 		}
-		if arg, ok := r.Timeout(); ok && arg == 3 {
+		if arg, ok := r.TimeoutMilliseconds(); ok && arg == 3 {
 			timed = append(timed, r.Name)
 		}
 	}

@@ -1,6 +1,6 @@
 package calls
 
-import "golang.org/x/sys/unix"
+import "tandem/internal/guest/sys"
 
 // Policy says who checks a call.
 type Policy string
@@ -44,29 +44,10 @@ func (r *Row) kind(nr Number) Kinds {
 		return 0
 	case r.Class != Local:
 		return Transfers
-	case nr == unix.SYS_FUTEX || nr == unix.SYS_SCHED_YIELD:
+	case nr == sys.Futex || nr == sys.SchedYield:
 		return Scheduling
-	case nr == unix.SYS_RT_SIGPROCMASK:
+	case nr == sys.RtSigprocmask:
 		return Masks
 	}
 	return Queries
-}
-
-// Proxied reports whether the monitor may make a call itself, on a duplicate of the descriptor
-// in its first argument. Whether it does depends on the file and on the other arguments.
-func (n Number) Proxied() bool {
-	switch n {
-	case unix.SYS_READ, unix.SYS_READV, unix.SYS_PREAD64, unix.SYS_RECVFROM, unix.SYS_GETDENTS64,
-		unix.SYS_WRITE, unix.SYS_WRITEV, unix.SYS_PWRITE64, unix.SYS_SENDTO,
-		unix.SYS_LSEEK, unix.SYS_FSTAT, unix.SYS_NEWFSTATAT, unix.SYS_STATX,
-		unix.SYS_EPOLL_WAIT, unix.SYS_EPOLL_PWAIT:
-		return true
-	}
-	return false
-}
-
-// Led reports whether some row for the call leaves the followers nothing to do but wait.
-func (n Number) Led() bool {
-	root := table[n]
-	return root != nil && root.leadsTo(Leader)
 }

@@ -4,6 +4,8 @@ import (
 	"bytes"
 	"testing"
 
+	"tandem/internal/guest/sys"
+
 	"golang.org/x/sys/unix"
 )
 
@@ -22,34 +24,34 @@ func TestReplicate(t *testing.T) {
 		res       Result
 		arguments func(f *fake, w wrote) []uint64
 	}{
-		"short read": {unix.SYS_READ, 2, func(f *fake, w wrote) []uint64 { return []uint64{0, f.put(w([]byte("ab")), f.stale(7)), 9} }},
-		"long read": {unix.SYS_READ, 2*bulkSize + 1, func(f *fake, w wrote) []uint64 {
+		"short read": {sys.Read, 2, func(f *fake, w wrote) []uint64 { return []uint64{0, f.put(w([]byte("ab")), f.stale(7)), 9} }},
+		"long read": {sys.Read, 2*bulkSize + 1, func(f *fake, w wrote) []uint64 {
 			return []uint64{0, f.put(w(make([]byte, 2*bulkSize+1)), f.stale(7)), 3 * bulkSize}
 		}},
-		"failed stat": {unix.SYS_FSTAT, failedWithEINVAL, func(f *fake, _ wrote) []uint64 { return []uint64{0, f.put(f.stale(144))} }},
-		"truncated datagram": {unix.SYS_RECVFROM, 100, func(f *fake, w wrote) []uint64 {
+		"failed stat": {sys.Fstat, failedWithEINVAL, func(f *fake, _ wrote) []uint64 { return []uint64{0, f.put(f.stale(144))} }},
+		"truncated datagram": {sys.Recvfrom, 100, func(f *fake, w wrote) []uint64 {
 			return []uint64{3, f.put(w([]byte("ab")), f.stale(200)), 2, unix.MSG_TRUNC, 0}
 		}},
-		"skipped stream": {unix.SYS_RECVFROM, 100, func(*fake, wrote) []uint64 { return []uint64{3, 8, 100, unix.MSG_TRUNC, 0} }},
-		"readv": {unix.SYS_READV, 3, func(f *fake, w wrote) []uint64 {
+		"skipped stream": {sys.Recvfrom, 100, func(*fake, wrote) []uint64 { return []uint64{3, 8, 100, unix.MSG_TRUNC, 0} }},
+		"readv": {sys.Readv, 3, func(f *fake, w wrote) []uint64 {
 			return []uint64{0, f.put(u64(f.put(w([]byte("ab")), f.stale(1)), 2, f.put(w([]byte("c")), f.stale(4)), 5, 8, 8)), 3}
 		}},
-		"interrupted sleep": {unix.SYS_NANOSLEEP, restartBlock, func(f *fake, w wrote) []uint64 { return []uint64{0, f.put(w(u64(1, 2)))} }},
-		"finished sleep":    {unix.SYS_NANOSLEEP, 0, func(f *fake, _ wrote) []uint64 { return []uint64{0, f.put(f.stale(16))} }},
-		"interrupted poll": {unix.SYS_POLL, restartBlock, func(f *fake, w wrote) []uint64 {
+		"interrupted sleep": {sys.Nanosleep, restartBlock, func(f *fake, w wrote) []uint64 { return []uint64{0, f.put(w(u64(1, 2)))} }},
+		"finished sleep":    {sys.Nanosleep, 0, func(f *fake, _ wrote) []uint64 { return []uint64{0, f.put(f.stale(16))} }},
+		"interrupted poll": {sys.Poll, restartBlock, func(f *fake, w wrote) []uint64 {
 			return []uint64{f.put(f.stale(6), w(u16(0)), f.stale(8)), 1, 0}
 		}},
-		"many descriptors": {unix.SYS_POLL, 1, func(f *fake, w wrote) []uint64 {
+		"many descriptors": {sys.Poll, 1, func(f *fake, w wrote) []uint64 {
 			return []uint64{f.put(bytes.Repeat(append(f.stale(6), w(u16(1))...), 1000)), 1000, 0}
 		}},
-		"interrupted select": {unix.SYS_SELECT, -514, func(f *fake, w wrote) []uint64 {
+		"interrupted select": {sys.Select, -514, func(f *fake, w wrote) []uint64 {
 			return []uint64{1, f.put(f.stale(8)), 0, 0, f.put(w(u64(1, 2)))}
 		}},
-		"no child yet": {unix.SYS_WAIT4, 0, func(f *fake, _ wrote) []uint64 { return []uint64{1, f.put(f.stale(4)), 1, 0} }},
-		"message": {unix.SYS_MSGRCV, 2, func(f *fake, w wrote) []uint64 {
+		"no child yet": {sys.Wait4, 0, func(f *fake, _ wrote) []uint64 { return []uint64{1, f.put(f.stale(4)), 1, 0} }},
+		"message": {sys.Msgrcv, 2, func(f *fake, w wrote) []uint64 {
 			return []uint64{1, f.put(w(u64(7)), w([]byte("ab")), f.stale(7)), 9, 0, 0}
 		}},
-		"signal from the kernel": {unix.SYS_RT_SIGTIMEDWAIT, 17, func(f *fake, w wrote) []uint64 {
+		"signal from the kernel": {sys.RtSigtimedwait, 17, func(f *fake, w wrote) []uint64 {
 			return []uint64{0, f.put(w(u32(17, 0, 1)), w(make([]byte, 116)), f.stale(1)), 0, 8}
 		}},
 	} {
@@ -87,7 +89,7 @@ func replicated(t *testing.T, nr Number, res Result, arguments builder) (followe
 }
 
 func TestValueIsCutToTheFollowersRoom(t *testing.T) {
-	c, f := replicated(t, unix.SYS_GETSOCKNAME, 0, func(f *fake) []uint64 {
+	c, f := replicated(t, sys.Getsockname, 0, func(f *fake) []uint64 {
 		return []uint64{3, f.put(either(f, []byte("abcdefgh"), f.stale(8))), f.put(u32(either[uint32](f, 16, 3)))}
 	})
 	requireRegion(t, "address", c, 0, []byte("abc"), f.stale(5))
@@ -95,7 +97,7 @@ func TestValueIsCutToTheFollowersRoom(t *testing.T) {
 }
 
 func TestMessageHeaderKeepsItsOwnPointers(t *testing.T) {
-	c, f := replicated(t, unix.SYS_RECVMSG, 1, func(f *fake) []uint64 {
+	c, f := replicated(t, sys.Recvmsg, 1, func(f *fake) []uint64 {
 		room := func() uint64 { return f.put(either(f, []byte("abcd"), f.stale(4))) }
 		name, data, control := room(), room(), room()
 		header := f.msghdr(name, either[uint32](f, 99, 2), f.put(u64(data, 4)), 1, control, either[uint64](f, 3, 4))
@@ -109,7 +111,7 @@ func TestMessageHeaderKeepsItsOwnPointers(t *testing.T) {
 }
 
 func TestCookiesAreRecalled(t *testing.T) {
-	c, f := replicated(t, unix.SYS_EPOLL_WAIT, 1, func(f *fake) []uint64 {
+	c, f := replicated(t, sys.EpollWait, 1, func(f *fake) []uint64 {
 		return []uint64{3, f.put(either(f, u32(1, 5, 0), f.stale(12)), f.stale(12)), 2, 0}
 	})
 	requireRegion(t, "events", c, 0, u32(1), u64(5+stride), f.stale(12))
@@ -120,7 +122,7 @@ func TestFollowerThatCannotTakeResults(t *testing.T) {
 		"short":     func(r *region) { r.bytes = r.bytes[:11] },
 		"read-only": func(r *region) { r.readOnly = true },
 	} {
-		for nr, res := range map[Number]Result{unix.SYS_READ: 12, unix.SYS_EPOLL_WAIT: 1} {
+		for nr, res := range map[Number]Result{sys.Read: 12, sys.EpollWait: 1} {
 			row, calls := build(nr, 3, func(f *fake) []uint64 { return []uint64{0, f.put(f.stale(12)), 12, 0} })
 			spoil(&regionsOf(calls[2])[0])
 			if d := new(Checker).Replicate(row, calls, res, new(offsets)); d == nil || d.Replica != 2 || d.Arg != 1 {

@@ -55,25 +55,23 @@ type Row struct {
 	Errno   unix.Errno // the answer of an Absent row
 	Reason  string     // why a row is Absent or Refused
 
-	args     []arg
-	labels   [maxArgs]string // the names of the commands that led to this row
-	opens    bool
-	selector *selector // if set, the row only leads to others
+	Completion Completion
+
+	args          []arg
+	labels        [maxArgs]string // the names of the commands that led to this row
+	opens         bool
+	viaLeader     bool
+	proxy         proxy
+	standsForCall Number    // if not zero
+	selector      *selector // if set, the row only leads to others
 }
 
 // Opens reports whether the result is a descriptor that was opened by path.
 func (r *Row) Opens() bool { return r.opens }
 
-// Timeout returns the register that holds a relative timeout in milliseconds, for a call
-// that a signal ends with plain EINTR, so that the kernel keeps no record of the time left.
-func (r *Row) Timeout() (arg int, ok bool) {
-	for i := range r.args {
-		if r.args[i].notation == asTimeout {
-			return i, true
-		}
-	}
-	return 0, false
-}
+// LeaderMakes reports whether the leader makes the call much as it was asked for, so that the
+// kernel reads its arguments.
+func (r *Row) LeaderMakes() bool { return r.Who == Leader || r.viaLeader }
 
 func leader(class Class, args ...arg) Row { return Row{Who: Leader, Class: class, args: args} }
 func each(args ...arg) Row                { return Row{Who: Each, args: args} }
@@ -87,6 +85,13 @@ func effect(args ...arg) Row { return leader(Effect, args...) }
 func opening(args ...arg) Row {
 	row := effect(args...)
 	row.opens = true
+	return row
+}
+
+// monitorThenLeader is the row of a call whose handler has the leader make it.
+func monitorThenLeader(args ...arg) Row {
+	row := monitor(args...)
+	row.viaLeader = true
 	return row
 }
 

@@ -5,15 +5,18 @@ import (
 	"slices"
 	"sync"
 
+	"tandem/internal/guest/sys"
+
 	"golang.org/x/sys/unix"
 )
 
 // A Script tells the agent how to check and replicate a call without the monitor. The leader logs
 // what the steps name. A follower compares that with its own before the call, and stores it after.
 type Script struct {
-	Nr   Number
-	Row  *Row
-	Kind Kinds
+	Nr    Number
+	Makes Number // the call that the leader makes for it
+	Row   *Row
+	Kind  Kinds
 	// The script applies if the argument CommandArg, cut to CommandMask, equals Command.
 	CommandArg           int
 	CommandMask, Command uint32
@@ -76,8 +79,8 @@ const MaxStructure = 32
 var Scripts = sync.OnceValue(func() (all []Script) {
 	for _, nr := range slices.Sorted(maps.Keys(table)) {
 		n := table[nr]
-		if nr == unix.SYS_NEWFSTATAT {
-			all = append(all, fstatScript())
+		if n.standsForCall != 0 {
+			all = append(all, n.emptyPathScript(nr))
 		}
 		if n.selector == nil {
 			all = n.appendScript(all, Script{Nr: nr})
@@ -85,7 +88,7 @@ var Scripts = sync.OnceValue(func() (all []Script) {
 		}
 		// Of the calls with commands, only futex is frequent, and only its waits and wakes.
 		for _, command := range []uint64{0, 1, 9, 10} {
-			if command |= futexPrivate; nr == unix.SYS_FUTEX {
+			if command |= futexPrivate; nr == sys.Futex {
 				all = n.branches().commands[command].appendScript(all, Script{Nr: nr, CommandArg: len(n.args) - 1,
 					CommandMask: uint32(n.selector.mask), Command: uint32(command)})
 			}
@@ -94,29 +97,34 @@ var Scripts = sync.OnceValue(func() (all []Script) {
 	return all
 })
 
-// fstatScript is for the newfstatat of an empty path by which glibc makes an fstat. The agent makes
-// a real fstat, so the gate need admit no call that takes a path.
-func fstatScript() Script {
+// emptyPathScript is for a call that stands for another when its path is empty, as glibc's fstat does.
+// The agent makes that other call, so the gate need admit none that takes a path.
+func (r *Row) emptyPathScript(nr Number) Script {
 	const negative = 1 << 31 // as AT_FDCWD is
-	script := table[unix.SYS_FSTAT].appendScript(nil, Script{Nr: unix.SYS_NEWFSTATAT, CommandArg: 3, CommandMask: 1<<32 - 1, Command: unix.AT_EMPTY_PATH})[0]
-	descriptor, path, buffer := Place{Offset: 0}, Place{Offset: 8}, Place{Offset: 16}
+	pathArg, _ := r.path()
+	flagsArg, _ := r.withRole(rolePathFlags)
+	script := table[r.standsForCall].appendScript(nil, Script{Nr: r.standsForCall, CommandArg: flagsArg, CommandMask: 1<<32 - 1, Command: unix.AT_EMPTY_PATH})[0]
+	script.Nr = nr
+	path := register(pathArg)
 	for _, steps := range [][]Step{script.Before, script.After} {
 		for i := range steps {
-			if steps[i].At == path {
-				steps[i].At = buffer
+			if at := &steps[i].At; at.In == Registers && at.Offset >= path.Offset {
+				at.Offset += register(1).Offset
 			}
 		}
 	}
-	script.Before = append([]Step{{Action: RequireZero, At: descriptor, Mask: negative}, {Action: RequireEmpty, At: path}}, script.Before...)
+	script.Before = append([]Step{{Action: RequireZero, At: register(0), Mask: negative}, {Action: RequireEmpty, At: path}}, script.Before...)
 	return script
 }
 
+func register(i int) Place { return Place{Registers, uint8(8 * i)} }
+
 func (r *Row) appendScript(all []Script, script Script) []Script {
-	script.Row, script.Kind = r, r.kind(script.Nr)
+	script.Makes, script.Row, script.Kind = script.Nr, r, r.kind(script.Nr)
 	if script.Kind == 0 {
 		return all
 	}
-	w := scribe{siblings: r.args, place: func(i int) Place { return Place{Registers, uint8(8 * i)} }}
+	w := scriptWriter{siblings: r.args, place: register}
 	var guards []Step
 	for i := range r.args {
 		switch a := &r.args[i]; {
@@ -132,8 +140,8 @@ func (r *Row) appendScript(all []Script, script Script) []Script {
 	return append(all, script)
 }
 
-// A scribe writes the steps for the registers of a call, or for the fields of a structure.
-type scribe struct {
+// A scriptWriter writes the steps for the registers of a call, or for the fields of a structure.
+type scriptWriter struct {
 	siblings      []arg
 	place         func(sibling int) Place
 	nested        bool
@@ -154,7 +162,7 @@ func words(action Action, at Place, mask uint64) (steps []Step) {
 }
 
 // describe adds the steps for sibling i, or reports that there can be none.
-func (w *scribe) describe(i int) bool {
+func (w *scriptWriter) describe(i int) bool {
 	a, at := &w.siblings[i], w.place(i)
 	switch when := a.when; {
 	case a.kind == kindUnused || when == ifSet(when.sibling) && w.null&(1<<when.sibling) != 0:
@@ -172,7 +180,7 @@ func (w *scribe) describe(i int) bool {
 	return true
 }
 
-func (w *scribe) value(a *arg, at Place) bool {
+func (w *scriptWriter) value(a *arg, at Place) bool {
 	compare, when := words(CompareValue, at, a.mask), a.when
 	switch {
 	case when == condition{}:
@@ -189,7 +197,7 @@ func (w *scribe) value(a *arg, at Place) bool {
 	return true
 }
 
-func (w *scribe) target(a *arg, at Place) bool {
+func (w *scriptWriter) target(a *arg, at Place) bool {
 	step := Step{At: at, Size: uint32(a.count.base * a.unit), Partial: a.partial}
 	before := []Step{{Action: CompareNull, At: at}}
 	if a.count.source == sourceValue && a.count.base == 0 && a.count.ceiling == 0 {
@@ -211,7 +219,7 @@ func (w *scribe) target(a *arg, at Place) bool {
 			after = append(after, step)
 		}
 	case a.content == contentStructures && !w.nested && !a.partial && a.unit <= MaxStructure && a.unit%8 == 0:
-		fields := scribe{siblings: a.shape.fields, nested: true, place: func(i int) Place { return Place{Structure, uint8(a.shape.offsets[i])} }}
+		fields := scriptWriter{siblings: a.shape.fields, nested: true, place: func(i int) Place { return Place{Structure, uint8(a.shape.offsets[i])} }}
 		for i := range fields.siblings {
 			if !fields.describe(i) {
 				return false

@@ -18,13 +18,13 @@ type Stage struct {
 	Faulty bool
 }
 
-// An Area is a part of a Stage. The caller provides Room and Bytes. An unmapped page must follow the room.
+// An Area is a part of a Stage. The caller provides Range and Bytes. An unmapped page must follow the range.
 type Area struct {
-	Room   mem.Range
-	Bytes  []byte      // the room's contents
-	Used   uint64      // from the start of the room
+	Range  mem.Range
+	Bytes  []byte      // its contents
+	Used   uint64      // from the start of the range
 	Pieces []mem.Range // the parts that have been filled
-	tail   uint64      // bytes of a piece that touches the end of the room
+	tail   uint64      // bytes of a piece that touches the end of the range
 }
 
 // Reach says how much of a call is staged.
@@ -43,22 +43,22 @@ const (
 // nowhere is an address that is neither null nor mapped.
 const nowhere mem.Addr = 8
 
-// Fits reports whether the rooms were large enough.
+// Fits reports whether the areas were large enough.
 func (s *Stage) Fits() bool { return s.Sealed.fits() && s.Open.fits() }
 
-// Needs returns the least size of room that the call has asked for.
+// Needs returns the least size of area that the call has asked for.
 func (s *Stage) Needs() uint64 { return max(s.Sealed.Used+s.Sealed.tail, s.Open.Used+s.Open.tail) }
 
-func (a *Area) fits() bool { return a.Used+a.tail <= a.Room.Size() }
+func (a *Area) fits() bool { return a.Used+a.tail <= a.Range.Size() }
 
-// At returns the area's bytes for a part of its room.
-func (a *Area) At(r mem.Range) []byte { return a.Bytes[r.Start-a.Room.Start:][:r.Size()] }
+// At returns the area's bytes for a part of its range.
+func (a *Area) At(r mem.Range) []byte { return a.Bytes[r.Start-a.Range.Start:][:r.Size()] }
 
 // Read implements mem.Memory.
 func (s *Stage) Read(at mem.Addr, into []byte) int {
 	for _, a := range [...]*Area{&s.Sealed, &s.Open} {
-		if a.Room.Contains(at) {
-			return copy(into, a.At(mem.Range{Start: at, End: a.Room.End}))
+		if a.Range.Contains(at) {
+			return copy(into, a.At(mem.Range{Start: at, End: a.Range.End}))
 		}
 	}
 	return 0
@@ -134,17 +134,17 @@ func (p *staging) target(a *arg, v *values, i int) mem.Addr {
 	return p.Open.take(length).Start
 }
 
-// take sets aside a part of the room.
+// take sets aside a part of the range.
 func (a *Area) take(length uint64) mem.Range {
 	const sector = 512 // Direct I/O needs buffers of whole sectors to stay aligned.
 	end := a.Used
 	if a.Used = (end + 15) &^ 15; length > 0 && length%sector == 0 {
 		a.Used = mem.PageUp(a.Used)
 	}
-	taken := mem.Span(a.Room.Start.Add(a.Used), length)
+	taken := mem.Span(a.Range.Start.Add(a.Used), length)
 	if a.Used += length; a.fits() {
 		// The gap holds what an earlier call left, which may be another process's.
-		clear(a.At(mem.Range{Start: a.Room.Start.Add(end), End: taken.Start}))
+		clear(a.At(mem.Range{Start: a.Range.Start.Add(end), End: taken.Start}))
 	}
 	return taken
 }
@@ -181,7 +181,7 @@ func (p *staging) copyIn(into *Area, from mem.Addr, length uint64, of *shape) me
 	return to.Start
 }
 
-// cutShort moves the readable start of a buffer to the end of the room. A call has no use for two
+// cutShort moves the readable start of a buffer to the end of the range. A call has no use for two
 // such buffers, as the kernel stops at the first.
 func (p *staging) cutShort(a *Area, readable []byte) mem.Addr {
 	p.Faulty = true
@@ -191,7 +191,7 @@ func (p *staging) cutShort(a *Area, readable []byte) mem.Addr {
 	if a.tail = uint64(len(readable)); !a.fits() {
 		return nowhere
 	}
-	to := mem.Range{Start: a.Room.End - mem.Addr(len(readable)), End: a.Room.End}
+	to := mem.Range{Start: a.Range.End - mem.Addr(len(readable)), End: a.Range.End}
 	copy(a.At(to), readable)
 	a.Pieces = append(a.Pieces, to)
 	return to.Start
@@ -201,10 +201,10 @@ func (p *staging) cutShort(a *Area, readable []byte) mem.Addr {
 func (p *staging) text(from mem.Addr, limit uint64) mem.Addr {
 	const step = 256 // Most strings end well before this.
 	a := &p.Sealed
-	start, length := a.Room.Start.Add(a.Used), uint64(0)
+	start, length := a.Range.Start.Add(a.Used), uint64(0)
 	for ended := false; !ended && length < limit; {
 		piece := mem.Span(start.Add(length), min(step, limit-length))
-		if piece.End.Add(a.tail) > a.Room.End {
+		if piece.End.Add(a.tail) > a.Range.End {
 			a.Used += limit
 			return nowhere
 		}

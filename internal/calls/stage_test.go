@@ -4,32 +4,31 @@ import (
 	"bytes"
 	"testing"
 
-	"golang.org/x/sys/unix"
-
+	"tandem/internal/guest/sys"
 	"tandem/internal/mem"
 )
 
 func newStage(size uint64) *Stage {
 	area := func(at mem.Addr) Area {
-		return Area{Room: mem.Span(at, size), Bytes: bytes.Repeat([]byte{0xee}, int(size))}
+		return Area{Range: mem.Span(at, size), Bytes: bytes.Repeat([]byte{0xee}, int(size))}
 	}
 	return &Stage{Sealed: area(1 << 40), Open: area(2 << 40)}
 }
 
 func TestStagedCallOutlastsChangesToTheLeader(t *testing.T) {
 	for nr, arguments := range map[Number]builder{
-		unix.SYS_WRITE: func(f *fake) []uint64 { return []uint64{1, f.put([]byte("hello")), 5} },
-		unix.SYS_RENAME: func(f *fake) []uint64 {
+		sys.Write: func(f *fake) []uint64 { return []uint64{1, f.put([]byte("hello")), 5} },
+		sys.Rename: func(f *fake) []uint64 {
 			return []uint64{f.put([]byte("a\x00"), f.stale(4)), f.put(bytes.Repeat([]byte("b"), 700), []byte{0})}
 		},
-		unix.SYS_EXECVE: func(f *fake) []uint64 {
+		sys.Execve: func(f *fake) []uint64 {
 			return []uint64{f.put([]byte("a\x00")), f.put(u64(f.put([]byte("b\x00")), f.put([]byte("c\x00")), 0)), f.put(u64(0))}
 		},
-		unix.SYS_SENDMSG: func(f *fake) []uint64 {
+		sys.Sendmsg: func(f *fake) []uint64 {
 			return []uint64{3, f.put(f.msghdr(0, 0, f.put(u64(f.put([]byte("ab")), 2, f.put([]byte("cde")), 3)), 2, 0, 0)), 0}
 		},
 		// The kernel must find the end of readable memory where it was.
-		unix.SYS_PWRITE64: func(f *fake) []uint64 { return []uint64{1, f.put([]byte("short")), 100, 0} },
+		sys.Pwrite64: func(f *fake) []uint64 { return []uint64{1, f.put([]byte("short")), 100, 0} },
 	} {
 		var checker Checker
 		row, made := build(nr, 2, arguments)
@@ -54,7 +53,7 @@ func TestStagedCallOutlastsChangesToTheLeader(t *testing.T) {
 
 func TestStageReportsTheRoomThatItNeeds(t *testing.T) {
 	var checker Checker
-	row, made := build(unix.SYS_WRITE, 1, func(f *fake) []uint64 { return []uint64{1, f.put(make([]byte, 5000)), 5000} })
+	row, made := build(sys.Write, 1, func(f *fake) []uint64 { return []uint64{1, f.put(make([]byte, 5000)), 5000} })
 	stage := newStage(mem.PageSize)
 	if checker.Stage(row, made[0], stage, Inputs); stage.Fits() || stage.Sealed.Used != 5000 {
 		t.Errorf("a page fits = %v, with %d bytes used", stage.Fits(), stage.Sealed.Used)
@@ -64,7 +63,7 @@ func TestStageReportsTheRoomThatItNeeds(t *testing.T) {
 // The monitor makes these calls in its own address space.
 func TestProxiedCallsPointOnlyIntoTheStage(t *testing.T) {
 	for nr := range Number(512) {
-		if !nr.Proxied() {
+		if !Proxied(nr) {
 			continue
 		}
 		var checker Checker
@@ -73,7 +72,7 @@ func TestProxiedCallsPointOnlyIntoTheStage(t *testing.T) {
 		staged := checker.Stage(row, made[0], stage, Everything)
 		for i, a := range row.args {
 			at := mem.Addr(staged.Args[i])
-			if a.kind == kindPointer && at >= mem.PageSize && !stage.Sealed.Room.Contains(at) && !stage.Open.Room.Contains(at) {
+			if a.kind == kindPointer && at >= mem.PageSize && !stage.Sealed.Range.Contains(at) && !stage.Open.Range.Contains(at) {
 				t.Errorf("%s: argument %d is %v", nr, i+1, at)
 			}
 		}
@@ -82,7 +81,7 @@ func TestProxiedCallsPointOnlyIntoTheStage(t *testing.T) {
 
 func TestBufferThatIsCutShortKeepsTheEndOfTheRoom(t *testing.T) {
 	var checker Checker
-	row, made := build(unix.SYS_RENAME, 2, func(f *fake) []uint64 {
+	row, made := build(sys.Rename, 2, func(f *fake) []uint64 {
 		return []uint64{f.put(bytes.Repeat([]byte("a"), 1500)), f.put(bytes.Repeat([]byte("b"), 2000), []byte{0})}
 	})
 	for size := uint64(mem.PageSize); size < 2*mem.PageSize; size += 64 {

@@ -4,8 +4,11 @@ import (
 	"bytes"
 	"flag"
 	"os"
+	"slices"
 	"strings"
 	"testing"
+
+	"tandem/internal/guest/sys"
 
 	"golang.org/x/sys/unix"
 )
@@ -50,10 +53,10 @@ func TestEveryNumberHasOneRow(t *testing.T) {
 	}
 	for nr := range Number(1024) {
 		want := 0
-		if nr <= unix.SYS_UPROBE || unix.SYS_PIDFD_SEND_SIGNAL <= nr && nr <= unix.SYS_FILE_SETATTR {
+		if nr <= sys.Uprobe || sys.PidfdSendSignal <= nr && nr <= sys.FileSetattr {
 			want = 1
 		}
-		if _, named := callNames[nr]; count[nr] != want || named != (want == 1) {
+		if named := slices.Contains(slices.Collect(sys.Known()), nr); count[nr] != want || named != (want == 1) {
 			t.Errorf("%v has %d rows, want %d; named: %t", nr, count[nr], want, named)
 		}
 	}

@@ -8,6 +8,7 @@ import (
 
 	"tandem/internal/agent"
 	"tandem/internal/calls"
+	"tandem/internal/guest/sys"
 	"tandem/internal/mem"
 	"tandem/internal/patch"
 	"tandem/internal/tracee"
@@ -52,8 +53,8 @@ func handOver(between func(*story)) func(*story) {
 
 func futex(wake, wait mem.Addr, result calls.Result) func(*story) {
 	return func(s *story) {
-		s.call(1, 1, unix.SYS_FUTEX, uint64(wake), tracee.FutexWake|tracee.FutexPrivate)
-		s.call(2, result, unix.SYS_FUTEX, uint64(wait), tracee.FutexWait|tracee.FutexPrivate)
+		s.call(1, 1, sys.Futex, uint64(wake), tracee.FutexWake|tracee.FutexPrivate)
+		s.call(2, result, sys.Futex, uint64(wait), tracee.FutexWait|tracee.FutexPrivate)
 	}
 }
 
@@ -72,9 +73,9 @@ func TestDetector(t *testing.T) {
 		{"a futex is an edge", "", handOver(futex(flag, flag, 0))},
 		{"another futex is not", "put get", handOver(futex(flag, data, 0))},
 		{"nor is a timeout", "put get", handOver(futex(flag, flag, -calls.Result(unix.ETIMEDOUT)))},
-		{"a pipe is an edge", "", handOver(func(s *story) { s.call(1, 1, unix.SYS_WRITE); s.call(2, 1, unix.SYS_READ) })},
-		{"a yield is not", "put get", handOver(func(s *story) { s.call(1, 0, unix.SYS_SCHED_YIELD); s.call(2, 0, unix.SYS_SCHED_YIELD) })},
-		{"a new mapping has no past", "", handOver(func(s *story) { s.call(2, calls.Result(flag), unix.SYS_MMAP, 0, mem.PageSize) })},
+		{"a pipe is an edge", "", handOver(func(s *story) { s.call(1, 1, sys.Write); s.call(2, 1, sys.Read) })},
+		{"a yield is not", "put get", handOver(func(s *story) { s.call(1, 0, sys.SchedYield); s.call(2, 0, sys.SchedYield) })},
+		{"a new mapping has no past", "", handOver(func(s *story) { s.call(2, calls.Result(flag), sys.Mmap, 0, mem.PageSize) })},
 		{"a birth is an edge", "", func(s *story) { s.store(1, "put", data); s.Spawned(1, 4); s.load(4, "get", data) }},
 		{"loads do not race", "", func(s *story) { s.load(1, "a", data); s.load(2, "b", data) }},
 		{"neighbours do not race", "", func(s *story) { s.store(1, "a", data); s.store(2, "b", data+4) }},

@@ -25,7 +25,7 @@ func (s *set) takesCalls() bool {
 
 // countCall notes a call that the agent could have made cheaper.
 func (s *set) countCall() {
-	if sp := s.space; s.ring == nil && s.takesCalls() && (s.row.Class != calls.Effect || s.calls[0].Nr.Proxied()) {
+	if sp := s.space; s.ring == nil && s.takesCalls() && (s.row.Class != calls.Effect || calls.Proxied(s.calls[0].Nr)) {
 		sp.localCalls++
 		// The program need not wait for a scan that only makes it faster.
 		sp.wantsCalls = sp.localCalls > hotCalls && s.allPlanned()

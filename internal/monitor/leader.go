@@ -81,7 +81,7 @@ func (s *set) retry(made request, result calls.Result, elapsed time.Duration) (c
 	if result != failure(unix.EINTR) {
 		return s.attempt(made)
 	}
-	if arg, ok := s.row.Timeout(); ok {
+	if arg, ok := s.row.TimeoutMilliseconds(); ok {
 		if limit := time.Duration(int32(made.args[arg])) * time.Millisecond; limit > 0 {
 			made.args[arg] = uint64(max(0, limit-elapsed+time.Millisecond-1).Milliseconds())
 		}

@@ -29,7 +29,7 @@ type proxyCall struct {
 // checkForProxy compares the replicas' calls if the monitor can make this one, and reports whether it can.
 func (s *set) checkForProxy() (proxyCall, bool, error) {
 	made := &s.calls[0]
-	if s.m.Policy == calls.Strict || s.row.Who != calls.Leader || !made.Nr.Proxied() || s.headStart > 0 || s.mapsFiles[tracee.FD(made.Args[0])] != nil {
+	if s.m.Policy == calls.Strict || s.row.Who != calls.Leader || !calls.Proxied(made.Nr) || s.headStart > 0 || s.mapsFiles[tracee.FD(made.Args[0])] != nil {
 		return proxyCall{}, false, nil
 	}
 	file, ok := s.duplicate(tracee.FD(made.Args[0]))
@@ -37,7 +37,7 @@ func (s *set) checkForProxy() (proxyCall, bool, error) {
 	if !ok || !s.mayProxy(file.Kind) || w.prepare(mostProxied) != nil {
 		return proxyCall{}, false, nil
 	}
-	w.Sealed.Room, w.Open.Room = mem.Span(w.sealed.Start, mostProxied), mem.Span(w.open.Start, mostProxied)
+	w.Sealed.Range, w.Open.Range = mem.Span(w.sealed.Start, mostProxied), mem.Span(w.open.Start, mostProxied)
 	call := proxyCall{s.m.checker.Stage(s.row, *made, &w.Stage, calls.Everything), file, w.uses}
 	if !w.Fits() || w.Faulty || !s.mayProxyCopy(&call) {
 		return proxyCall{}, false, nil

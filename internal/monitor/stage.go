@@ -157,7 +157,7 @@ func (s *set) stage(made []calls.Call, reach calls.Reach) error {
 		if err := w.prepare(r.sealed.Size()); err != nil {
 			return err
 		}
-		w.Sealed.Room, w.Open.Room = r.sealed, r.open
+		w.Sealed.Range, w.Open.Range = r.sealed, r.open
 		if staged := s.m.checker.Stage(s.row, made[0], &w.Stage, reach); w.Fits() {
 			s.staged.args, s.staged.outputs = staged.Args, len(w.Open.Pieces) > 0 || w.Open.Used > 0 || s.isBatch()
 			if err := s.compareStaged(staged, made); err != nil {

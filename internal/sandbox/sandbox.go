@@ -9,6 +9,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"tandem/internal/calls"
+	"tandem/internal/guest/sys"
 	"tandem/internal/mem"
 )
 
@@ -102,7 +103,7 @@ func (s *Sandbox) judge(d *data) (gravest Verdict, needed uint32) {
 
 func judgeStrictly(nr calls.Number) Verdict {
 	switch nr {
-	case unix.SYS_READ, unix.SYS_WRITE, unix.SYS_EXIT, unix.SYS_RT_SIGRETURN:
+	case sys.Read, sys.Write, sys.Exit, sys.RtSigreturn:
 		return unix.SECCOMP_RET_ALLOW
 	}
 	return unix.SECCOMP_RET_KILL_THREAD

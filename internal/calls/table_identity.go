@@ -3,32 +3,33 @@ package calls
 import (
 	"golang.org/x/sys/unix"
 
+	"tandem/internal/guest/sys"
 	"tandem/internal/mem"
 )
 
 const maxGroups = 65536
 
 var identityRows = rows{
-	unix.SYS_GETUID:    leader(Local),
-	unix.SYS_GETEUID:   leader(Local),
-	unix.SYS_GETGID:    leader(Local),
-	unix.SYS_GETEGID:   leader(Local),
-	unix.SYS_GETRESUID: leader(Local, intOut, intOut, intOut),
-	unix.SYS_GETRESGID: leader(Local, intOut, intOut, intOut),
-	unix.SYS_GETGROUPS: leader(Local, size32, filled(intIn(0)).of(4)),
-	unix.SYS_SETUID:    effect(integer),
-	unix.SYS_SETGID:    effect(integer),
-	unix.SYS_SETFSUID:  effect(integer),
-	unix.SYS_SETFSGID:  effect(integer),
-	unix.SYS_SETREUID:  effect(integer, integer),
-	unix.SYS_SETREGID:  effect(integer, integer),
-	unix.SYS_SETRESUID: effect(integer, integer, integer),
-	unix.SYS_SETRESGID: effect(integer, integer, integer),
-	unix.SYS_SETGROUPS: effect(size32, in(intIn(0).failsOver(maxGroups)).of(4)),
-	unix.SYS_CAPGET:    capabilities(out),
-	unix.SYS_CAPSET:    capabilities(in),
+	sys.Getuid:    leader(Local),
+	sys.Geteuid:   leader(Local),
+	sys.Getgid:    leader(Local),
+	sys.Getegid:   leader(Local),
+	sys.Getresuid: leader(Local, intOut, intOut, intOut),
+	sys.Getresgid: leader(Local, intOut, intOut, intOut),
+	sys.Getgroups: leader(Local, size32, filled(intIn(0)).of(4)),
+	sys.Setuid:    effect(integer),
+	sys.Setgid:    effect(integer),
+	sys.Setfsuid:  effect(integer),
+	sys.Setfsgid:  effect(integer),
+	sys.Setreuid:  effect(integer, integer),
+	sys.Setregid:  effect(integer, integer),
+	sys.Setresuid: effect(integer, integer, integer),
+	sys.Setresgid: effect(integer, integer, integer),
+	sys.Setgroups: effect(size32, in(intIn(0).failsOver(maxGroups)).of(4)),
+	sys.Capget:    capabilities(out),
+	sys.Capset:    capabilities(in),
 
-	unix.SYS_SECCOMP: by(unsigned).among([]command{
+	sys.Seccomp: by(unsigned).among([]command{
 		{"SECCOMP_SET_MODE_STRICT", unix.SECCOMP_SET_MODE_STRICT, monitor(flags, opaque)},
 		{"SECCOMP_SET_MODE_FILTER", unix.SECCOMP_SET_MODE_FILTER, monitor(flags, filter)},
 		{"SECCOMP_GET_ACTION_AVAIL", unix.SECCOMP_GET_ACTION_AVAIL, by(flags, intArg).field(0).otherwise(effect()).among([]command{
@@ -36,19 +37,19 @@ var identityRows = rows{
 		})},
 		{"SECCOMP_GET_NOTIF_SIZES", unix.SECCOMP_GET_NOTIF_SIZES, effect(flags, out(fixed(6)))},
 	}),
-	unix.SYS_LANDLOCK_CREATE_RULESET: effect(in(lenIn(1).failsOver(mem.PageSize)), size, flags),
-	unix.SYS_LANDLOCK_ADD_RULE: by(fd, integer).among([]command{
+	sys.LandlockCreateRuleset: effect(in(lenIn(1).failsOver(mem.PageSize)), size, flags),
+	sys.LandlockAddRule: by(fd, integer).among([]command{
 		{"LANDLOCK_RULE_PATH_BENEATH", 1, effect(ref(structure(longFlags, fd)), flags)},
 		{"LANDLOCK_RULE_NET_PORT", 2, effect(ref(structure(longFlags, long)), flags)},
 	}),
-	unix.SYS_LANDLOCK_RESTRICT_SELF: effect(fd, flags),
+	sys.LandlockRestrictSelf: effect(fd, flags),
 
-	unix.SYS_ADD_KEY:           noKeyrings,
-	unix.SYS_REQUEST_KEY:       noKeyrings,
-	unix.SYS_KEYCTL:            noKeyrings,
-	unix.SYS_LSM_GET_SELF_ATTR: useProc,
-	unix.SYS_LSM_SET_SELF_ATTR: useProc,
-	unix.SYS_LSM_LIST_MODULES:  useProc,
+	sys.AddKey:         noKeyrings,
+	sys.RequestKey:     noKeyrings,
+	sys.Keyctl:         noKeyrings,
+	sys.LsmGetSelfAttr: useProc,
+	sys.LsmSetSelfAttr: useProc,
+	sys.LsmListModules: useProc,
 }
 
 var (

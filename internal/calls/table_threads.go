@@ -3,41 +3,42 @@ package calls
 import (
 	"golang.org/x/sys/unix"
 
+	"tandem/internal/guest/sys"
 	"tandem/internal/mem"
 )
 
 var threadRows = rows{
-	unix.SYS_GETTID:          leader(Local),
-	unix.SYS_SET_TID_ADDRESS: monitor(address),
-	unix.SYS_SET_ROBUST_LIST: monitor(address, size),
-	unix.SYS_GET_ROBUST_LIST: monitor(integer, opaque, opaque),
-	unix.SYS_ARCH_PRCTL:      by(flags).among(archCommands),
-	unix.SYS_MODIFY_LDT:      refused("a new segment could run 32-bit code or move gs"),
-	unix.SYS_RSEQ:            absent("the kernel would write a CPU number into each replica"),
+	sys.Gettid:        leader(Local),
+	sys.SetTidAddress: monitor(address),
+	sys.SetRobustList: monitor(address, size),
+	sys.GetRobustList: monitor(integer, opaque, opaque),
+	sys.ArchPrctl:     by(flags).among(archCommands),
+	sys.ModifyLdt:     refused("a new segment could run 32-bit code or move gs"),
+	sys.Rseq:          absent("the kernel would write a CPU number into each replica"),
 
-	unix.SYS_FUTEX:         by(opaque, flags).bits(flags.mask &^ futexRealtime).among(futexCommands()),
-	unix.SYS_FUTEX_WAITV:   noFutex2,
-	unix.SYS_FUTEX_WAIT:    noFutex2,
-	unix.SYS_FUTEX_WAKE:    noFutex2,
-	unix.SYS_FUTEX_REQUEUE: noFutex2,
+	sys.Futex:        by(opaque, flags).bits(flags.mask &^ futexRealtime).among(futexCommands()),
+	sys.FutexWaitv:   noFutex2,
+	sys.FutexWait:    noFutex2,
+	sys.FutexWake:    noFutex2,
+	sys.FutexRequeue: noFutex2,
 
-	unix.SYS_SCHED_YIELD:            leader(Local),
-	unix.SYS_GETCPU:                 leader(Local, intOut, intOut),
-	unix.SYS_SCHED_GETAFFINITY:      effect(integer, size32, filled(lenIn(1))),
-	unix.SYS_SCHED_SETAFFINITY:      effect(integer, size32, in(lenIn(1).cutTo(maxCPUs/8))),
-	unix.SYS_SCHED_GETPARAM:         effect(integer, intOut),
-	unix.SYS_SCHED_SETPARAM:         effect(integer, intArg),
-	unix.SYS_SCHED_GETSCHEDULER:     effect(integer),
-	unix.SYS_SCHED_SETSCHEDULER:     effect(integer, integer, intArg),
-	unix.SYS_SCHED_GETATTR:          effect(integer, out(lenIn(2)), size32, flags),
-	unix.SYS_SCHED_SETATTR:          effect(integer, schedAttr, flags),
-	unix.SYS_SCHED_GET_PRIORITY_MAX: leader(Local, integer),
-	unix.SYS_SCHED_GET_PRIORITY_MIN: leader(Local, integer),
-	unix.SYS_SCHED_RR_GET_INTERVAL:  effect(integer, timespecOut),
-	unix.SYS_GETPRIORITY:            effect(integer, integer),
-	unix.SYS_SETPRIORITY:            effect(integer, integer, integer),
-	unix.SYS_IOPRIO_GET:             effect(integer, integer),
-	unix.SYS_IOPRIO_SET:             effect(integer, integer, flags),
+	sys.SchedYield:          leader(Local),
+	sys.Getcpu:              leader(Local, intOut, intOut),
+	sys.SchedGetaffinity:    effect(integer, size32, filled(lenIn(1))),
+	sys.SchedSetaffinity:    effect(integer, size32, in(lenIn(1).cutTo(maxCPUs/8))),
+	sys.SchedGetparam:       effect(integer, intOut),
+	sys.SchedSetparam:       effect(integer, intArg),
+	sys.SchedGetscheduler:   effect(integer),
+	sys.SchedSetscheduler:   effect(integer, integer, intArg),
+	sys.SchedGetattr:        effect(integer, out(lenIn(2)), size32, flags),
+	sys.SchedSetattr:        effect(integer, schedAttr, flags),
+	sys.SchedGetPriorityMax: leader(Local, integer),
+	sys.SchedGetPriorityMin: leader(Local, integer),
+	sys.SchedRrGetInterval:  effect(integer, timespecOut),
+	sys.Getpriority:         effect(integer, integer),
+	sys.Setpriority:         effect(integer, integer, integer),
+	sys.IoprioGet:           effect(integer, integer),
+	sys.IoprioSet:           effect(integer, integer, flags),
 }
 
 const maxCPUs = 8192

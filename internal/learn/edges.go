@@ -1,10 +1,9 @@
 package learn
 
 import (
-	"golang.org/x/sys/unix"
-
 	"tandem/internal/agent"
 	"tandem/internal/calls"
+	"tandem/internal/guest/sys"
 	"tandem/internal/mem"
 	"tandem/internal/tracee"
 )
@@ -21,17 +20,17 @@ const (
 // channelOf says which channel a call uses, if any, and whether it sends or receives.
 func channelOf(call calls.Call) (c channel, sends bool) {
 	switch call.Nr {
-	case unix.SYS_FUTEX:
+	case sys.Futex:
 		command := uint8(call.Args[1]) &^ tracee.FutexPrivate
 		return channel(call.Args[0]), command != tracee.FutexWait && command != tracee.FutexWaitBitset
-	case unix.SYS_WRITE, unix.SYS_WRITEV, unix.SYS_SENDTO, unix.SYS_SENDMSG, unix.SYS_EPOLL_CTL:
+	case sys.Write, sys.Writev, sys.Sendto, sys.Sendmsg, sys.EpollCtl:
 		return descriptors, true
-	case unix.SYS_READ, unix.SYS_READV, unix.SYS_RECVFROM, unix.SYS_RECVMSG, unix.SYS_POLL, unix.SYS_PPOLL,
-		unix.SYS_SELECT, unix.SYS_PSELECT6, unix.SYS_EPOLL_WAIT, unix.SYS_EPOLL_PWAIT:
+	case sys.Read, sys.Readv, sys.Recvfrom, sys.Recvmsg, sys.Poll, sys.Ppoll,
+		sys.Select, sys.Pselect6, sys.EpollWait, sys.EpollPwait:
 		return descriptors, false
-	case unix.SYS_KILL, unix.SYS_TGKILL:
+	case sys.Kill, sys.Tgkill:
 		return signals, true
-	case unix.SYS_RT_SIGTIMEDWAIT:
+	case sys.RtSigtimedwait:
 		return signals, false
 	}
 	return 0, false
@@ -53,9 +52,9 @@ func (d *detector) Returns(thread agent.Holder, call calls.Call, result calls.Re
 	now := d.advance(thread)
 	switch c, sends := channelOf(call); {
 	case result.Failed():
-	case call.Nr == unix.SYS_MMAP:
+	case call.Nr == sys.Mmap:
 		d.forget(mem.Span(mem.Addr(result), call.Args[1]))
-	case call.Nr == unix.SYS_MREMAP && uint64(result) != call.Args[0]:
+	case call.Nr == sys.Mremap && uint64(result) != call.Args[0]:
 		d.forget(mem.Span(mem.Addr(result), call.Args[2]))
 	case !sends && d.channels[c] != nil:
 		now.before = now.before.merged(d.channels[c])

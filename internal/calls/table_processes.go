@@ -3,6 +3,8 @@ package calls
 import (
 	"math"
 
+	"tandem/internal/guest/sys"
+
 	"golang.org/x/sys/unix"
 )
 
@@ -36,49 +38,49 @@ var (
 )
 
 var processRows = rows{
-	unix.SYS_FORK:  monitor(),
-	unix.SYS_VFORK: monitor(),
-	unix.SYS_CLONE: monitor(flags, address,
+	sys.Fork:  monitor(),
+	sys.Vfork: monitor(),
+	sys.Clone: monitor(flags, address,
 		address.only(ifAny(0, unix.CLONE_PARENT_SETTID|unix.CLONE_PIDFD)),
 		address.only(ifAny(0, setsChildTID)),
 		address.only(ifAny(0, unix.CLONE_SETTLS))),
-	unix.SYS_CLONE3:     monitor(versioned(cloneArgs, lenIn(1)), size),
-	unix.SYS_EXECVE:     monitor(path, texts, texts),
-	unix.SYS_EXECVEAT:   monitor(dirfd, path, texts, texts, flags),
-	unix.SYS_EXIT:       monitor(integer),
-	unix.SYS_EXIT_GROUP: monitor(integer),
-	unix.SYS_WAIT4:      effect(integer, intOut.on(onPositive), flags, rusage.on(onPositive)),
-	unix.SYS_WAITID:     effect(integer, integer.only(unless(0, unix.P_ALL)), childInfo, flags, rusage),
-	unix.SYS_PIDFD_OPEN: effect(integer, flags),
+	sys.Clone3:    monitor(versioned(cloneArgs, lenIn(1)), size),
+	sys.Execve:    monitorThenLeader(path, texts, texts),
+	sys.Execveat:  monitorThenLeader(dirfd, path, texts, texts, flags),
+	sys.Exit:      monitor(integer),
+	sys.ExitGroup: monitor(integer),
+	sys.Wait4:     effect(integer, intOut.on(onPositive), flags, rusage.on(onPositive)),
+	sys.Waitid:    effect(integer, integer.only(unless(0, unix.P_ALL)), childInfo, flags, rusage),
+	sys.PidfdOpen: effect(integer, flags),
 
-	unix.SYS_GETPID:  leader(Local),
-	unix.SYS_GETPPID: leader(Local),
-	unix.SYS_GETPGRP: leader(Local),
-	unix.SYS_GETPGID: effect(integer),
-	unix.SYS_SETPGID: effect(integer, integer),
-	unix.SYS_GETSID:  effect(integer),
-	unix.SYS_SETSID:  effect(),
+	sys.Getpid:  leader(Local),
+	sys.Getppid: leader(Local),
+	sys.Getpgrp: leader(Local),
+	sys.Getpgid: effect(integer),
+	sys.Setpgid: effect(integer, integer),
+	sys.Getsid:  effect(integer),
+	sys.Setsid:  effect(),
 
-	unix.SYS_GETRLIMIT: leader(Local, unsigned, rlimitOut),
-	unix.SYS_SETRLIMIT: monitor(unsigned, rlimit),
-	unix.SYS_PRLIMIT64: monitor(integer, unsigned, rlimit, rlimitOut),
-	unix.SYS_GETRUSAGE: leader(Local, integer, rusage),
-	unix.SYS_TIMES:     leader(Local, out(fixed(32))),
+	sys.Getrlimit: leader(Local, unsigned, rlimitOut),
+	sys.Setrlimit: monitorThenLeader(unsigned, rlimit),
+	sys.Prlimit64: monitorThenLeader(integer, unsigned, rlimit, rlimitOut),
+	sys.Getrusage: leader(Local, integer, rusage),
+	sys.Times:     leader(Local, out(fixed(32))),
 
-	unix.SYS_PRCTL: by(integer).among(prctlCommands),
-	unix.SYS_PERSONALITY: by(flags).
+	sys.Prctl: by(integer).among(prctlCommands),
+	sys.Personality: by(flags).
 		otherwise(refused("a personality changes how memory is laid out and protected")).
 		among([]command{{"QUERY", math.MaxUint32, leader(Local)}}),
-	unix.SYS_UNSHARE: by(longFlags).bits(^uint64(ownResources)).
+	sys.Unshare: by(longFlags).bits(^uint64(ownResources)).
 		otherwise(namespaces).
 		among([]command{{"NO_NAMESPACE", 0, effect()}}),
-	unix.SYS_SETNS: namespaces,
+	sys.Setns: namespaces,
 
-	unix.SYS_PTRACE:            otherProcess,
-	unix.SYS_PROCESS_VM_READV:  otherProcess,
-	unix.SYS_PROCESS_VM_WRITEV: otherProcess,
-	unix.SYS_PIDFD_GETFD:       otherProcess,
-	unix.SYS_KCMP:              absent(onlyOneReplica),
+	sys.Ptrace:          otherProcess,
+	sys.ProcessVmReadv:  otherProcess,
+	sys.ProcessVmWritev: otherProcess,
+	sys.PidfdGetfd:      otherProcess,
+	sys.Kcmp:            absent(onlyOneReplica),
 }
 
 // The kernel requires the spare arguments of many prctl commands to be 0, and so reads them.

@@ -3,6 +3,8 @@ package calls
 import (
 	"slices"
 
+	"tandem/internal/guest/sys"
+
 	"golang.org/x/sys/unix"
 )
 
@@ -15,10 +17,10 @@ var (
 )
 
 var ipcRows = rows{
-	unix.SYS_MSGGET: effect(integer, flags),
-	unix.SYS_MSGSND: effect(integer, in(lenIn(2)).after(messageTypeSize), size, flags),
-	unix.SYS_MSGRCV: effect(integer, filled(lenIn(2)).after(messageTypeSize), size, long, flags),
-	unix.SYS_MSGCTL: by(integer, integer).among([]command{
+	sys.Msgget: effect(integer, flags),
+	sys.Msgsnd: effect(integer, in(lenIn(2)).after(messageTypeSize), size, flags),
+	sys.Msgrcv: effect(integer, filled(lenIn(2)).after(messageTypeSize), size, long, flags),
+	sys.Msgctl: by(integer, integer).among([]command{
 		{"IPC_RMID", unix.IPC_RMID, effect()},
 		{"IPC_SET", unix.IPC_SET, ipcSet(msqidSize, pad(64), size)},
 		{"IPC_STAT", unix.IPC_STAT, ipcGet(msqidSize)},
@@ -28,10 +30,10 @@ var ipcRows = rows{
 		{"MSG_STAT_ANY", 13, ipcGet(msqidSize)},
 	}),
 
-	unix.SYS_SEMGET:     effect(integer, integer, flags),
-	unix.SYS_SEMOP:      effect(integer, semaphoreOps, size32),
-	unix.SYS_SEMTIMEDOP: effect(integer, semaphoreOps, size32, timespec),
-	unix.SYS_SEMCTL: by(integer, integer, integer).among([]command{
+	sys.Semget:     effect(integer, integer, flags),
+	sys.Semop:      effect(integer, semaphoreOps, size32),
+	sys.Semtimedop: effect(integer, semaphoreOps, size32, timeout),
+	sys.Semctl: by(integer, integer, integer).among([]command{
 		{"IPC_RMID", unix.IPC_RMID, effect()},
 		{"IPC_SET", unix.IPC_SET, ipcSet(semidSize)},
 		{"IPC_STAT", unix.IPC_STAT, ipcGet(semidSize)},
@@ -48,10 +50,10 @@ var ipcRows = rows{
 		{"SEM_STAT_ANY", 20, ipcGet(semidSize)},
 	}),
 
-	unix.SYS_SHMGET: effect(integer, size, flags),
-	unix.SYS_SHMAT:  monitor(integer, address, flags),
-	unix.SYS_SHMDT:  monitor(address),
-	unix.SYS_SHMCTL: by(integer, integer).among([]command{
+	sys.Shmget: effect(integer, size, flags),
+	sys.Shmat:  monitor(integer, address, flags),
+	sys.Shmdt:  monitor(address),
+	sys.Shmctl: by(integer, integer).among([]command{
 		{"IPC_RMID", unix.IPC_RMID, effect()},
 		{"IPC_SET", unix.IPC_SET, ipcSet(shmidSize)},
 		{"IPC_STAT", unix.IPC_STAT, ipcGet(shmidSize)},
@@ -63,12 +65,12 @@ var ipcRows = rows{
 		{"SHM_STAT_ANY", 15, ipcGet(shmidSize)},
 	}),
 
-	unix.SYS_MQ_OPEN:         effect(path, openFlags, mode.only(ifAny(1, unix.O_CREAT)), queueLimits.only(ifAny(1, unix.O_CREAT))),
-	unix.SYS_MQ_UNLINK:       effect(path),
-	unix.SYS_MQ_TIMEDSEND:    leader(Output, fd, in(lenIn(2)), size, unsigned, timespec),
-	unix.SYS_MQ_TIMEDRECEIVE: leader(Input, fd, filled(lenIn(2)), size, intOut, timespec),
-	unix.SYS_MQ_GETSETATTR:   effect(fd, ref(structure(longFlags, pad(mqAttrSize-8))), out(fixed(mqAttrSize))),
-	unix.SYS_MQ_NOTIFY: by(fd, sigevent).field(sigevent.shape.offsets[2]).otherwise(effect()).among([]command{
+	sys.MqOpen:         effect(path, openFlags, mode.only(ifAny(1, unix.O_CREAT)), queueLimits.only(ifAny(1, unix.O_CREAT))),
+	sys.MqUnlink:       effect(path),
+	sys.MqTimedsend:    leader(Output, fd, in(lenIn(2)), size, unsigned, timespec),
+	sys.MqTimedreceive: leader(Input, fd, filled(lenIn(2)), size, intOut, timespec),
+	sys.MqGetsetattr:   effect(fd, ref(structure(longFlags, pad(mqAttrSize-8))), out(fixed(mqAttrSize))),
+	sys.MqNotify: by(fd, sigevent).field(sigevent.shape.offsets[2]).otherwise(effect()).among([]command{
 		{"SIGEV_THREAD", sigevThread, absent("the kernel would hand the leader's function pointers to every replica")},
 	}),
 }

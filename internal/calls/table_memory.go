@@ -3,46 +3,48 @@ package calls
 import (
 	"math"
 
+	"tandem/internal/guest/sys"
+
 	"golang.org/x/sys/unix"
 )
 
 var memoryRows = rows{
-	unix.SYS_BRK: monitor(address),
+	sys.Brk: monitor(address),
 	// The monitor chooses the address, so the kernel never sees a mere hint.
-	unix.SYS_MMAP: monitor(address.only(ifAny(3, unix.MAP_FIXED|unix.MAP_FIXED_NOREPLACE)), size, flags.shown(asProtection), flags.shown(asMapFlags),
+	sys.Mmap: monitor(address.only(ifAny(3, unix.MAP_FIXED|unix.MAP_FIXED_NOREPLACE)), size, flags.shown(asProtection), flags.shown(asMapFlags),
 		fd.only(ifNone(3, unix.MAP_ANONYMOUS)), long),
-	unix.SYS_MUNMAP:   monitor(address, size),
-	unix.SYS_MREMAP:   monitor(address, size, size, longFlags, address.only(ifAny(3, unix.MREMAP_FIXED))),
-	unix.SYS_MPROTECT: monitor(address, size, longFlags.shown(asProtection)),
-	unix.SYS_MSYNC:    monitor(address, size, flags),
-	unix.SYS_MINCORE:  effect(address, size, out(pagesIn(1))),
-	unix.SYS_MADVISE:  by(address, size, integer).among(memoryAdvice),
+	sys.Munmap:   monitor(address, size),
+	sys.Mremap:   monitor(address, size, size, longFlags, address.only(ifAny(3, unix.MREMAP_FIXED))),
+	sys.Mprotect: monitor(address, size, longFlags.shown(asProtection)),
+	sys.Msync:    monitor(address, size, flags),
+	sys.Mincore:  effect(address, size, out(pagesIn(1))),
+	sys.Madvise:  by(address, size, integer).among(memoryAdvice),
 
-	unix.SYS_MLOCK:      each(address, size),
-	unix.SYS_MLOCK2:     each(address, size, flags),
-	unix.SYS_MUNLOCK:    each(address, size),
-	unix.SYS_MLOCKALL:   each(flags),
-	unix.SYS_MUNLOCKALL: each(),
-	unix.SYS_MEMBARRIER: each(flags, flags, integer.only(ifSet(1))),
+	sys.Mlock:      each(address, size),
+	sys.Mlock2:     each(address, size, flags),
+	sys.Munlock:    each(address, size),
+	sys.Mlockall:   each(flags),
+	sys.Munlockall: each(),
+	sys.Membarrier: each(flags, flags, integer.only(ifSet(1))),
 
-	unix.SYS_REMAP_FILE_PAGES: refused("it rearranges a mapping behind the monitor's back"),
-	unix.SYS_USERFAULTFD:      absent("its descriptor would reach only the leader's memory"),
-	unix.SYS_MSEAL:            absent("the monitor must be able to patch and move mappings"),
-	unix.SYS_MEMFD_SECRET:     absent("the monitor could not read such memory to compare it"),
-	unix.SYS_MAP_SHADOW_STACK: absent(noShadowStack),
-	unix.SYS_PROCESS_MADVISE:  absent(onlyOneReplica),
-	unix.SYS_PROCESS_MRELEASE: absent(onlyOneReplica),
+	sys.RemapFilePages:  refused("it rearranges a mapping behind the monitor's back"),
+	sys.Userfaultfd:     absent("its descriptor would reach only the leader's memory"),
+	sys.Mseal:           absent("the monitor must be able to patch and move mappings"),
+	sys.MemfdSecret:     absent("the monitor could not read such memory to compare it"),
+	sys.MapShadowStack:  absent(noShadowStack),
+	sys.ProcessMadvise:  absent(onlyOneReplica),
+	sys.ProcessMrelease: absent(onlyOneReplica),
 
-	unix.SYS_PKEY_ALLOC:    noProtectionKeys,
-	unix.SYS_PKEY_FREE:     noProtectionKeys,
-	unix.SYS_PKEY_MPROTECT: noProtectionKeys,
+	sys.PkeyAlloc:    noProtectionKeys,
+	sys.PkeyFree:     noProtectionKeys,
+	sys.PkeyMprotect: noProtectionKeys,
 
-	unix.SYS_GET_MEMPOLICY:           noNUMA,
-	unix.SYS_SET_MEMPOLICY:           noNUMA,
-	unix.SYS_SET_MEMPOLICY_HOME_NODE: noNUMA,
-	unix.SYS_MBIND:                   noNUMA,
-	unix.SYS_MIGRATE_PAGES:           noNUMA,
-	unix.SYS_MOVE_PAGES:              noNUMA,
+	sys.GetMempolicy:         noNUMA,
+	sys.SetMempolicy:         noNUMA,
+	sys.SetMempolicyHomeNode: noNUMA,
+	sys.Mbind:                noNUMA,
+	sys.MigratePages:         noNUMA,
+	sys.MovePages:            noNUMA,
 }
 
 const (

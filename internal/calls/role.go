@@ -1,0 +1,89 @@
+package calls
+
+import (
+	"slices"
+
+	"golang.org/x/sys/unix"
+
+	"tandem/internal/mem"
+)
+
+// A role marks a register that has to be looked at or changed to make, resume or finish a call.
+type role uint8
+
+const (
+	roleNone role = iota
+	roleFileOffset
+	roleMessageFlags
+	rolePathFlags
+	roleTimeout
+)
+
+var (
+	fileOffset   = long.as(roleFileOffset)
+	messageFlags = flags.as(roleMessageFlags) // MSG_DONTWAIT and its kin
+	pathFlags    = flags.as(rolePathFlags)    // AT_EMPTY_PATH and its kin
+	// timeout is relative, and the kernel keeps no record of the time left when a signal ends the call.
+	timeout = timespec.as(roleTimeout)
+)
+
+func (a arg) as(r role) arg {
+	a.role = r
+	return a
+}
+
+func (r *Row) find(wanted func(*arg) bool) (int, bool) {
+	for i := range r.args {
+		if wanted(&r.args[i]) {
+			return i, true
+		}
+	}
+	return 0, false
+}
+
+func (r *Row) withRole(wanted role) (int, bool) {
+	return r.find(func(a *arg) bool { return a.role == wanted })
+}
+
+// MessageFlags returns the register that holds a socket call's MSG_ flags.
+func (r *Row) MessageFlags() (register int, ok bool) { return r.withRole(roleMessageFlags) }
+
+// TimeoutMilliseconds returns the register that holds a relative timeout, for a call that a signal
+// ends with plain EINTR, so that the kernel keeps no record of the time left.
+func (r *Row) TimeoutMilliseconds() (register int, ok bool) {
+	return r.find(func(a *arg) bool { return a.notation == asTimeout })
+}
+
+// TimeoutTimespec is TimeoutMilliseconds for a register that points to a timespec.
+func (r *Row) TimeoutTimespec() (register int, ok bool) { return r.withRole(roleTimeout) }
+
+// Consumes reports whether the call takes bytes from a file, and so may change what the next one gets.
+func (r *Row) Consumes() bool {
+	return r.Class == Input && slices.ContainsFunc(r.args, func(a arg) bool { return a.partial || a.shape == iovecOut })
+}
+
+// Positioned reports whether the call has an offset of its own, and leaves the file's alone.
+func (r *Row) Positioned() bool {
+	_, ok := r.withRole(roleFileOffset)
+	return ok
+}
+
+// standsFor says that with AT_EMPTY_PATH and an empty path, the call is another, which takes the same
+// arguments but for the path and its flags.
+func (r Row) standsFor(other Number) Row {
+	r.standsForCall = other
+	return r
+}
+
+func (r *Row) path() (int, bool) { return r.find(func(a *arg) bool { return a.notation == asPath }) }
+
+// NamesPath reports whether a call may be about some other file than its descriptor.
+func (r *Row) NamesPath(c *Call) bool {
+	path, takesPath := r.path()
+	flags, mayBeEmpty := r.withRole(rolePathFlags)
+	if !takesPath || !mayBeEmpty || c.Args[flags]&unix.AT_EMPTY_PATH == 0 {
+		return takesPath
+	}
+	first, ok := mem.Load[byte](c.Mem, mem.Addr(c.Args[path]))
+	return !ok || first != 0
+}

@@ -1,0 +1,125 @@
+package calls
+
+import (
+	"golang.org/x/sys/unix"
+
+	"tandem/internal/guest/sys"
+)
+
+// position is a file offset that the kernel advances.
+var position = ref(structure(long.on(always)))
+
+// writableFiles leaves out local sockets, whose peer can ask who sent a message.
+const writableFiles = diskFiles | plainDevices | pipes | networkSockets
+
+var descriptorRows = rows{
+	sys.Read:     leader(Input, fd, filled(lenIn(2)), size).completes(FillsFrom).proxied(diskFiles|plainDevices|pipes|sockets, ifSet(2)),
+	sys.Pread64:  leader(Input, fd, filled(lenIn(2)), size, fileOffset).completes(FillsFrom).proxied(diskFiles, ifNone(3, 1<<63)),
+	sys.Readv:    leader(Input, fd, scatter(2), size32).proxied(pipes|sockets, ifSet(2)),
+	sys.Preadv:   leader(Input, fd, scatter(2), size32, long),
+	sys.Preadv2:  leader(Input, fd, scatter(2), size32, long, unused, flags),
+	sys.Write:    leader(Output, fd, in(lenIn(2)), size).completes(SendsAll).proxied(writableFiles, ifSet(2)),
+	sys.Pwrite64: leader(Output, fd, in(lenIn(2)), size, fileOffset).completes(SendsAll).proxied(diskFiles),
+	sys.Writev:   leader(Output, fd, gather(2), size32).proxied(writableFiles, ifSet(2)),
+	sys.Pwritev:  leader(Output, fd, gather(2), size32, long),
+	sys.Pwritev2: leader(Output, fd, gather(2), size32, long, unused, flags),
+	sys.Lseek:    leader(Input, fd, long, unsigned).proxied(diskFiles | plainDevices),
+
+	sys.Sendfile:      leader(Output, fd, fd, position, size),
+	sys.Splice:        leader(Output, fd, position, fd, position, size, flags),
+	sys.CopyFileRange: leader(Output, fd, position, fd, position, size, flags),
+	sys.Tee:           leader(Output, fd, fd, size, flags),
+	sys.Vmsplice:      refused("the pipe would share the leader's pages, which can change after they are compared"),
+
+	sys.Close:       effect(fd),
+	sys.CloseRange:  effect(fd, unsigned, flags),
+	sys.Dup:         effect(fd),
+	sys.Dup2:        effect(fd, fd),
+	sys.Dup3:        effect(fd, fd, flags),
+	sys.Pipe:        effect(fdPair),
+	sys.Pipe2:       effect(fdPair, flags),
+	sys.MemfdCreate: effect(text(fixed(250)), flags),
+	sys.Flock:       effect(fd, flags),
+	sys.Fcntl:       by(fd, unsigned).among(fcntlCommands),
+	sys.Ioctl:       by(fd, flags).among(descriptorIoctls, terminalIoctls, fileIoctls, blockIoctls, networkIoctls),
+
+	sys.Fsync:         effect(fd),
+	sys.Fdatasync:     effect(fd),
+	sys.Syncfs:        effect(fd),
+	sys.Sync:          effect(),
+	sys.SyncFileRange: effect(fd, long, size, flags),
+	sys.Ftruncate:     effect(fd, size),
+	sys.Fallocate:     effect(fd, flags, long, size),
+	sys.Fadvise64:     effect(fd, long, size, integer),
+	sys.Readahead:     effect(fd, long, size),
+	sys.Cachestat:     effect(fd, ref(structure(long, size)), out(fixed(40)), flags),
+
+	sys.IoUringSetup:    noRings,
+	sys.IoUringEnter:    noRings,
+	sys.IoUringRegister: noRings,
+	sys.IoSetup:         noAsyncIO,
+	sys.IoDestroy:       noAsyncIO,
+	sys.IoSubmit:        noAsyncIO,
+	sys.IoCancel:        noAsyncIO,
+	sys.IoGetevents:     noAsyncIO,
+	sys.IoPgetevents:    noAsyncIO,
+}
+
+var (
+	noRings   = absent("requests in shared rings would run without being compared")
+	noAsyncIO = absent("the kernel would use the leader's buffers after the call has returned")
+)
+
+// fileLock points to a struct flock, which the kernel writes back when it is a question.
+func fileLock(pid arg, written outcomes) arg {
+	return ref(structure(short.on(written), short.on(written), pad(4), long.on(written), size.on(written), pid, pad(4)))
+}
+
+// Commands that x/sys/unix has no name for.
+const (
+	fDupfdQuery   = 1027
+	fCreatedQuery = 1028
+)
+
+var fcntlCommands = []command{
+	{"F_DUPFD", unix.F_DUPFD, effect(integer)},
+	{"F_DUPFD_CLOEXEC", unix.F_DUPFD_CLOEXEC, effect(integer)},
+	{"F_DUPFD_QUERY", fDupfdQuery, effect(fd)},
+	{"F_CREATED_QUERY", fCreatedQuery, effect()},
+	{"F_GETFD", unix.F_GETFD, effect()},
+	{"F_SETFD", unix.F_SETFD, effect(flags)},
+	{"F_GETFL", unix.F_GETFL, effect()},
+	{"F_SETFL", unix.F_SETFL, effect(openFlags)},
+
+	// Only the locks of open file descriptions read l_pid, which must be 0.
+	{"F_GETLK", unix.F_GETLK, effect(fileLock(reply(4).only(unless(0, unix.F_UNLCK)), onSuccess))},
+	{"F_SETLK", unix.F_SETLK, effect(fileLock(pad(4), 0))},
+	{"F_SETLKW", unix.F_SETLKW, effect(fileLock(pad(4), 0))},
+	{"F_OFD_GETLK", unix.F_OFD_GETLK, effect(fileLock(integer.on(onSuccess), onSuccess))},
+	{"F_OFD_SETLK", unix.F_OFD_SETLK, effect(fileLock(integer, 0))},
+	{"F_OFD_SETLKW", unix.F_OFD_SETLKW, effect(fileLock(integer, 0))},
+
+	{"F_GETOWN", unix.F_GETOWN, effect()},
+	{"F_SETOWN", unix.F_SETOWN, effect(integer)},
+	{"F_GETOWN_EX", unix.F_GETOWN_EX, effect(longOut)},
+	{"F_SETOWN_EX", unix.F_SETOWN_EX, effect(ref(structure(integer, integer)))},
+	{"F_GETSIG", unix.F_GETSIG, effect()},
+	{"F_SETSIG", unix.F_SETSIG, by(signal).otherwise(effect()).among(harmfulSignals())},
+	{"F_GETLEASE", unix.F_GETLEASE, effect()},
+	{"F_SETLEASE", unix.F_SETLEASE, effect(integer)},
+	{"F_NOTIFY", unix.F_NOTIFY, effect(flags)},
+	{"F_GETPIPE_SZ", unix.F_GETPIPE_SZ, effect()},
+	{"F_SETPIPE_SZ", unix.F_SETPIPE_SZ, effect(size32)},
+	{"F_GET_SEALS", unix.F_GET_SEALS, effect()},
+	{"F_ADD_SEALS", unix.F_ADD_SEALS, effect(flags)},
+	{"F_GET_RW_HINT", unix.F_GET_RW_HINT, effect(longOut)},
+	{"F_SET_RW_HINT", unix.F_SET_RW_HINT, effect(ref(structure(long)))},
+}
+
+// harmfulSignals are those that the monitor cannot catch and drop.
+func harmfulSignals() (commands []command) {
+	for _, sig := range []unix.Signal{unix.SIGILL, unix.SIGTRAP, unix.SIGBUS, unix.SIGFPE, unix.SIGKILL, unix.SIGSEGV, unix.SIGSTOP} {
+		commands = append(commands, command{unix.SignalName(sig), uint64(sig), failing(unix.EINVAL, "it could go to the monitor's process group")})
+	}
+	return commands
+}

@@ -7,12 +7,14 @@ JOBS ?= $(shell echo $$(($$(nproc) + 1)))
 POLICY_PACKAGES = $(filter-out tandem/test/install,$(shell go list ./test/...))
 # The long packages come first, lest one of them end the run alone.
 ALL_PACKAGES = $(POLICY_PACKAGES) $(filter-out $(POLICY_PACKAGES),$(shell go list ./...))
+RACE_PACKAGES = $(filter $(foreach tree,monitor guest calls,tandem/internal/$(tree) tandem/internal/$(tree)/%),$(shell go list ./internal/...))
+RACE_TESTS = CGO_ENABLED=1 go test -race -count 1 -timeout 15m $(RACE_PACKAGES)
 STATICCHECK := honnef.co/go/tools/cmd/staticcheck@v0.8.2
 CHECKSUMS := find . \( -path ./.git -o -path ./build \) -prune -o -type f -print0 | sort -z | xargs -0 sha256sum
 
 SHELL := bash
 .SHELLFLAGS := -eo pipefail -c
-.PHONY: tandem deb example deps test check lint soak soak-busy fuzz bench bench-short clean
+.PHONY: tandem deb example deps test race check lint soak soak-busy fuzz bench bench-short clean
 
 tandem:
 	CGO_ENABLED=0 go build -buildvcs=auto -o $@ ./cmd/tandem
@@ -36,15 +38,21 @@ test: tandem
 		TANDEM_POLICY=$$policy go test -count 1 -p $(JOBS) -timeout 15m $$packages || status=1; \
 		packages='$(POLICY_PACKAGES)'; \
 	done; \
-	go -C bench test -count 1 ./... || status=1; exit $$status
+	go -C bench test -count 1 ./... || status=1; \
+	$(RACE_TESTS) || status=1; exit $$status
+
+race:
+	$(RACE_TESTS)
 
 check: deps
 	$(MAKE) test
 
 lint:
 	@unformatted=$$(gofmt -l .); [ -z "$$unformatted" ] || { echo "run gofmt on:" $$unformatted; exit 1; }
+	go mod tidy -diff
 	go vet ./...
 	go run $(STATICCHECK) ./...
+	go -C bench mod tidy -diff
 	go -C bench vet ./...
 	go -C bench run $(STATICCHECK) ./...
 	@mkdir -p build; $(CHECKSUMS) >build/checksums

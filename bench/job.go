@@ -98,7 +98,7 @@ func (l lab) newJob(args []string, e essence) (job, error) {
 // warm fills the site cache for a program.
 func (l lab) warm(args []string) error {
 	l.limit = firstRunLimit
-	return l.once("warm "+args[0], func() error {
+	return l.once("warm "+l.cache+" for "+args[0], func() error {
 		_, err := l.execute(l.monitored(), args)
 		return err
 	})

@@ -28,7 +28,8 @@ type lab struct {
 	ctx     context.Context
 	tandem  string
 	sources string // the C programs
-	dir     string // the working folder of every run, with the inputs, programs and site cache
+	dir     string // the working folder of every run, with the inputs and programs
+	cache   string // the site cache, within dir
 	scale   float64
 	limit   time.Duration
 	done    map[string]bool // the steps that once has taken
@@ -39,16 +40,25 @@ func newLab(ctx context.Context, root, dir, tandem string) (l lab, err error) {
 	if _, err := os.Stat(l.sources); err != nil {
 		return l, fmt.Errorf("run this from the top of the repository: %w", err)
 	}
-	if l.tandem, err = exec.LookPath(tandem); err != nil {
-		return l, err
-	}
-	if l.tandem, err = filepath.Abs(l.tandem); err != nil {
+	if l, err = l.withBuild(tandem, "cache"); err != nil {
 		return l, err
 	}
 	if l.dir, err = filepath.Abs(dir); err != nil {
 		return l, err
 	}
 	return l, os.MkdirAll(l.dir, 0o755)
+}
+
+// withBuild returns a lab that measures a binary. Builds that shared a site cache would replace
+// each other's entries in every run.
+func (l lab) withBuild(tandem, cache string) (lab, error) {
+	path, err := exec.LookPath(tandem)
+	if err != nil {
+		return l, err
+	}
+	l.cache = cache
+	l.tandem, err = filepath.Abs(path)
+	return l, err
 }
 
 // sized scales the full size of an input.
@@ -95,7 +105,7 @@ func (l lab) command(w way, args []string) (cmd *exec.Cmd, stop context.CancelFu
 	args = slices.Concat(w.prefix, args)
 	cmd = exec.CommandContext(ctx, args[0], args[1:]...)
 	cmd.Dir = l.dir
-	cmd.Env = append(os.Environ(), "LC_ALL=C", "XDG_CACHE_HOME="+filepath.Join(l.dir, "cache"))
+	cmd.Env = append(os.Environ(), "LC_ALL=C", "XDG_CACHE_HOME="+filepath.Join(l.dir, l.cache))
 	cmd.Cancel = func() error { return cmd.Process.Signal(syscall.SIGTERM) }
 	cmd.WaitDelay = grace
 	return cmd, stop

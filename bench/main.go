@@ -26,12 +26,12 @@ const (
 )
 
 type options struct {
-	tandem, out         string
-	names               *regexp.Regexp
-	pairs               int
-	scale               float64
-	short, list, render bool
-	table, plots        bool
+	tandem, against, out string
+	names                *regexp.Regexp
+	pairs                int
+	scale                float64
+	short, list, render  bool
+	table, plots         bool
 }
 
 func main() {
@@ -49,6 +49,7 @@ func main() {
 
 func parseFlags() (o options, err error) {
 	flag.StringVar(&o.tandem, "tandem", "./tandem", "the `binary` to measure")
+	flag.StringVar(&o.against, "against", "", "compare the table's rows with this other `binary`, and only print the ratios")
 	flag.StringVar(&o.out, "out", "", "the `folder` for results, table and plots (default docs, or build/bench/trial if scaled)")
 	flag.IntVar(&o.pairs, "pairs", 0, "pairs of runs for each row (default 9, or 3 for plots and with -short)")
 	flag.Float64Var(&o.scale, "scale", 1, "multiply the sizes of inputs by this `factor`")
@@ -59,9 +60,12 @@ func parseFlags() (o options, err error) {
 	part := flag.String("part", "", "measure only this `part`: table or plots")
 	flag.Parse()
 
-	o.table, o.plots = *part == "" || *part == "table", *part == "" && !o.short || *part == "plots"
+	o.table, o.plots = *part == "" || *part == "table", *part == "" && !o.short && o.against == "" || *part == "plots"
 	if flag.NArg() > 0 || o.pairs < 0 || !(o.scale > 0) || !o.table && !o.plots {
 		return o, errors.New("want flags only, with positive numbers, and table or plots as the part; see -help")
+	}
+	if o.against != "" && (o.render || o.out != "" || !o.table) {
+		return o, errors.New("-against measures the table's rows and writes no file, so it cannot go with -render, -out or -part plots")
 	}
 	if o.short {
 		o.scale *= shortScale
@@ -79,7 +83,9 @@ func parseFlags() (o options, err error) {
 // experiments returns those that the flags choose, with their rounds and scales settled.
 func (o options) experiments() []experiment {
 	var all []experiment
-	if o.table {
+	if o.against != "" {
+		all = comparisons(o.against)
+	} else if o.table {
 		for _, r := range rows {
 			all = append(all, experiment{r.name, fullRounds, 1, r.setup})
 		}
@@ -113,6 +119,9 @@ func run(ctx context.Context, o options) error {
 	if err != nil {
 		return err
 	}
+	if o.against != "" {
+		return compareAll(l, chosen, os.Stdout)
+	}
 	if err := os.MkdirAll(o.out, 0o755); err != nil {
 		return err
 	}
@@ -122,13 +131,13 @@ func run(ctx context.Context, o options) error {
 		return err
 	}
 	if !o.render {
-		err = measureAll(l, chosen, file, path)
+		err = measureAll(l, chosen, file, func() error { return file.Save(path) })
 	}
 	return errors.Join(publishTable(file, o.out), publishPlots(file, o.out), err)
 }
 
 // measureAll saves after each experiment, so that an interrupt loses only one.
-func measureAll(l lab, chosen []experiment, file results.File, path string) error {
+func measureAll(l lab, chosen []experiment, file results.File, save func() error) error {
 	start := time.Now()
 	var failed []string
 	for i, e := range chosen {
@@ -141,7 +150,7 @@ func measureAll(l lab, chosen []experiment, file results.File, path string) erro
 			failed = append(failed, e.name)
 		}
 		file[e.name] = result
-		if err := file.Save(path); err != nil {
+		if err := save(); err != nil {
 			return err
 		}
 	}

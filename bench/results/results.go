@@ -38,15 +38,24 @@ func (r Result) Failure() string {
 
 // Compare applies a function to two series, round by round. It reports false if either has failed.
 func (r Result) Compare(a, b string, compare func(a, b float64) float64) (Summary, bool) {
-	first, second := r.Series[a].Values, r.Series[b].Values
-	if len(first) == 0 || len(first) != len(second) {
+	figures := r.Paired(a, b, compare)
+	if len(figures) == 0 {
 		return Summary{}, false
+	}
+	return Summarize(figures), true
+}
+
+// Paired returns the figures that [Result.Compare] sums up, or none if either series has failed.
+func (r Result) Paired(a, b string, compare func(a, b float64) float64) []float64 {
+	first, second := r.Series[a].Values, r.Series[b].Values
+	if len(first) != len(second) {
+		return nil
 	}
 	figures := make([]float64, len(first))
 	for i := range figures {
 		figures[i] = compare(first[i], second[i])
 	}
-	return Summarize(figures), true
+	return figures
 }
 
 // A File holds the latest result of each experiment, by name.

@@ -61,7 +61,7 @@ func (w *world) head(slot Slot) uint64 { return load[abi.Header](w, w.ring(slot)
 
 // startAt makes every ring look as if it had been written and replayed up to a position.
 func (w *world) startAt(position uint64) {
-	for slot := CommonSlot; slot < seatOf(len(w.scripts)); slot++ {
+	for slot := CommonSlot; slot < slotOf(len(w.scripts)); slot++ {
 		store(w, w.ring(slot), abi.Header{Head: position})
 		for r, private := range w.private {
 			edit(w, private.Block(slot), func(b *abi.Block) { b.Position = position })
@@ -86,7 +86,7 @@ func TestRingsWrapAround(t *testing.T) {
 		w := newWorld(t, c.kind, c.replicas, c.scripts(20000, c.words()))
 		w.startAt(seam - abi.RecordSize*(1+c.Uint64N(10000)))
 		return w, func() {
-			if head := w.head(seatOf(0)); head <= seam {
+			if head := w.head(slotOf(0)); head <= seam {
 				t.Errorf("the ring got only to %#x", head)
 			}
 		}
@@ -97,7 +97,7 @@ func TestRingsWrapAround(t *testing.T) {
 func TestFullRing(t *testing.T) {
 	forEachTrial(t, func(t *testing.T, c trial) (*world, func()) {
 		w := newWorld(t, c.kind, c.replicas, c.scripts(ringRecords+c.IntN(ringRecords), c.words()))
-		full := w.ring(seatOf(0)).Add(uint64(unsafe.Offsetof(abi.Header{}.Waiting)))
+		full := w.ring(slotOf(0)).Add(uint64(unsafe.Offsetof(abi.Header{}.Waiting)))
 		// The leader cannot finish without each follower's first thread, so the flag stays up for it.
 		for r := 1; r < c.replicas; r++ {
 			w.holdBack(r, 0, full, full)
@@ -126,7 +126,7 @@ func TestClocksOverflow(t *testing.T) {
 }
 
 func (w *world) records(thread int) []uint64 {
-	return load[uint64](w, w.ring(seatOf(thread))+abi.HeaderSize, len(w.scripts[thread]))
+	return load[uint64](w, w.ring(slotOf(thread))+abi.HeaderSize, len(w.scripts[thread]))
 }
 
 func TestHashCollisions(t *testing.T) {

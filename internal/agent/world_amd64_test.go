@@ -80,17 +80,17 @@ func newWorld(t *testing.T, kind Kind, replicas int, scripts []script) *world {
 			for i, word := range words {
 				ops[i].Word = w.data[r].Add(word)
 			}
-			j := job{Block: w.private[r].Block(seatOf(thread)), Ops: w.take(uint64(binary.Size(ops))), Count: uint64(len(ops))}
+			j := job{Block: w.private[r].Block(slotOf(thread)), Ops: w.take(uint64(binary.Size(ops))), Count: uint64(len(ops))}
 			store(w, j.Ops, ops)
 			store(w, j.Block, abi.Block{Hooks: kind.Hooks(Ordering, r, gate),
-				Links: kind.Links(w.private[r], w.window, r, seatOf(thread), Holder(thread+1), w.data[r]+zoneSize)})
+				Links: kind.Links(w.private[r], w.window, r, slotOf(thread), Holder(thread+1), w.data[r]+zoneSize)})
 			store(w, w.job(r, thread), j)
 		}
 	}
 	return w
 }
 
-func seatOf(thread int) Slot { return CommonSlot + 1 + Slot(thread) }
+func slotOf(thread int) Slot { return CommonSlot + 1 + Slot(thread) }
 
 // take returns unused pages.
 func (w *world) take(size uint64) mem.Addr {

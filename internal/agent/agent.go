@@ -11,7 +11,7 @@ import (
 	"tandem/internal/patch"
 )
 
-//go:generate go run ./assemble
+//go:generate go run ./generate
 
 // Code is the agent's machine code. It runs at any address.
 //

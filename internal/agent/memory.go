@@ -15,7 +15,6 @@ const CommonSlot Slot = 0
 
 const (
 	blockStride   = abi.BlockStride
-	vdsoStack     = 448
 	mailboxStride = abi.MailboxesSize / abi.MaxThreads
 	cursorStride  = abi.CursorsSize / abi.MaxThreads
 	ringStride    = abi.HeaderSize + abi.RingSize
@@ -24,7 +23,7 @@ const (
 
 // These fail to compile if a structure outgrows its stride.
 const (
-	_ = uint(blockStride - vdsoStack - unsafe.Sizeof(abi.Block{}))
+	_ = uint(blockStride - abi.StackSize - unsafe.Sizeof(abi.Block{}))
 	_ = uint(mailboxStride - unsafe.Sizeof(abi.Mailbox{}))
 	_ = uint(cursorStride - unsafe.Sizeof(abi.Cursor{}))
 )
@@ -45,6 +44,16 @@ func (p Private) SharedWall() mem.Range { return mem.Span(p.OwnWall().End, abi.W
 // Block is the gs base of the thread in a slot.
 func (p Private) Block(slot Slot) mem.Addr {
 	return p.SharedWall().End.Add(replaySize + uint64(slot)*blockStride)
+}
+
+// ProgramSP returns the stack pointer that the program gave a thread which has stopped with sp. The
+// two differ while the agent is on its own stack. The agent's code leaves alone the other registers
+// that an unwinder needs: those that a callee must preserve.
+func ProgramSP(block *abi.Block, sp mem.Addr) mem.Addr {
+	if base := block.Links.Base; base < sp && sp <= base.Add(blockStride) {
+		return block.RSP
+	}
+	return sp
 }
 
 // Window is the address at which a replica maps the file that Rings manages. The file holds a

@@ -82,8 +82,12 @@ const (
 // way, so that no register holds a ring's address.
 type Offset int64
 
-// BlockStride is the room for a Block, and for the stack on which the leader calls the kernel's vDSO.
-const BlockStride = 1024
+// A thread has BlockStride bytes: its Block, and above that a stack for the agent's C.
+const (
+	BlockStride = 1280
+	StackSize   = 704
+	VDSOStack   = 448 // what the kernel's vDSO may use of it
+)
 
 // Block is a thread's private state, at its gs base.
 type Block struct {
@@ -127,7 +131,9 @@ type Block struct {
 	_                      uint32
 	NapsToSkip             int64
 	RSI, RDI, R9, R10, R11 uint64
-	R8, RSP                uint64
+	R8                     uint64
+	RSP                    mem.Addr // the program's, while the thread is on the agent's stack
+	OwnRSP                 mem.Addr // the agent's, while a routine in assembly works for the C
 	Resume                 mem.Addr // where the gate returns
 	Retry                  mem.Addr // where a wait for the ring returns
 	Word                   mem.Addr

@@ -27,7 +27,7 @@ type Step struct {
 	Value  uint32
 }
 
-// Action is what a step does. The agent has a table of them, in this order.
+// Action is what a step does.
 type Action uint8
 
 // The actions. Where bytes are concerned, Value counts them if Count does not.

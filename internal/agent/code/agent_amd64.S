@@ -1,5 +1,5 @@
 /* The agent's ways in and out. agent.h has the rules. */
-#include "agent.h"
+#include "macros_amd64.h"
 
 	.text
 
@@ -73,10 +73,9 @@ Finish:
 #include "ring_amd64.S"
 #include "results_amd64.S"
 #include "time_amd64.S"
-#include "calls_amd64.S"
-#include "mailbox_amd64.S"
 #include "clocks_amd64.S"
 #include "common_amd64.S"
+#include "routines_amd64.S"
 
 /*
  * The leader wakes sleepers after a plain store, with no fence. A sleeper's futex call takes
@@ -88,7 +87,4 @@ clock_timeout:	.quad 0, 10000000
 ring_timeout:	.quad 1, 0
 nap_time:	.quad 0, 50000
 
-/* The monitor appends the index of calls here, and then their scripts. */
-	.subsection 3
-	.p2align 3
-index:
+#include "calls_amd64.S"

@@ -70,19 +70,14 @@
 	mov HeaderSize(%rax), %rdx
 .endm
 
-/* Follower: waits until the ring has a record, and leaves its position in rax. */
-.macro AWAIT_RECORD
+/* Opens a follower's op: waits for its record, loads that into rdx, and checks that it is for this site. */
+.macro EXPECT via=hidden
 .Lagain\@:
 	mov B(Position), %rax
 	cmp B(Limit), %rax
 	jb .Lhave\@
 	WAIT_THEN wait_for_record, .Lagain\@
 .Lhave\@:
-.endm
-
-/* Opens a follower's op: loads its record into rdx, and checks that it is for this site. */
-.macro EXPECT via=hidden
-	AWAIT_RECORD
 	FETCH \via
 	mov %rdx, %rax
 	shr $SiteShift, %rax
@@ -90,10 +85,10 @@
 	jne other_site
 .endm
 
-/* Moves a follower past one record, or a chunk. Uses rax, rcx and rdx. */
-.macro CONSUME size=$RecordSize
+/* Moves a follower past one record. Uses rax, rcx and rdx. */
+.macro CONSUME
 	mov B(Position), %rax
-	add \size, %rax
+	add $RecordSize, %rax
 	mov %rax, B(Position)
 	mov L(Cursor), %rcx
 	mov %rax, %gs:Cursor_Tail(%rcx)
@@ -219,19 +214,15 @@ wait_for_record:
 
 no_record:
 	cmpl $0, B(InCall)
-	jne post_call
+	jne FollowerAbandon
 	TRAP TrapNoRecord
 
 /* Leader: wakes the followers that sleep on Head. */
-.macro WAKE_FOLLOWERS
+wake_followers:
 	mov L(Ring), %rcx
 	mov $FUTEX_WAKE, %eax
 	mov $EVERYONE, %edx
 	FUTEX
-.endm
-
-wake_followers:
-	WAKE_FOLLOWERS
 	RETURN
 
 /* Leader: tells the followers to stop before this site too. The monitor wakes them. */

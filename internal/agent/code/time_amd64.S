@@ -1,19 +1,4 @@
-/* The time, which the leader reads and followers take from it. */
-
-/* Reads a clock into Block.Now with the kernel's vDSO, on a stack of the agent's own. Uses rax, rcx and rdx. */
-.macro READ_CLOCK clock
-	SAVE_CALL_REGISTERS
-	mov %r8, B(R8)
-	mov %rsp, B(RSP)
-	mov \clock, %edi
-	mov L(Base), %rsi
-	lea BlockStride(%rsi), %rsp
-	add $Block_Now, %rsi
-	call *B(VDSO)
-	mov B(RSP), %rsp
-	mov B(R8), %r8
-	RESTORE_CALL_REGISTERS
-.endm
+/* The time-stamp counter, which the leader reads and followers take from it. */
 
 /*
  * RDTSC may be set to fault, in the agent too, so the counter that programs see is
@@ -22,15 +7,21 @@
 EXPORT LeaderTimestamp
 	BEGIN_LEAVE
 	RESERVE
-	cmpq $0, B(VDSO)
-	je 1f
-	READ_CLOCK $CLOCK_MONOTONIC
-	jmp 2f
-1:	SAVE_CALL_REGISTERS
+	SAVE_CALL_REGISTERS
 	mov $CLOCK_MONOTONIC, %edi
 	mov L(Base), %rsi
 	add $Block_Now, %rsi
-	THROUGH_GATE SYS_clock_gettime
+	cmpq $0, B(VDSO)
+	je 1f
+	mov %r8, B(R8)
+	mov %rsp, B(RSP)
+	TO_OWN_STACK
+	call *B(VDSO)
+	mov B(RSP), %rsp
+	mov B(R8), %r8
+	RESTORE_CALL_REGISTERS
+	jmp 2f
+1:	THROUGH_GATE SYS_clock_gettime
 2:	imul $1000000000, B(Now), %rax
 	add %gs:Block_Now + 8, %rax
 	mov %eax, %ecx

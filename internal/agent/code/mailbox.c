@@ -1,0 +1,74 @@
+/*
+ * Calls for the monitor. Stopping for it costs far more than most calls, so a thread posts the
+ * call in its mailbox if it may, and waits there for the answer.
+ */
+#include "call.h"
+#include "inline.h"
+#include "routines.h"
+
+/* Between two yields a thread looks at its mailbox this often, and it sleeps after this many. */
+#define POLLS 64
+#define YIELDS 4
+/* It looks this many times as often while its call is being served. */
+#define SERVED_FACTOR 64
+
+static void post(void) {
+	mailbox()->Number = block->RAX;
+	for (word i = 0; i < sizeof block->Args / sizeof block->Args[0]; i++)
+		mailbox()->Args[i] = block->Args[i];
+	mailbox()->Carried = offer_inline();
+	STORE_FENCED(mailbox()->State, MailPosted);
+}
+
+/* The monitor looks once more after it closes a mailbox. Whoever changes the state first has the call. */
+static bool takes_back(OWN struct Mailbox *box) { return !box->Open && compare_and_swap(&box->State, MailPosted, MailEmpty); }
+
+/* Returns the state once it is final, or once polling no longer pays. A call that is taken back counts as declined. */
+static uint32_t poll(void) {
+	OWN struct Mailbox *box = mailbox();
+	for (int left = POLLS * SERVED_FACTOR;;) {
+		uint32_t state = box->State;
+		if (state >= MailAnswered)
+			return state;
+		if (takes_back(box))
+			return MailDeclined;
+		if (!box->Spin)
+			return state;
+		pause();
+		left -= state == MailServed ? 1 : SERVED_FACTOR;
+		if (state == MailClaimed || left <= 0)
+			return state;
+	}
+}
+
+static void sleep_in(uint32_t state) {
+	STORE_FENCED(mailbox()->Asleep, true);
+	futex(&mailbox()->State, FUTEX_WAIT, state);
+	mailbox()->Asleep = false;
+}
+
+static bool is_answered(void) {
+	for (int yields = YIELDS;;) {
+		uint32_t state = poll();
+		if (state >= MailAnswered)
+			return state == MailAnswered;
+		/* The monitor or another replica may need this very core. */
+		if (mailbox()->Spin && yields) {
+			yields--;
+			yield();
+		} else {
+			sleep_in(state);
+		}
+	}
+}
+
+void post_call(void) {
+	block->Signalled = false;
+	if (!(script_index.Posters[block->RAX] & mailbox()->Open) || block->Attention)
+		return;
+	post();
+	if (is_answered()) {
+		accept_inline();
+		complete_call(mailbox()->Result);
+	}
+}

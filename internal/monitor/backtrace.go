@@ -3,6 +3,7 @@ package monitor
 import (
 	"golang.org/x/sys/unix"
 
+	"tandem/internal/agent"
 	"tandem/internal/agent/abi"
 	"tandem/internal/image"
 	"tandem/internal/mem"
@@ -16,6 +17,10 @@ func (t *thread) backtrace() []report.Frame {
 	regs := t.regs
 	at, known := t.originalPC()
 	regs.SetPC(at)
+	if t.inAgent() {
+		block, _ := mem.Load[abi.Block](t, t.block())
+		regs.Rsp = uint64(agent.ProgramSP(&block, regs.SP()))
+	}
 	calls := unwind.Stack(stackOwner{t}, unwind.Registers((*unix.PtraceRegs)(&regs)))
 	if !known {
 		calls = calls[1:]
@@ -35,7 +40,7 @@ func (t *thread) backtrace() []report.Frame {
 }
 
 // originalPC returns the program's instruction that the thread is at, or that a trampoline or the
-// agent is working for. Neither moves the stack. In a routine of the monitor's there is none.
+// agent is working for. In a routine of the monitor's there is none.
 func (t *thread) originalPC() (mem.Addr, bool) {
 	if t.inAgent() {
 		if block, ok := mem.Load[abi.Block](t, t.block()); ok {

@@ -51,16 +51,22 @@ type world struct {
 }
 
 func buildDriver(t *testing.T) string {
-	driver := filepath.Join(t.TempDir(), "driver")
-	args := []string{"-O2", "-Wall", "-Wextra", "-Werror", "-pthread", "-D_GNU_SOURCE", "testdata/driver.c", "-o", driver}
+	var defines []string
 	for name, value := range map[string]int64{"SAVE_RAX": int64(HookOffsets.SaveRAX), "SAVE_RCX": int64(HookOffsets.SaveRCX), "SITE": int64(HookOffsets.Site),
 		"ENTER": int64(HookOffsets.Enter), "LEAVE": int64(HookOffsets.Leave), "FIRST_SITE": abi.FirstSite, "BASE": int64(worldBase)} {
-		args = append(args, fmt.Sprintf("-D%s=%d", name, value))
+		defines = append(defines, fmt.Sprintf("-D%s=%d", name, value))
 	}
-	if output, err := exec.Command("gcc", args...).CombinedOutput(); err != nil {
+	return build(t, "driver", defines...)
+}
+
+// build compiles a program in testdata.
+func build(t *testing.T, name string, flags ...string) string {
+	program := filepath.Join(t.TempDir(), name)
+	flags = append(flags, "-O2", "-Wall", "-Wextra", "-Werror", "-pthread", "-D_GNU_SOURCE", "testdata/"+name+".c", "-o", program)
+	if output, err := exec.Command("gcc", flags...).CombinedOutput(); err != nil {
 		t.Fatalf("gcc: %v\n%s", err, output)
 	}
-	return driver
+	return program
 }
 
 func newWorld(t *testing.T, kind Kind, replicas int, scripts []script) *world {

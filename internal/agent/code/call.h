@@ -7,7 +7,7 @@
 
 extern const struct Index script_index __attribute__((visibility("hidden")));
 
-/* Leaves the call to the monitor, through the mailbox if it can. */
+/* Gives the call to the monitor, through the mailbox if it can, and leaves the agent. */
 void post_call(void);
 
 /* Reports whether the index has the call. If not, it must stop for the monitor. */

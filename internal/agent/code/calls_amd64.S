@@ -22,11 +22,14 @@
 	xor %r11d, %r11d
 .endm
 
-/* Goes back to the program. The store clears Eager too. */
-.macro LEAVE_CALL
-	movq $0, B(InCall)
-	LEAVE_C
-	RETURN
+/*
+ * Starts a function of the C, which ends in leave_call. A RET that spans a system call is mispredicted,
+ * so neither this nor the way back from the program's call has one.
+ */
+.macro ENTER_C function
+	TO_OWN_STACK
+	sub $8, %rsp /* as a CALL would align it */
+	jmp \function
 .endm
 
 .macro CALL_HOOK function
@@ -39,9 +42,7 @@
 	mov %r8, ARG(4)
 	mov %r9, ARG(5)
 	mov %rsp, B(RSP)
-	TO_OWN_STACK
-	call \function
-	LEAVE_CALL
+	ENTER_C \function
 .endm
 
 /* Drops whatever the C was doing, and has it do `function` instead. */
@@ -49,9 +50,7 @@
 	/* A copy that faulted has left the ring's address in one of these. */
 	xor %esi, %esi
 	xor %edi, %edi
-	TO_OWN_STACK
-	call \function
-	jmp StopForCall
+	ENTER_C \function
 .endm
 
 	.section .text.calls, "ax"
@@ -78,7 +77,9 @@ LeaderInvoke:
 	LOAD_ARGS_BUT_SECOND
 	jmp Gate
 Invoked:
-	END_ROUTINE
+	mov B(OwnRSP), %rsp
+	pop %rcx
+	jmp *%rcx
 
 	.globl trap_in_call
 trap_in_call:
@@ -96,6 +97,10 @@ LeaderAbandon:
 FollowerAbandon:
 	ABANDON post_call
 
-	.globl StopForCall
+	.globl StopForCall, leave_call
 StopForCall:
-	LEAVE_CALL
+leave_call:
+	/* This clears Eager too. */
+	movq $0, B(InCall)
+	LEAVE_C
+	RETURN

@@ -63,7 +63,7 @@ static void note_mask(void) {}
 
 void follower_call(void) {
 	if (unlikely(!begin_call()))
-		return;
+		return leave_call();
 	const struct Step *steps = find_steps();
 	if (steps && run_script(steps))
 		end_call();

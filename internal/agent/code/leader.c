@@ -130,20 +130,16 @@ void leader_abandon(void) {
 
 void leader_call(void) {
 	if (unlikely(!begin_call()))
-		return;
+		return leave_call();
 	const struct Step *steps = find_steps();
-	if (!steps) {
-		post_call();
-		return;
-	}
+	if (!steps)
+		return post_call();
 	if (unlikely(block->Attention))
-		return;
+		return leave_call();
 	block->Shown = block->Position;
 	make_room();
-	if (unlikely(!run_script(steps))) {
-		leader_abandon();
-		return;
-	}
+	if (unlikely(!run_script(steps)))
+		return leader_abandon();
 	publish_call();
 	header()->Calls++;
 	end_call();

@@ -64,11 +64,12 @@ static bool is_answered(void) {
 
 void post_call(void) {
 	block->Signalled = false;
-	if (!(script_index.Posters[block->RAX] & mailbox()->Open) || block->Attention)
-		return;
-	post();
-	if (is_answered()) {
-		accept_inline();
-		complete_call(mailbox()->Result);
+	if (script_index.Posters[block->RAX] & mailbox()->Open && !block->Attention) {
+		post();
+		if (is_answered()) {
+			accept_inline();
+			complete_call(mailbox()->Result);
+		}
 	}
+	leave_call();
 }

@@ -25,5 +25,8 @@ void yield(void);
  */
 signed_word call_at_gate(word number, word second);
 
+/* Goes back to the program. It is not marked as never returning, so that gcc jumps to it. */
+void leave_call(void);
+
 /* Stops for the monitor, with the program's registers. */
 __attribute__((cold)) _Noreturn void trap_in_call(uint32_t reason);

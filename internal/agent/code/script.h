@@ -94,7 +94,7 @@ static inline bool share_result(void) {
 /* Reports whether the call has been made. If not, it is the monitor's. */
 static inline bool run_script(const struct Step *step) {
 	for (;; step++) {
-		switch (step->Action) {
+		switch (__builtin_expect(step->Action, StepValue)) {
 		case StepValue:
 			check_word(bits_at(step->Field) & step->Value);
 			break;
@@ -161,4 +161,5 @@ static inline void end_call(void) {
 		block->Signalled = block->InCall = block->Eager = false;
 		trap_in_call(TrapAfterCall);
 	}
+	leave_call();
 }

@@ -146,7 +146,7 @@ func TestWhoMayPost(t *testing.T) {
 	for nr := range calls.Number(abi.CallLimit) {
 		for range 4 {
 			p := newPosting(m, c, nr, anywhere, 1)
-			may := []bool{nr.Proxied(), nr.Led()}[p.replica]
+			may := []bool{calls.Proxied(nr), calls.Led(nr)}[p.replica]
 			switch c.IntN(4) {
 			case 0:
 				p.mailbox.Offer(Terms{})

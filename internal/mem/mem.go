@@ -4,6 +4,7 @@ package mem
 import (
 	"encoding/binary"
 	"fmt"
+	"slices"
 )
 
 // PageSize is the unit of every mapping.
@@ -40,6 +41,15 @@ func (r Range) Covers(o Range) bool { return r.Start <= o.Start && o.End <= r.En
 
 // Overlaps reports whether r and o share an address.
 func (r Range) Overlaps(o Range) bool { return r.Start < o.End && o.Start < r.End }
+
+// Shifted returns r moved by an offset, which may wrap around to move it down.
+func (r Range) Shifted(by Addr) Range { return Range{r.Start + by, r.End + by} }
+
+// Without returns what is left of r below and above a cut.
+func (r Range) Without(cut Range) []Range {
+	sides := []Range{{r.Start, min(r.End, cut.Start)}, {max(r.Start, cut.End), r.End}}
+	return slices.DeleteFunc(sides, func(side Range) bool { return side.End <= side.Start })
+}
 
 // Memory is one replica's address space, with the page permissions that a system call
 // would meet. Both methods return how many bytes came before the first inaccessible one.

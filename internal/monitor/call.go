@@ -1,218 +1,178 @@
 package monitor
 
 import (
-	"fmt"
-
-	"golang.org/x/sys/unix"
-
-	"tandem/internal/agent/abi"
 	"tandem/internal/calls"
+	"tandem/internal/guest/sys"
+	"tandem/internal/mem"
+	"tandem/internal/monitor/check"
+	"tandem/internal/monitor/execute"
+	"tandem/internal/monitor/guard"
+	"tandem/internal/monitor/mapping"
+	"tandem/internal/tracee"
 )
-
-// The results by which the kernel asks for a call to be restarted. Programs never see them.
-const (
-	restartIfAsked   calls.Result = -512 // unless a handler without SA_RESTART runs
-	restartAlways    calls.Result = -513
-	restartUnhandled calls.Result = -514 // unless any handler runs
-	restartFromBlock calls.Result = -516 // likewise, and through restart_syscall
-)
-
-func interrupted(result calls.Result) bool {
-	return result == failure(unix.EINTR) || restartFromBlock <= result && result <= restartIfAsked
-}
 
 // call checks and runs the system call that all threads have come for.
-func (s *set) call() error {
-	s.takeCalls()
-	if s.calls[0].Nr == foreignCall {
-		return s.refuse("a 32-bit system call", "tandem checks only the x86-64 interface")
-	}
-	if s.calls[0].Nr != unix.SYS_MMAP {
-		if err := s.endLoan(); err != nil {
-			return err
-		}
-	}
-	row := calls.Lookup(&s.calls[0])
-	s.row, s.result = row, 0
-	s.excuseRelro()
-	s.takeHeadStart()
-	if row.Who != calls.Leader || len(s.held) > 0 || s.signalsSeen != s.m.signalsSent || s.sandbox.ReadsAddress() {
-		if err := s.land(s.threads); err != nil {
-			return err
-		}
-	}
-	if s.leader().posted {
-		s.expect(abi.MailServed)
-	}
-	var err error
-	if s.proxy, s.proxied, err = s.checkForProxy(); !s.proxied {
-		err = s.checkForLeader()
-	}
+func (s *threadSet) call() error {
+	c, err := s.check()
 	switch {
 	case err != nil:
 		return err
-	case s.signalComesFirst():
-		err = s.land(s.threads)
-		if err == nil {
-			err = s.rewind()
-		}
+	case s.signals.ComesFirst(c.Nr()):
+		err = s.executor.Restart(c)
 	default:
-		err = s.runChecked()
+		err = s.runRecorded(c)
 	}
 	if err != nil {
 		return err
 	}
-	return s.unstage()
+	return c.Release()
 }
 
-func (s *set) takeCalls() {
-	for r, t := range s.threads {
-		made := t.asMade()
-		s.calls[r] = calls.Call{Nr: made.nr, Args: made.args, Mem: t}
+func (s *threadSet) check() (*check.Call, error) {
+	nr := s.Leader().Arrival().Call
+	if nr == sys.Foreign {
+		return nil, s.memory.Refuse("a 32-bit system call", "tandem checks only the "+s.Process().ABI().Name+" interface")
 	}
-}
-
-// checkForLeader compares a call that the monitor will not make itself.
-func (s *set) checkForLeader() error {
-	s.expect(abi.MailClaimed)
-	if err := s.land(s.threads[:1]); err != nil {
-		return err
+	if err := s.mapper.BeforeCall(s.Set, nr); err != nil {
+		return nil, err
 	}
-	return s.check()
+	asked := s.checker.Asked()
+	s.memory.ExcuseRelro(asked.Calls)
+	// All that will have to stop do so side by side.
+	if asked.Row.Who != calls.Leader || s.signals.NeedsStop() || s.filters.NeedsStop() {
+		if _, err := s.Stop(); err != nil {
+			return nil, err
+		}
+	}
+	return s.executor.Choose(asked)
 }
 
-func (s *set) runChecked() error {
-	s.m.report.Stats.CallsMonitored++
-	s.countCall()
-	row, line := s.row, s.traceEntry()
-	err := s.runObserved(row)
-	s.countSignal()
-	s.traceResult(line, err)
-	s.history.add(row, s.calls[0].Args[0], s.result)
+// runRecorded runs a call, and tells of it all who keep an account.
+func (s *threadSet) runRecorded(c *check.Call) error {
+	s.m.record.Report.Stats.CallsMonitored++
+	s.agent.CountCall(c.Row())
+	var line string
+	if s.m.Trace != nil {
+		line = c.Row().Format(c.Of(0)) // Its arguments are still as they were checked.
+	}
+	observed := s.memory.agent
+	observed.Tell(func(l Listener) { l.Calls(s.agent.Identity(), *c.Of(0)) })
+	err := s.runGuarded(c)
+	if err == execute.ErrRestart {
+		err = s.executor.Restart(c)
+	}
+	if err == nil {
+		observed.Tell(func(l Listener) { l.Returns(s.agent.Identity(), *c.Of(0), c.Result()) })
+	}
+	s.m.signalCount.AddCall(c.Nr())
+	s.history.Add(c.Row(), c.Args()[0], c.Result())
+	if line != "" && err == nil {
+		s.Trace(line + " = " + c.Result().String())
+	} else if line != "" {
+		s.Trace(line + " = ?")
+	}
 	return err
 }
 
-func (s *set) run(row *calls.Row) error {
-	if s.closeIsCertain() {
-		return s.leaveClose()
-	}
-	if p := s.process; s.foresee() {
-		p.duplicates.closing++
-		defer func() { p.duplicates.closing-- }()
-	}
-	switch row.Who {
-	case calls.Leader:
-		if s.proxied {
-			if made, err := s.runInMonitor(&s.proxy); made {
-				return err
-			}
-			if err := s.checkForLeader(); err != nil {
-				return err
-			}
-		}
-		if victim := s.victim(); victim != nil {
-			return s.halting(victim, s.runInLeader)
-		}
-		return s.runInLeader()
-	case calls.Each:
-		return s.runInEach()
-	case calls.Absent:
-		return s.answer(failure(row.Errno))
-	case calls.Monitor:
-		if handle, locksSpace := handlerFor(s.calls[0].Nr); locksSpace {
-			return s.holding(&s.space.lock, func() error { return handle(s) })
-		} else if handle != nil {
-			return handle(s)
-		}
-	}
-	return s.refuse("unsupported system call "+row.Name, row.Reason)
-}
-
-// handlerFor returns the code behind a row that leaves its call to the monitor.
-func handlerFor(nr calls.Number) (handle func(*set) error, locksSpace bool) {
-	switch nr {
-	case unix.SYS_MMAP:
-		return (*set).mmap, true
-	case unix.SYS_MUNMAP:
-		return (*set).munmap, true
-	case unix.SYS_MREMAP:
-		return (*set).mremap, true
-	case unix.SYS_MPROTECT:
-		return (*set).mprotect, true
-	case unix.SYS_BRK:
-		return (*set).brk, true
-	case unix.SYS_SHMAT:
-		return (*set).shmat, true
-	case unix.SYS_SHMDT:
-		return (*set).shmdt, true
-	case unix.SYS_MSYNC:
-		return (*set).runInLeader, false
-	case unix.SYS_CLONE, unix.SYS_CLONE3, unix.SYS_FORK, unix.SYS_VFORK:
-		return (*set).clone, false
-	case unix.SYS_EXECVE, unix.SYS_EXECVEAT:
-		return (*set).exec, false
-	case unix.SYS_EXIT:
-		return (*set).exitThread, false
-	case unix.SYS_EXIT_GROUP:
-		return (*set).exitProcess, false
-	case unix.SYS_SET_TID_ADDRESS:
-		return (*set).setTIDAddress, false
-	case unix.SYS_SET_ROBUST_LIST:
-		return (*set).setRobustList, false
-	case unix.SYS_GET_ROBUST_LIST:
-		return (*set).getRobustList, false
-	case unix.SYS_RT_SIGACTION:
-		return (*set).sigaction, false
-	case unix.SYS_RT_SIGRETURN:
-		return (*set).sigreturn, false
-	case unix.SYS_SETRLIMIT, unix.SYS_PRLIMIT64:
-		return (*set).setLimit, false
-	case unix.SYS_FUTEX:
-		return (*set).futexPI, false
-	case unix.SYS_ARCH_PRCTL:
-		return (*set).getGS, false
-	case unix.SYS_PRCTL:
-		return (*set).prctl, false
-	case unix.SYS_SECCOMP:
-		return (*set).seccomp, true
-	}
-	return nil, false
-}
-
-// rewind puts all threads back before their call, so that they take a signal first.
-func (s *set) rewind() error {
-	for _, t := range s.threads {
-		t.regs.Rewind(uint64(s.calls[0].Nr))
-		t.stale = true
-	}
-	s.probe = true
-	return nil
-}
-
-// runInEach has every replica make the call on itself.
-func (s *set) runInEach() error {
-	result, err := s.runInAll((*thread).asMade)
+// runGuarded runs a call, unless it would break out of the program's own sandbox, or reach memory or a
+// process that is tandem's. A guard that lets it pass has not waited, so a copy in the monitor is intact.
+func (s *threadSet) runGuarded(c *check.Call) error {
+	verdict, err := s.filters.Judge(c)
 	if err != nil {
 		return err
 	}
-	if interrupted(result) {
-		return s.rewind()
+	if !verdict.Allows() {
+		return s.filters.Enforce(c, verdict)
 	}
-	return s.answer(result)
+	if mapping.Guard(c) || guard.Settings(c, &s.m.tree) {
+		return nil
+	}
+	switch answered, err := guard.Signal(c, &s.m.tree); {
+	case err != nil:
+		return err
+	case answered:
+		return s.signals.Look()
+	}
+	if subject := s.coresAskedAbout(c); subject != nil {
+		return subject.pace.Showing(c.Nr() == sys.SchedSetaffinity, func() error { return s.run(c) })
+	}
+	return s.run(c)
 }
 
-// runInAll makes a call in every replica and returns the leader's result. The others must
-// have succeeded or failed with it.
-func (s *set) runInAll(build func(*thread) request) (calls.Result, error) {
-	got, err := tryAll(s.threads, build)
-	if err != nil || interrupted(got[0]) {
-		return got[0], err
+// coresAskedAbout returns the set whose cores a call asks for or chooses, if any.
+func (s *threadSet) coresAskedAbout(c *check.Call) *threadSet {
+	switch tid := tracee.TID(c.Args()[0]); {
+	case c.Nr() != sys.SchedGetaffinity && c.Nr() != sys.SchedSetaffinity:
+		return nil
+	case tid != 0:
+		return s.m.threads[tid].set
 	}
-	for _, t := range s.followers() {
-		if own := got[t.replica]; own.Failed() != got[0].Failed() {
-			return 0, fmt.Errorf("%s returned %s in the leader but %s in replica %d; it may have run out of memory or hit a limit",
-				s.row.Name, got[0], own, t.replica)
+	return s
+}
+
+// run carries out a call as its row says.
+func (s *threadSet) run(c *check.Call) error {
+	if c.Nr() == sys.Close {
+		s.process.procFiles.Closes(tracee.FD(c.Args()[0]))
+		if left, err := s.executor.LeaveClose(c); left || err != nil {
+			return err
 		}
 	}
-	return got[0], nil
+	return s.executor.Around(c, func() error {
+		switch row := c.Row(); row.Who {
+		case calls.Leader:
+			if victim, ok := s.m.threads[guard.Kills(c)]; ok && victim.set.Process().SharesMemory() {
+				return s.Halting(victim.set.Process(), func() error { return s.runOnce(c) })
+			}
+			return s.runOnce(c)
+		case calls.Absent:
+			return c.Fail(row.Errno)
+		case calls.Each, calls.Monitor:
+			return s.handle(c)
+		default:
+			return s.memory.Refuse("unsupported system call "+row.Name, row.Reason)
+		}
+	})
+}
+
+// runOnce has a call made once, for all replicas.
+func (s *threadSet) runOnce(c *check.Call) error {
+	read, ticket := s.process.procFiles.BeforeCall(c), s.turn.Ticket()
+	if outcome, err := s.executor.Run(c); outcome == execute.Signalled || err != nil {
+		return err
+	}
+	if err := s.keepInStep(c); err != nil {
+		return err
+	}
+	if !c.Result().Failed() {
+		read.Show(c)
+	}
+	if err := s.signals.AfterCall(c); err != nil {
+		return err
+	}
+	return s.turn.GiveWay(c.Of(0), c.Result(), ticket)
+}
+
+// keepInStep brings the monitor's picture of the process up to date with a call that has been made.
+func (s *threadSet) keepInStep(c *check.Call) error {
+	switch nr := c.Nr(); {
+	case nr == sys.RtSigprocmask:
+		leader, err := s.StopLeader()
+		if err != nil {
+			return err
+		}
+		return leader.RefreshMask()
+	case c.Result().Failed():
+		return nil
+	case nr == sys.RtSigtimedwait:
+		s.process.signals.Sighted(tracee.Siginfo{Signo: int32(c.Result())})
+	case execute.ChangesUser(nr):
+		// The leader's next buffer would otherwise look like a divergence.
+		if _, ok := mem.Load[byte](s.Leader(), s.Leader().Scratch().Start); !ok {
+			return s.memory.Refuse("it changed its user or group", "tandem can follow that only with CAP_SYS_PTRACE (Docker: --cap-add SYS_PTRACE); or start tandem as the final user")
+		}
+	case c.Row().Opens():
+		return s.process.procFiles.Opened(c)
+	}
+	return s.m.spaces.Sharing.Mirror(s.Leader().ID(), c.Of(0), c.Result())
 }

@@ -12,7 +12,7 @@ func TestEveryMonitorRowHasAHandler(t *testing.T) {
 		wanted[row.Name] = wanted[row.Name] || row.Who == calls.Monitor
 	}
 	for nr := range calls.Number(1024) {
-		handle, _ := handlerFor(nr)
+		handle := new(threadSet).handlerFor(nr)
 		if has := handle != nil; has != wanted[nr.String()] {
 			t.Errorf("%s: has a handler = %v, but the table says %v", nr, has, !has)
 		}

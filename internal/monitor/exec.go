@@ -5,74 +5,111 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"tandem/internal/mem"
+	"tandem/internal/guest/sys"
+	"tandem/internal/monitor/binaries"
+	"tandem/internal/monitor/execute"
+	"tandem/internal/monitor/load"
+	"tandem/internal/monitor/replica"
+	"tandem/internal/tracee"
 )
 
 // exec runs a new program in the leader, and then the very same file in each follower. Followers
 // have no descriptors and no working folder of their own, and get their arguments with the
 // leader's stack.
-func (s *set) exec() error {
-	old := s.space
-	replaced := false
-	replace := func() error {
-		result, err := s.leader().try(s.asChecked())
-		switch {
-		case err != nil:
-			return err
-		case interrupted(result):
-			return s.rewind()
-		case result.Failed():
-			return s.answer(result)
-		}
-		replaced = true
-		for other := range s.sets {
-			if other != s {
-				other.doom()
+func (s *threadSet) exec(c execute.Call) error {
+	p, replaced := s.process, false
+	err := s.LastAct(func() error {
+		return s.Locked(func() error {
+			switch result, err := c.Leader().Try(c.Request()); {
+			case err != nil:
+				return err
+			case result.Interrupted():
+				return execute.ErrRestart
+			case result.Failed():
+				return c.Return(result)
 			}
-		}
-		exe, err := s.openProgram()
-		if err == nil {
-			err = s.tune(exe)
-		}
-		if err != nil {
-			return err
-		}
-		if err := s.poll(s.caughtUp); err != nil {
-			return err
-		}
-		s.orphanLocks()
-		return s.execFollowers(exe)
-	}
-	err := s.lastAct(func() error { return s.holding(&old.lock, replace) })
+			replaced = true
+			return s.followExec(c.Threads)
+		})
+	})
 	if err != nil || !replaced {
 		return err
 	}
-	s.exited = true
-	s.leaveSpace()
-	s.exited, s.clearTID, s.robustList, s.dumpable, s.born = false, 0, 0, 1, 1
-	s.actions = s.actions.afterExec()
-	err = s.load()
-	for other := range s.sets {
-		other.wake() // They lingered for the old space.
-	}
-	return err
+	s.leave(true)
+	s.futexes.Execed()
+	p.signals.Execed()
+	p.dumpable = 1
+	defer p.WakeSets() // They lingered for the old space.
+	return s.load(c.Threads, func() error { return nil })
 }
 
-func (s *set) execFollowers(exe *binaryFile) error {
-	return each(s.followers(), func(t *thread) error {
-		fd, err := t.give(s.m.builds.fileFor(t.replica, exe))
-		if err != nil {
+// followExec ends the old program in the followers, once the leader has a new one.
+func (s *threadSet) followExec(threads replica.Group) error {
+	p, files := s.process, s.m.spaces.Files
+	p.DoomSets(s.Set)
+	exe, err := files.OpenProgram(s.Leader().ID())
+	if err == nil {
+		err = files.Tune(s.Task, exe)
+	}
+	if err == nil {
+		err = s.Task.Poll(p.hasCaughtUp)
+	}
+	if err != nil {
+		return err
+	}
+	p.orphanLocks()
+	return threads.Followers().Each(func(t replica.Stopped) error { return s.m.execFollower(t, exe) })
+}
+
+func (m *monitor) execFollower(t replica.Stopped, exe *binaries.File) error {
+	fd, err := m.channel.Give(t, m.loader.Builds.FileFor(t.Index(), exe))
+	if err != nil {
+		return err
+	}
+	// One argument, the empty string, which doubles as the path.
+	empty := uint64(t.Scratch().Start) + t.ABI().WordSize
+	argv, err := t.Stash(t.ABI().Words(empty, 0))
+	if err != nil {
+		return err
+	}
+	if err := t.Do(replica.Call(sys.Execveat, uint64(fd), empty, argv, 0, unix.AT_EMPTY_PATH)); err != nil {
+		return fmt.Errorf("cannot run %s: %w", exe.Name, err)
+	}
+	return nil
+}
+
+// load gives a program that every replica has just executed a new address space. settle runs as soon as
+// the monitor can make calls in it.
+func (s *threadSet) load(threads replica.Group, settle func() error) error {
+	program, err := s.m.loader.Survey(threads)
+	if err != nil {
+		return err
+	}
+	p := s.process
+	p.memory = s.m.newMemory(program.Space)
+	p.Execed(program.Space)
+	s.join(p.memory)
+	s.pace.ExpectStops()
+	if err := threads.Each(replica.Stopped.MapGate); err != nil {
+		return err
+	}
+	if err := settle(); err != nil {
+		return err
+	}
+	return program.Arrange(p.memory.agent.TakesCalls())
+}
+
+// loadFirst is load for the first process, which has none of tandem's settings yet.
+func (s *threadSet) loadFirst(threads replica.Group, ignored tracee.SignalSet) error {
+	err := s.load(threads, func() error {
+		if err := threads.Each(func(t replica.Stopped) error { return load.Confine(t, s.m.Policy) }); err != nil {
 			return err
 		}
-		// One argument, the empty string, which doubles as the path.
-		empty := t.scratch().Add(word)
-		argv, err := stash(t, [2]mem.Addr{empty, 0})
-		if err != nil {
-			return err
-		}
-		if err := t.do(call(unix.SYS_EXECVEAT, uint64(fd), uint64(empty), argv, 0, unix.AT_EMPTY_PATH)); err != nil {
-			return fmt.Errorf("cannot run %s: %w", exe.name, err)
-		}
-		return nil
+		return s.m.inputs.TrapCounter(threads)
 	})
+	if err != nil {
+		return err
+	}
+	s.memory.Report()
+	return s.signals.Inherit(threads, ignored)
 }

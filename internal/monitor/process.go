@@ -2,124 +2,154 @@ package monitor
 
 import (
 	"fmt"
+	"iter"
 	"slices"
 	"time"
 
 	"golang.org/x/sys/unix"
 
 	"tandem/internal/calls"
-	"tandem/internal/mem"
+	"tandem/internal/monitor/agents"
+	"tandem/internal/monitor/check"
+	"tandem/internal/monitor/execute"
+	"tandem/internal/monitor/explain"
+	"tandem/internal/monitor/filters"
+	"tandem/internal/monitor/procfs"
+	"tandem/internal/monitor/replica"
+	"tandem/internal/monitor/signals"
+	"tandem/internal/monitor/space"
+	"tandem/internal/monitor/turns"
 	"tandem/internal/report"
 	"tandem/internal/tracee"
 )
 
-// process is one process of the program, in all replicas.
+// process holds what each room keeps for one process of the program.
 type process struct {
+	*replica.Process
 	m       *monitor
-	pids    []tracee.TID // by replica
-	parent  *process     // nil for the first
-	space   *space
-	actions *actions
-	sets    map[*set]struct{}
-	born    int // how many sets it has ever had
+	parent  *process // nil for the first
+	members map[*threadSet]struct{}
 
-	// ending means that the replicas are meant to be dying, so their deaths need no explanation.
-	ending bool
-	ended  bool            // the followers have been killed
-	status unix.WaitStatus // the leader's
-	// diverged means that it was killed for a divergence that the run outlives.
-	diverged bool
-	// lingering is when the leader died, while its followers finish the ops on shared memory.
-	lingering time.Time
+	memory     *memory
+	signals    *signals.Process
+	duplicates *execute.Descriptors
+	procFiles  *procfs.Files
+	dumpable   uint64 // what the program last set; the real flag stays on, or tracing would fail
 
-	halters []*set // the sets for which all others must stay at a rendezvous
-
-	stoppedBy   unix.Signal // while it is in a job-control stop
-	standIns    standIns    // for signals that the monitor sent to the whole process
-	lastSeen    [tracee.MaxSignal + 1]sighting
-	dumpable    uint64 // what the program last set; the real flag stays on, or tracing would fail
-	duplicates  duplicates
-	mapsFiles   map[tracee.FD]*mapsFile
-	statusFiles []tracee.FD // those that show where its threads may run
+	life     life
+	diedAt   time.Time       // if it lingers
+	status   unix.WaitStatus // the leader's
+	diverged bool            // it was killed for a divergence that the run outlives
 }
 
-func (m *monitor) newProcess(pids []tracee.TID, sp *space, a *actions) *process {
-	p := &process{m: m, pids: slices.Clone(pids), space: sp, actions: a, sets: map[*set]struct{}{}, dumpable: 1}
-	for _, pid := range pids {
+// life is how far a process is from its end.
+type life uint8
+
+const (
+	alive     life = iota
+	lingering      // the leader has died, and the followers finish its ops on shared memory
+	ended          // the followers have been killed
+)
+
+// memory holds what each room keeps for one address space.
+type memory struct {
+	*space.Space
+	agent  *agents.Memory
+	circle *turns.Circle
+	areas  *check.Areas
+}
+
+func (m *monitor) newMemory(sp *space.Space) *memory {
+	return &memory{sp, m.agents.NewMemory(sp), turns.NewCircle(sp, &m.commonTurn), new(check.Areas)}
+}
+
+func (m *monitor) forkMemory(parent *memory) *memory {
+	sp := parent.Fork()
+	return &memory{sp, parent.agent.Fork(sp), turns.NewCircle(sp, &m.commonTurn), parent.areas.Fork()}
+}
+
+func (m *monitor) newProcess(replicas *replica.Process, signals *signals.Process, parent *process) *process {
+	p := &process{Process: replicas, m: m, parent: parent, members: map[*threadSet]struct{}{}, signals: signals,
+		duplicates: m.limits.NewDescriptors(replicas.PID()), dumpable: 1}
+	var inherited *procfs.Files
+	if parent != nil {
+		p.dumpable, inherited = parent.dumpable, parent.procFiles
+	}
+	p.procFiles = procfs.New(&m.tree, p, p.duplicates, inherited)
+	for _, pid := range p.PIDs() {
 		if pid != 0 {
 			m.processes[pid] = p
 		}
 	}
-	m.report.Stats.Processes++
+	m.record.Report.Stats.Processes++
 	return p
 }
 
-// alive reports whether a replica has yet to be reaped, so that its pid is still its own.
-func (p *process) alive(replica int) bool { return p.m.processes[p.pids[replica]] == p }
+// isAlive reports whether a replica has yet to be reaped, so that its pid is still its own.
+func (p *process) isAlive(replica int) bool { return p.m.processes[p.PIDs()[replica]] == p }
+
+// isHead reports whether p is the first process or, once that has ended, one that it left behind.
+func (p *process) isHead() bool {
+	return p.parent == nil || !p.m.root.isAlive(0) && !p.parent.isAlive(0)
+}
+
+func (p *process) kill(replica int) {
+	if p.isAlive(replica) {
+		p.PIDs()[replica].SignalProcess(unix.SIGKILL)
+	}
+}
+
+// diverge reports a divergence for which no replica has anything to show. thread may be zero.
+func (p *process) diverge(thread int, d *report.Divergence) {
+	p.m.fail(p, &explain.Scene{Process: p.Process, Thread: thread}, d)
+}
 
 // reaped takes note of the end of one replica.
 func (p *process) reaped(event tracee.Event) {
 	delete(p.m.processes, event.TID)
-	replica := slices.Index(p.pids, event.TID)
-	switch {
+	switch replica := slices.Index(p.PIDs(), event.TID); {
 	case replica == 0:
-		p.status, p.ending = event.Status, true
+		p.status = event.Status
+		p.MarkEnding()
+		p.signals.Reaped()
 		p.leaderEnded()
-	case !p.ending && !p.pids[0].Dying():
-		summary := fmt.Sprintf("replica %d was killed by %s", replica, signalName(event.Status.Signal()))
-		p.m.fail(&set{process: p}, &report.Divergence{Kind: report.Crash, Summary: summary,
-			Cause: "Something outside killed it, such as the kernel when memory ran out.", Next: "look for its pid in the kernel's log"})
+	case !p.IsEnding() && !p.PID().Dying():
+		p.diverge(0, &report.Divergence{Kind: report.Crash,
+			Summary: fmt.Sprintf("replica %d was killed by %s", replica, tracee.SignalName(event.Status.Signal())),
+			Cause:   "Something outside killed it, such as the kernel when memory ran out.", Next: "look for its pid in the kernel's log"})
 	}
 }
 
-// end kills the followers, and abandons every set.
-func (p *process) end() {
-	p.lingering, p.ended = time.Time{}, true
-	for r := 1; r < len(p.pids); r++ {
-		if p.alive(r) {
-			p.pids[r].SignalProcess(unix.SIGKILL)
+// OpenedStatus implements procfs.Watcher.
+func (p *process) OpenedStatus() {
+	for s := range p.members {
+		s.pace.Free()
+	}
+}
+
+// OpensMaps implements procfs.Watcher.
+func (p *process) OpensMaps() { p.m.withdrawTransfers() }
+
+// watchesFiles reports whether some reads or writes mean more work for the monitor.
+func (p *process) watchesFiles() bool { return p.procFiles.EmulatesAny() || p.m.spaces.Sharing.Any() }
+
+// withdrawTransfers makes threads that are running bring their reads and writes to the monitor, if it
+// has come to need them.
+func (m *monitor) withdrawTransfers() {
+	for s := range m.sets {
+		if s.Allows(calls.Transfers) && s.process.watchesFiles() {
+			s.Withdraw(calls.Transfers)
 		}
 	}
-	for s := range p.sets {
-		s.doom()
-	}
 }
 
-// renumber follows a thread that has taken over its process's id by calling exec.
-func (m *monitor) renumber(pid tracee.TID) {
-	former, err := pid.Relative()
-	t := m.threads[former]
-	if err != nil || former == pid || t == nil {
-		return
+// filtered yields the seccomp state of each living set.
+func (p *process) filtered() iter.Seq[*filters.Thread] {
+	return func(yield func(*filters.Thread) bool) {
+		for s := range p.members {
+			if !s.Task.Doomed() && !s.exited && !yield(s.filters) {
+				return
+			}
+		}
 	}
-	if first := m.threads[pid]; first != nil {
-		first.set.doom()
-	}
-	delete(m.threads, former)
-	t.tid, m.threads[pid] = pid, t
-}
-
-func changesUser(nr calls.Number) bool {
-	switch nr {
-	case unix.SYS_SETUID, unix.SYS_SETREUID, unix.SYS_SETRESUID, unix.SYS_SETFSUID,
-		unix.SYS_SETGID, unix.SYS_SETREGID, unix.SYS_SETRESGID, unix.SYS_SETFSGID:
-		return true
-	}
-	return false
-}
-
-// checkReach refuses a leader whose new ids have closed its memory to the monitor. Its next
-// buffer would otherwise look like a divergence.
-func (s *set) checkReach() error {
-	if _, ok := mem.Load[byte](s.leader(), s.leader().scratch()); !ok {
-		return s.refuse("it changed its user or group", "tandem can follow that only with CAP_SYS_PTRACE (Docker: --cap-add SYS_PTRACE); or start tandem as the final user")
-	}
-	return nil
-}
-
-func signalName(sig unix.Signal) string {
-	if name := unix.SignalName(sig); name != "" {
-		return name
-	}
-	return fmt.Sprintf("signal %d", sig)
 }

@@ -3,256 +3,162 @@ package monitor
 import (
 	"errors"
 	"fmt"
-	"iter"
 	"runtime/debug"
 	"slices"
 
-	"tandem/internal/agent"
-	"tandem/internal/calls"
-	"tandem/internal/mem"
+	"tandem/internal/monitor/agents"
+	"tandem/internal/monitor/check"
+	"tandem/internal/monitor/execute"
+	"tandem/internal/monitor/explain"
+	"tandem/internal/monitor/filters"
+	"tandem/internal/monitor/futex"
+	"tandem/internal/monitor/lockstep"
+	"tandem/internal/monitor/loops"
+	"tandem/internal/monitor/mapping"
+	"tandem/internal/monitor/pace"
+	"tandem/internal/monitor/replica"
+	"tandem/internal/monitor/signals"
+	"tandem/internal/monitor/stops"
+	"tandem/internal/monitor/turns"
+	"tandem/internal/monitor/watchdog"
 	"tandem/internal/tracee"
-	"tandem/internal/x86"
 )
 
-// set is a thread set: one thread of the program, in all replicas.
-type set struct {
-	*process
-	threads []*thread  // by replica
-	number  int        // within its process, from 1
-	id      tracee.TID // the leader's tid when the set was made
+// threadSet holds what each room keeps for one thread of the program.
+type threadSet struct {
+	*replica.Set
+	m       *monitor
+	process *process
+	memory  *memory // the process's, unless another thread has called exec
+	exited  bool    // its threads will never run the program again
 
-	resume  func()
-	yield   func()
-	queued  bool // in the monitor's ready list
-	doomed  bool // some thread is dead, or the process has gone on without this one
-	nudged  bool // the watchdog wants the set to look at a signal that is overdue
-	polling bool // it waits for something that raises no event, so the watchdog must wake it
-	meeting bool // the threads are running the program, or waiting for each other
-
-	landing            bool        // some that had posted their call are on their way to a stop
-	allowed, withdrawn calls.Kinds // what they may do in process, and what the leader no longer may
-	pace               pace
-
-	meetings    uint64       // rendezvous so far
-	calls       []calls.Call // the current call, by replica
-	row         *calls.Row
-	result      calls.Result
-	staged      stagedCall
-	headStart   calls.Result // what the leader had sent of a write before it brought it to the monitor
-	proxy       proxyCall
-	closeDue    bool // the leader is stopped at a close that it will make when it is released
-	unseenClose tracee.FD
-	proxied     bool // the monitor will try to make the current call itself
-	loop        loopWatch
-	history     history
-	progress    progress
-
-	home        *space // the process's space, but for the moment of an exec
-	exited      bool   // its threads will never run the program again
-	slot        agent.Slot
-	seated      bool
-	holder      agent.Holder
-	ring        *agent.Ring
-	mode        agent.Mode
-	clock       mem.Addr // the vDSO function that its leader has been given
-	counterFree bool     // RDTSC does not fault in its leader
-	counted     bool     // its ring is in the statistics
-
-	signalState
-	placement
-	sandboxing
-	mapping    *sharedObject // the object that the current call is mapping
-	loan       loan
-	clearTID   mem.Addr // the word that is cleared when the thread exits
-	robustList mem.Addr
+	rendezvous *lockstep.Rendezvous
+	checker    *check.Checker
+	executor   *execute.Executor
+	signals    *signals.Thread
+	mapper     *mapping.Mapper
+	agent      *agents.Thread
+	futexes    *futex.Thread
+	filters    *filters.Thread
+	turn       *turns.Thread
+	loops      loops.Breaker
+	pace       *pace.Thread
+	progress   watchdog.Progress
+	history    explain.History
 }
 
-// thread is one replica's member of a set.
-type thread struct {
-	tid     tracee.TID
-	replica int
-	set     *set
-	inbox   []tracee.Event
-
-	cargo     cargo
-	sinceStop int  // calls that it has posted since it last stopped
-	posted    bool // it waits in the agent, and regs hold only its call or its answer
-
-	// While the thread is stopped:
-	regs        tracee.Regs // the program's registers
-	stale       bool        // the kernel's copy differs from regs
-	inCall      bool        // it is at the entry of a call, which can still be replaced
-	arrival     arrival
-	offside     bool // regs may point at an instruction that patching has displaced
-	inLocalCall bool // it trapped while replaying a call in process
-	stepped     bool // the trap of an earlier single step may still be pending
-	fault       tracee.Siginfo
-	input       x86.Inst // the instruction that it came to have emulated
-
-	// unfiltered means that seccomp does not trap its calls yet, and gateless that the agent's
-	// code is not mapped yet.
-	unfiltered, gateless bool
-}
-
-func (p *process) newSet(tids []tracee.TID) *set {
-	p.born++
-	p.m.report.Stats.Threads++
-	s := &set{process: p, number: p.born, id: tids[0], unseenClose: -1, calls: make([]calls.Call, len(tids))}
-	p.sets[s] = struct{}{}
-	if p.space != nil {
-		s.joinSpace()
-	}
+// newSet makes a set of new threads, and connects its rooms. parent is nil for the first.
+func (p *process) newSet(tids []tracee.TID, parent *threadSet, mask tracee.SignalSet) *threadSet {
+	m := p.m
+	members := make([]replica.Member, len(tids))
 	for r, tid := range tids {
-		t := &thread{tid: tid, replica: r, set: s, inbox: p.m.newborn[tid]}
-		delete(p.m.newborn, tid)
-		s.threads, p.m.threads[tid] = append(s.threads, t), t
+		members[r] = replica.Member{ID: tid, Kernel: tid}
+	}
+	set := p.NewSet(members, mask)
+	s := &threadSet{Set: set, m: m, process: p}
+	for _, t := range set.Threads() {
+		m.threads[t.ID()] = thread{t, s}
+	}
+	p.members[s] = struct{}{}
+	m.record.Report.Stats.Threads++
+
+	s.signals, s.turn = p.signals.NewThread(set, s.loops.WatchClosely), turns.NewThread(set, s.loops.Watch)
+	s.agent, s.pace = m.agents.NewThread(set), m.pacer.NewThread(set, surroundings{s})
+	s.checker, s.mapper = check.New(set, &m.buffers), mapping.New(m.Policy, m.channel)
+	s.executor = execute.New(set, s.checker, p.duplicates, s.signals, surroundings{s})
+	s.futexes = futex.NewThread(set, s.agent, s.runRoutine, &m.orphans)
+	s.filters = filters.NewThread(set, surroundings{s}, s.signals, m.Policy)
+	sorter := &stops.Sorter{Policy: m.Policy, Signals: s.signals, Agent: s.agent, Inputs: m.inputs}
+	set.Handle(sorter)
+	s.loops = loops.Breaker{Set: set, Sorter: sorter, Signals: s.signals, Turn: s.turn, Agent: s.agent}
+	s.rendezvous = lockstep.New(set.Task, set.Threads(), set, &s.loops)
+	if parent != nil {
+		s.join(p.memory)
+		s.agent.Inherit(parent.agent)
+		s.pace.Inherit(parent.pace)
+		s.filters.Inherit(parent.filters)
 	}
 	return s
 }
 
-// errFinished ends the coroutine of a set whose threads are on their way out.
+// errFinished ends the task of a set whose threads are on their way out.
 var errFinished = errors.New("the thread has exited")
 
-// spawn starts the set's coroutine, which prepares the threads and then serves them.
-func (s *set) spawn(prepare func() error) {
-	next, _ := iter.Pull(func(yield func(struct{}) bool) {
-		s.yield = func() { yield(struct{}{}) }
+// start starts the set's task, which waits for the threads' first stops, prepares them and then serves them.
+func (s *threadSet) start(prepare func(replica.Group) error) {
+	s.Task.Start(func() {
 		defer func() {
 			if bug := recover(); bug != nil {
-				s.m.fail(s, fmt.Errorf("internal error: %v\n%s", bug, debug.Stack()))
+				s.m.abort(fmt.Errorf("internal error: %v\n%s", bug, debug.Stack()))
 			}
 		}()
-		err := prepare()
+		threads, err := s.Born()
 		if err == nil {
-			err = s.serve()
+			err = prepare(threads)
+		}
+		for err == nil {
+			err = s.round()
 		}
 		// Whatever goes wrong with threads that are being killed is no finding.
-		if err != errFinished && !errors.Is(err, tracee.ErrGone) && !s.dying() {
-			s.m.fail(s, err)
+		if err != errFinished && !errors.Is(err, tracee.ErrGone) && !s.Dying() {
+			s.fail(err)
 		}
 		if s.m.failure == nil {
 			s.retire()
 		}
 	})
-	s.resume = func() { next() }
-	s.wake()
-	for _, t := range s.threads {
-		// A thread can be killed before its parent reports it.
-		for _, event := range t.inbox {
-			if event.Cause == tracee.Ended {
-				s.m.dispatch(event)
-			}
-		}
+	// A thread can stop, and be killed, before its parent reports it.
+	var early []tracee.Event
+	for _, t := range s.Threads() {
+		early = slices.Concat(early, s.m.newborn[t.ID()])
+		delete(s.m.newborn, t.ID())
+	}
+	for _, event := range early {
+		s.m.dispatch(event)
 	}
 }
 
-func (s *set) dying() bool {
-	return s.doomed || s.ending || slices.ContainsFunc(s.threads, func(t *thread) bool { return t.tid.Dying() })
+func (s *threadSet) fail(err error) {
+	s.m.fail(s.process, &explain.Scene{Process: s.Process(), Set: s.Set, Thread: s.Number(), History: s.history, BrokenFor: s.loops.BrokenFor()}, err)
 }
 
-func (s *set) retire() {
-	s.doomed = true
-	s.countOps()
-	s.setHeard(false)
-	s.leaveMonitorsCore()
-	s.sawClose()
-	if s.ending || len(s.sets) == 1 {
-		s.dropDuplicates()
+func (s *threadSet) retire() {
+	p := s.process
+	s.Task.Doom()
+	s.agent.CountOps(&s.m.record.Report.Stats)
+	s.pace.Retire()
+	s.executor.SawLeader()
+	if p.IsEnding() || p.Size() == 1 {
+		p.duplicates.DropAll()
 	}
-	// Followers that are still replaying ops on shared memory need their rings.
-	for s.mustLinger() {
-		s.yield()
+	s.Task.Linger(s.mayLeave)
+	p.Remove(s.Set)
+	delete(p.members, s)
+	s.leave(s.exited)
+}
+
+// join makes the set a member of an address space.
+func (s *threadSet) join(memory *memory) {
+	s.memory = memory
+	memory.Join()
+	s.agent.Join(memory.agent)
+	s.turn.Join(memory.circle)
+	s.checker.Enter(memory.areas)
+}
+
+// leave gives up the set's place in its address space. done means that its threads will not run there again.
+func (s *threadSet) leave(done bool) {
+	memory := s.memory
+	if memory == nil {
+		return
 	}
-	delete(s.sets, s)
-	s.leaveSpace()
-}
-
-func (s *set) leader() *thread      { return s.threads[0] }
-func (s *set) followers() []*thread { return s.threads[1:] }
-
-// wake queues the set's coroutine. Every wait is a loop, so a needless wake does no harm.
-func (s *set) wake() {
-	if !s.queued {
-		s.queued = true
-		s.m.ready = append(s.m.ready, s)
+	s.memory = nil
+	s.agent.CountOps(&s.m.record.Report.Stats)
+	s.turn.Leave()
+	s.checker.Leave()
+	s.agent.Leave(done)
+	if memory.Leave() {
+		memory.areas.Close()
+		memory.agent.Close()
 	}
-}
-
-func (s *set) doom() {
-	s.doomed = true
-	s.wake()
-}
-
-// waitUntil lets other sets run until done is true.
-func (s *set) waitUntil(done func() bool) error {
-	for !s.doomed {
-		if done() {
-			return nil
-		}
-		s.yield()
-	}
-	return tracee.ErrGone
-}
-
-func (t *thread) hasEvent() bool { return len(t.inbox) > 0 }
-
-// next waits for the thread's next stop.
-func (t *thread) next() (tracee.Event, error) {
-	if err := t.set.waitUntil(t.hasEvent); err != nil {
-		return tracee.Event{}, err
-	}
-	event := t.inbox[0]
-	t.inbox = slices.Delete(t.inbox, 0, 1)
-	t.inCall = event.Cause == tracee.AtCall
-	return event, t.recallMaskAt(event)
-}
-
-// each runs do on every thread in turn, up to the first error.
-func each(threads []*thread, do func(*thread) error) error {
-	for _, t := range threads {
-		if err := do(t); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-// own returns the thread's counterpart of one of the leader's addresses.
-func (t *thread) own(a mem.Addr) mem.Addr { return t.set.space.counterpart(a, t.replica) }
-
-// entry returns the address of a part of the agent.
-func (t *thread) entry(e agent.Entry) mem.Addr { return e.In(t.set.m.gates[t.replica]) }
-
-// lock keeps other sets out of something while its holder yields.
-type lock struct {
-	held    bool
-	waiting []*set
-}
-
-func (l *lock) acquire(s *set) error {
-	err := s.waitUntil(func() bool {
-		if l.held && !slices.Contains(l.waiting, s) {
-			l.waiting = append(l.waiting, s)
-		}
-		return !l.held
-	})
-	l.held = l.held || err == nil
-	return err
-}
-
-func (l *lock) release() {
-	l.held = false
-	for _, s := range l.waiting {
-		s.wake()
-	}
-	l.waiting = l.waiting[:0]
-}
-
-// holding runs do with a lock held.
-func (s *set) holding(l *lock, do func() error) error {
-	if err := l.acquire(s); err != nil {
-		return err
-	}
-	defer l.release()
-	return do()
 }

@@ -1,34 +1,65 @@
 package monitor
 
 import (
-	"errors"
-	"fmt"
-	"io/fs"
-	"os"
-	"os/exec"
-	"path/filepath"
+	crand "crypto/rand"
+	"math/rand/v2"
 	"runtime"
-	"slices"
-	"strings"
 	"time"
 
 	"golang.org/x/sys/unix"
 
+	"tandem/internal/guest"
 	"tandem/internal/layout"
-	"tandem/internal/report"
+	"tandem/internal/monitor/agents"
+	"tandem/internal/monitor/binaries"
+	"tandem/internal/monitor/check"
+	"tandem/internal/monitor/execute"
+	"tandem/internal/monitor/futex"
+	"tandem/internal/monitor/inputs"
+	"tandem/internal/monitor/launch"
+	"tandem/internal/monitor/load"
+	"tandem/internal/monitor/pace"
+	"tandem/internal/monitor/passfd"
+	"tandem/internal/monitor/replica"
+	"tandem/internal/monitor/sharing"
+	"tandem/internal/monitor/signals"
+	"tandem/internal/monitor/space"
+	"tandem/internal/monitor/turns"
 	"tandem/internal/tracee"
 )
 
-// channelFD is the one descriptor that a follower keeps: its end of the monitor's channel.
-const channelFD = 0
-
-// launchError is a program that could not be started at all.
-type launchError struct {
-	status  report.Status
-	message string
+// rooms holds what each room keeps for a whole run.
+type rooms struct {
+	replicas    replica.Run
+	buffers     check.Buffers
+	limits      *execute.Limits
+	signalCount signals.Count
+	channel     *passfd.Channel
+	spaces      space.Run
+	loader      load.Loader
+	agents      agents.Run
+	inputs      *inputs.Source
+	pacer       *pace.Pacer
+	commonTurn  turns.Turn
+	orphans     futex.Orphans
 }
 
-func (e *launchError) Error() string { return e.message }
+func (m *monitor) openRooms() (err error) {
+	var seed [32]byte
+	crand.Read(seed[:])
+	random := rand.New(rand.NewChaCha8(seed))
+	m.channel, err = passfd.NewChannel()
+	m.replicas = replica.Run{Tasks: m.tasks, Record: &m.record, Gates: layout.Gates(m.Diversity, m.Replicas, random)}
+	m.limits, m.inputs, m.pacer = execute.NewLimits(m.Policy), inputs.NewSource(random), pace.New(m.tasks, m.Replicas)
+	m.spaces = space.Run{Record: &m.record, Files: binaries.NewCache(m.Options, m.Observer, m.tasks, m.hasOneSet),
+		Sharing: sharing.New(m.Replicas, m.withdrawTransfers)}
+	m.loader = load.Loader{Spaces: &m.spaces, Agent: m.Agent, Diversity: m.Diversity, Gates: m.replicas.Gates, Random: random}
+	m.agents = agents.Run{Policy: m.Policy, Channel: m.channel, Inputs: m.inputs}
+	if m.Observer != nil {
+		m.agents.Listen = m.Observer.Listen
+	}
+	return err
+}
 
 // start launches the replicas and queues the first thread set.
 func (m *monitor) start(finished <-chan struct{}) error {
@@ -37,135 +68,31 @@ func (m *monitor) start(finished <-chan struct{}) error {
 	if err != nil {
 		return err
 	}
-	m.waiter = tracee.NewWaiter()
-	m.relayed = make(chan tracee.Siginfo, 64)
+	m.waiter, m.relayed = tracee.NewWaiter(), make(chan tracee.Siginfo, 64)
 	// The monitor must never wait for the runtime to take a processor from a planner.
-	runtime.GOMAXPROCS(cap(planners) + 1)
-	m.news = make(chan struct{}, 1)
-	m.timer = time.NewTimer(slowWatch)
-	go m.keepWaking(caught, finished)
-
-	if m.channel, err = tracee.NewChannel(); err != nil {
+	runtime.GOMAXPROCS(binaries.Planners + 1)
+	go m.tasks.KeepRinging(func() { m.waiter.Wake(finished) }, finished)
+	go m.keepRelaying(caught, finished)
+	if err := m.openRooms(); err != nil {
 		return err
 	}
-	m.gates = layout.Gates(m.Diversity, m.Replicas, m.random)
-	pids, err := m.launchReplicas()
-	m.root = m.newProcess(pids, nil, new(actions))
+
+	program := launch.Program{Args: m.Args, Env: m.Env, Replicas: m.Replicas, Variants: m.Variants}
+	started, builds, err := program.Start(m.spaces.Files, uintptr(m.channel.Far))
+	pids := make([]tracee.TID, m.Replicas)
+	for r, first := range started {
+		pids[r], m.newborn[first.TID] = first.TID, []tracee.Event{first}
+	}
+	m.loader.Builds = builds
+	m.root = m.newProcess(m.replicas.NewProcess(pids, guest.AMD64, nil), signals.NewProcess(pids[0], &m.signalCount, m.tasks), nil)
 	if err != nil {
 		return err
 	}
 	tracee.DropInherited()
 	// Every rendezvous waits for this thread, while the replicas may keep all cores busy.
 	tracee.TID(unix.Gettid()).Hasten(100 * time.Microsecond)
-	s := m.root.newSet(pids)
-	s.mask = blocked
-	s.spawn(func() error { return s.loadFirst(ignored) })
+	s := m.root.newSet(pids, nil, blocked)
+	s.Launched()
+	s.start(func(threads replica.Group) error { return s.loadFirst(threads, ignored) })
 	return nil
-}
-
-// keepWaking brings the monitor out of its wait for each signal, finished plan and tick of the timer.
-func (m *monitor) keepWaking(caught <-chan tracee.Siginfo, finished <-chan struct{}) {
-	for {
-		select {
-		case info := <-caught:
-			m.relayed <- info
-		case <-m.news:
-		case <-m.timer.C:
-			m.timer.Reset(slowWatch)
-		case <-finished:
-			return
-		}
-		m.waiter.Wake(finished)
-	}
-}
-
-// launchReplicas returns a pid for each replica, or zero where it failed.
-func (m *monitor) launchReplicas() (pids []tracee.TID, err error) {
-	pids = make([]tracee.TID, m.Replicas)
-	if pids[0], err = m.launchLeader(); err != nil {
-		return pids, err
-	}
-	err = m.openBuilds(pids[0])
-	// Followers run the very file that the leader got, or a variant. Their arguments come with its stack.
-	far := uintptr(m.channel.Far)
-	follower := tracee.Command{Args: m.Args[:1], Files: []uintptr{far}, OwnGroup: true}
-	for r := 1; r < m.Replicas && err == nil; r++ {
-		follower.Path = m.builds.pathFor(r, pids[0])
-		if pids[r], err = tracee.Launch(follower); err != nil {
-			err = fmt.Errorf("cannot start replica %d of %s: %w", r, report.Escape(m.Args[0]), err)
-		}
-	}
-	if err != nil && pids[0].Dying() {
-		// Its file is found through it, so any error is only a symptom.
-		err = fmt.Errorf("cannot start %s: its leader has been killed", report.Escape(m.Args[0]))
-	}
-	return pids, err
-}
-
-func (m *monitor) launchLeader() (tracee.TID, error) {
-	name := m.Args[0]
-	cannot := func(status report.Status, why string) (tracee.TID, error) {
-		return 0, &launchError{status, fmt.Sprintf("cannot run %s: %s", report.Escape(name), why)}
-	}
-	path, found := findProgram(name)
-	if !found {
-		return cannot(report.StatusNotFound, "not found in PATH")
-	}
-	command := tracee.Command{Path: path, Args: m.Args, Env: m.Env, Files: []uintptr{0, 1, 2}}
-	pid, err := tracee.Launch(command)
-	if err == unix.ENOEXEC && isText(path) {
-		// Shells and execvp take a text file without a #! line for a shell script.
-		command.Path, command.Args = "/bin/sh", slices.Concat([]string{"/bin/sh", path}, m.Args[1:])
-		pid, err = tracee.Launch(command)
-	}
-	errno, ok := err.(unix.Errno)
-	switch _, statErr := os.Stat(path); {
-	case !ok:
-		return pid, err
-	case errors.Is(statErr, fs.ErrNotExist) || errno == unix.ENOTDIR:
-		return cannot(report.StatusNotFound, "not found: "+errno.Error())
-	}
-	if refusal := checkMachine(path); refusal != nil {
-		return 0, refusal
-	}
-	if errno == unix.ENOENT {
-		return cannot(report.StatusNotFound, "its interpreter was not found")
-	}
-	return cannot(report.StatusNotExecutable, errno.Error())
-}
-
-// findProgram searches PATH as a shell does: a file that cannot be executed is the last choice.
-func findProgram(name string) (string, bool) {
-	if strings.Contains(name, "/") {
-		return name, true
-	}
-	search, ok := os.LookupEnv("PATH")
-	if !ok {
-		search = "/usr/local/bin:/usr/bin:/bin"
-	}
-	fallback := ""
-	for dir := range strings.SplitSeq(search, string(filepath.ListSeparator)) {
-		if dir == "" {
-			dir = "."
-		}
-		path := dir + "/" + name
-		if _, err := exec.LookPath(path); err == nil {
-			return path, true
-		}
-		if info, err := os.Stat(path); err == nil && !info.IsDir() && fallback == "" {
-			fallback = path
-		}
-	}
-	return fallback, fallback != ""
-}
-
-func isText(path string) bool {
-	file, err := os.Open(path)
-	if err != nil {
-		return false
-	}
-	defer file.Close()
-	head := make([]byte, 80)
-	n, _ := file.Read(head)
-	return !slices.Contains(head[:n], 0) && !strings.HasPrefix(string(head), "\x7fELF")
 }

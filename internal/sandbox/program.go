@@ -6,6 +6,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"tandem/internal/calls"
+	"tandem/internal/guest"
 )
 
 // Program is a filter in classic BPF.
@@ -33,10 +34,10 @@ func loadsAddress(in unix.SockFilter) bool {
 }
 
 // Tracing returns a filter that hands some calls to the tracer, and has no say on the others.
-func Tracing(numbers []calls.Number) Program {
+func Tracing(abi *guest.ABI, numbers []calls.Number) Program {
 	p := Program{{Code: loadData}}
 	for _, nr := range numbers {
-		p = append(p, unix.SockFilter{Code: unix.BPF_JMP | unix.BPF_JEQ, K: uint32(nr), Jf: 1}, unix.SockFilter{Code: unix.BPF_RET, K: unix.SECCOMP_RET_TRACE})
+		p = append(p, unix.SockFilter{Code: unix.BPF_JMP | unix.BPF_JEQ, K: abi.Register(nr), Jf: 1}, unix.SockFilter{Code: unix.BPF_RET, K: unix.SECCOMP_RET_TRACE})
 	}
 	return append(p, unix.SockFilter{Code: unix.BPF_RET, K: unix.SECCOMP_RET_ALLOW})
 }

@@ -9,6 +9,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"tandem/internal/calls"
+	"tandem/internal/guest"
 	"tandem/internal/guest/sys"
 	"tandem/internal/mem"
 )
@@ -70,26 +71,26 @@ func (v Verdict) Allows() bool {
 }
 
 // Judge returns the verdict on a call whose instruction ends at pc.
-func (s *Sandbox) Judge(call *calls.Call, pc mem.Addr) Verdict {
-	d := data{uint32(call.Nr), Architecture, uint32(pc), uint32(pc >> 32)}
+func (s *Sandbox) Judge(abi *guest.ABI, call *calls.Call, pc mem.Addr) Verdict {
+	d := data{abi.Register(call.Nr), uint32(abi.Arch), uint32(pc), uint32(pc >> 32)}
 	for i, arg := range call.Args {
 		d[4+2*i], d[5+2*i] = uint32(arg), uint32(arg>>32)
 	}
-	verdict, _ := s.judge(&d)
+	verdict, _ := s.judge(abi, &d)
 	return verdict
 }
 
 // AlwaysAllows reports whether a call runs whatever its arguments, and wherever it is made.
-func (s *Sandbox) AlwaysAllows(nr calls.Number) bool {
+func (s *Sandbox) AlwaysAllows(abi *guest.ABI, nr calls.Number) bool {
 	const numberAndArchitecture = 2
-	verdict, needed := s.judge(&data{uint32(nr), Architecture})
+	verdict, needed := s.judge(abi, &data{abi.Register(nr), uint32(abi.Arch)})
 	return verdict.Allows() && needed <= numberAndArchitecture
 }
 
 // judge returns the gravest verdict, and of equal ones that of the latest filter.
-func (s *Sandbox) judge(d *data) (gravest Verdict, needed uint32) {
+func (s *Sandbox) judge(abi *guest.ABI, d *data) (gravest Verdict, needed uint32) {
 	if s == Strict {
-		return judgeStrictly(calls.Number(d[0])), 1
+		return judgeStrictly(abi.Call(d[0])), 1
 	}
 	gravest = unix.SECCOMP_RET_ALLOW
 	for ; s != nil; s = s.outer {

@@ -42,12 +42,13 @@ func (t TID) fillInPID(env []string, places []int) error {
 	copy(digits[:], strconv.Itoa(int(t)))
 	for _, i := range places {
 		var regs Regs
-		if err := t.Regs(&regs); err != nil {
+		if err := stop(t).Regs(&regs); err != nil {
 			return err
 		}
 		// The stack holds the count of arguments, their addresses, a null, then the variables' addresses.
-		count, _ := mem.Load[uint64](t, regs.SP())
-		variable, ok := mem.Load[mem.Addr](t, regs.SP().Add((count+2+uint64(i))*word))
+		sp := mem.Addr(regs.Rsp)
+		count, _ := mem.Load[uint64](t, sp)
+		variable, ok := mem.Load[mem.Addr](t, sp.Add((count+2+uint64(i))*word))
 		if !ok || !mem.Store(t, variable.Add(uint64(len(env[i])-len(pidRoom))), digits) {
 			return errors.New("cannot reach its environment")
 		}

@@ -8,6 +8,9 @@ import (
 	"golang.org/x/sys/unix"
 )
 
+// Self is the monitor's own process.
+var Self = TID(os.Getpid())
+
 // Processes lists the processes that /proc shows.
 func Processes() ([]TID, error) {
 	entries, err := os.ReadDir("/proc")

@@ -24,21 +24,21 @@ type Command struct {
 	OwnGroup bool
 }
 
-// Launch starts a traced process, and leaves it stopped before its first instruction. The
+// Launch starts a traced process, and returns its stop before its first instruction. The
 // process has a parent-death signal of SIGKILL, which the caller may clear. If exec fails, the
 // error is its bare unix.Errno.
-func Launch(c Command) (TID, error) {
+func Launch(c Command) (Event, error) {
 	if err := CheckProc(); err != nil {
-		return 0, err
+		return Event{}, err
 	}
 	env, places := makeRoomForPID(c.Env)
 	pid, err := syscall.ForkExec(c.Path, c.Args, &syscall.ProcAttr{Env: env, Files: c.Files,
 		Sys: &syscall.SysProcAttr{Ptrace: true, Pdeathsig: unix.SIGKILL, Setpgid: c.OwnGroup}})
 	if errors.Is(err, unix.EPERM) || errors.Is(err, unix.ENOSYS) {
-		return 0, fmt.Errorf("cannot trace %s: %s", c.Path, whyUntraceable())
+		return Event{}, fmt.Errorf("cannot trace %s: %s", c.Path, whyUntraceable())
 	}
 	if err != nil {
-		return 0, err
+		return Event{}, err
 	}
 	t := TID(pid)
 	if err = t.seize(); err == nil {
@@ -46,9 +46,9 @@ func Launch(c Command) (TID, error) {
 	}
 	if err != nil {
 		t.SignalProcess(unix.SIGKILL)
-		return 0, fmt.Errorf("cannot trace %s: %w", c.Path, err)
+		return Event{}, fmt.Errorf("cannot trace %s: %w", c.Path, err)
 	}
-	return t, nil
+	return Event{TID: t, Cause: Interrupted, Stop: stop(t)}, nil
 }
 
 // seize trades the PTRACE_TRACEME that Go offers for PTRACE_SEIZE, which job control needs.
@@ -57,20 +57,20 @@ func (t TID) seize() error {
 	if err := t.expect(Signaled, unix.SIGTRAP); err != nil {
 		return err
 	}
-	if err := t.Resume(detached, unix.SIGSTOP); err != nil {
+	if err := stop(t).Resume(detached, unix.SIGSTOP); err != nil {
 		return err
 	}
-	if err := t.command(unix.PTRACE_SEIZE, traceOptions); err != nil {
+	if err := stop(t).command(unix.PTRACE_SEIZE, traceOptions); err != nil {
 		return err
 	}
 	if err := t.expect(JobStopped, unix.SIGSTOP); err != nil {
 		return err
 	}
-	if err := t.SetMask(0); err != nil {
+	if err := stop(t).SetMask(0); err != nil {
 		return err
 	}
 	t.SignalProcess(unix.SIGCONT)
-	if err := t.Resume(Run, 0); err != nil {
+	if err := stop(t).Resume(Run, 0); err != nil {
 		return err
 	}
 	return t.expect(Signaled, unix.SIGCONT)
@@ -95,7 +95,7 @@ func (t TID) expect(cause Cause, sig unix.Signal) error {
 		if event.Cause == Signaled && event.Signal == unix.SIGSTOP {
 			pass = unix.SIGSTOP
 		}
-		if err := t.Resume(Run, pass); err != nil {
+		if err := stop(t).Resume(Run, pass); err != nil {
 			return err
 		}
 	}

@@ -42,16 +42,17 @@ func Probe(try func(t TID, regs *Regs) error) error {
 	if err != nil {
 		return err
 	}
-	t, err := Launch(Command{Path: self, Args: []string{self}, Files: []uintptr{0}})
+	first, err := Launch(Command{Path: self, Args: []string{self}, Files: []uintptr{0}})
 	if err != nil {
 		return err
 	}
+	t := first.TID
 	defer func() {
 		t.SignalProcess(unix.SIGKILL)
 		_ = t.expect(Ended, 0) // Its end is the one thing that can come.
 	}()
 	var regs Regs
-	if err := t.Regs(&regs); err != nil {
+	if err := first.Stop.Regs(&regs); err != nil {
 		return err
 	}
 	return try(t, &regs)
@@ -59,7 +60,7 @@ func Probe(try func(t TID, regs *Regs) error) error {
 
 // ProbeMemory fails unless the monitor can read and write a process's data.
 func ProbeMemory(t TID, regs *Regs) error {
-	if word, ok := mem.Load[uint64](t, regs.SP()); !ok || !mem.Store(t, regs.SP(), word) {
+	if word, ok := mem.Load[uint64](t, mem.Addr(regs.Rsp)); !ok || !mem.Store(t, mem.Addr(regs.Rsp), word) {
 		return errors.New("process_vm_readv or process_vm_writev failed")
 	}
 	return nil
@@ -72,7 +73,7 @@ func ProbeCode(t TID, regs *Regs) error {
 		return err
 	}
 	defer code.Close()
-	_, err = code.WriteAt([]byte(SyscallInstruction), int64(regs.PC()))
+	_, err = code.WriteAt([]byte{0}, int64(regs.Rip))
 	return err
 }
 

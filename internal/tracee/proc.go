@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
+	"io"
 	"os"
 	"strconv"
 	"strings"
@@ -22,6 +23,20 @@ func (t TID) Path(name string) string { return "/proc/" + strconv.Itoa(int(t)) +
 
 // FDPath returns the /proc link to one of the thread's descriptors.
 func (t TID) FDPath(fd FD) string { return t.Path("fd/" + strconv.Itoa(int(fd))) }
+
+// NameOf returns the file that a /proc link leads to, and any other path as it is.
+func NameOf(path string) string {
+	if target, err := os.Readlink(path); err == nil && strings.HasPrefix(path, "/proc/") {
+		return target
+	}
+	return path
+}
+
+// OpenForWriting reads the mode of a descriptor's link, which shows how it was opened.
+func OpenForWriting(link string) bool {
+	info, err := os.Lstat(link)
+	return err == nil && info.Mode()&0o200 != 0
+}
 
 // Mapping is one line of /proc/PID/maps.
 type Mapping struct {
@@ -71,8 +86,21 @@ func (t TID) Mappings() ([]Mapping, error) {
 	return all, nil
 }
 
-// OpenCode opens the thread's memory for writes that ignore page permissions, as a debugger's do.
-func (t TID) OpenCode() (*os.File, error) { return openQuietly(t.Path("mem"), unix.O_RDWR) }
+// Code is a process's memory, as a file whose writes ignore page permissions, as a debugger's do.
+type Code interface {
+	io.ReaderAt
+	io.WriterAt
+	io.Closer
+}
+
+// OpenCode opens the thread's memory in that way.
+func (t TID) OpenCode() (Code, error) {
+	file, err := openQuietly(t.Path("mem"), unix.O_RDWR)
+	if err != nil {
+		return nil, err
+	}
+	return file, nil
+}
 
 // OpenFile opens a file for reading without the side effects that a terminal or FIFO would have.
 func OpenFile(path string) (*os.File, error) {

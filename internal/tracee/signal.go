@@ -1,6 +1,8 @@
 package tracee
 
 import (
+	"fmt"
+
 	"golang.org/x/sys/unix"
 
 	"tandem/internal/mem"
@@ -8,6 +10,17 @@ import (
 
 // MaxSignal is the highest signal number.
 const MaxSignal unix.Signal = 64
+
+// FirstRealTime is the lowest of the signals that queue. The kernel keeps one instance of any other.
+const FirstRealTime unix.Signal = 32
+
+// SignalName returns a name such as SIGTERM, or else the number.
+func SignalName(sig unix.Signal) string {
+	if name := unix.SignalName(sig); name != "" {
+		return name
+	}
+	return fmt.Sprintf("signal %d", sig)
+}
 
 // SignalSet is the kernel's sigset_t.
 type SignalSet uint64
@@ -59,10 +72,12 @@ type Origin int32
 
 // The origins that tandem tells apart. Positive ones come from the kernel.
 const (
-	FromKill   Origin = 0
-	FromTimer  Origin = -2
-	FromTkill  Origin = -6
-	FromKernel Origin = 0x80
+	FromKill    Origin = 0
+	FromTimer   Origin = -2
+	FromTkill   Origin = -6
+	FromKernel  Origin = 0x80
+	FromSeccomp Origin = 1 // for SIGSYS
+	FromStep    Origin = 2 // for SIGTRAP
 )
 
 // Siginfo is the kernel's siginfo_t.

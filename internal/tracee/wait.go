@@ -34,6 +34,7 @@ type Event struct {
 	Cause  Cause
 	Signal unix.Signal     // for Signaled and JobStopped
 	Status unix.WaitStatus // for Ended
+	Stop   Stop            // for all but Ended and Woken
 }
 
 // ErrNoneLeft means that the monitor has no child and no tracee.
@@ -129,7 +130,7 @@ func decode(tid TID, status unix.WaitStatus) Event {
 	if !status.Stopped() {
 		return Event{TID: tid, Cause: Ended, Status: status}
 	}
-	event := Event{TID: tid, Cause: Signaled, Signal: status.StopSignal()}
+	event := Event{TID: tid, Cause: Signaled, Signal: status.StopSignal(), Stop: stop(tid)}
 	switch status >> 16 {
 	case unix.PTRACE_EVENT_SECCOMP:
 		event.Cause = AtCall

@@ -1,0 +1,82 @@
+package guest
+
+import (
+	"encoding/binary"
+	"time"
+
+	"tandem/internal/mem"
+	"tandem/internal/tracee"
+)
+
+// LoadIovec reads one element of an array of struct iovec.
+func (a *ABI) LoadIovec(m mem.Memory, array mem.Addr, index uint64) (mem.Range, bool) {
+	raw, ok := load(m, array.Add(index*2*a.WordSize), 2*a.WordSize)
+	return mem.Span(mem.Addr(a.Word(raw, 0)), a.Word(raw, 1)), ok
+}
+
+// LoadTimeout reads a struct timespec. It fails for one too long to be worth counting down.
+func (a *ABI) LoadTimeout(m mem.Memory, at mem.Addr) (time.Duration, bool) {
+	raw, ok := load(m, at, 2*a.WordSize)
+	seconds := a.Word(raw, 0)
+	return time.Duration(seconds)*time.Second + time.Duration(a.Word(raw, 1)), ok && seconds < 1<<32
+}
+
+// Timespec encodes a struct timespec.
+func (a *ABI) Timespec(d time.Duration) []byte {
+	return a.Words(uint64(d/time.Second), uint64(d%time.Second))
+}
+
+// SignalSetSize is that of the kernel's sigset_t.
+const SignalSetSize = 8
+
+// LoadAction reads the kernel's struct sigaction.
+func (a *ABI) LoadAction(m mem.Memory, at mem.Addr) (tracee.Action, bool) {
+	raw, ok := load(m, at, 3*a.WordSize+SignalSetSize)
+	return tracee.Action{Handler: mem.Addr(a.Word(raw, 0)), Flags: tracee.ActionFlags(a.Word(raw, 1)), Restorer: mem.Addr(a.Word(raw, 2)),
+		Mask: tracee.SignalSet(binary.LittleEndian.Uint64(raw[3*a.WordSize:]))}, ok
+}
+
+// Action encodes one.
+func (a *ABI) Action(action tracee.Action) []byte {
+	return binary.LittleEndian.AppendUint64(a.Words(uint64(action.Handler), uint64(action.Flags), uint64(action.Restorer)), uint64(action.Mask))
+}
+
+// LoadQueuedDetails reads what the kernel passes on of a queued signal's siginfo_t, which is all that
+// it keeps but the number. If that is unreadable, both results are zero.
+func (a *ABI) LoadQueuedDetails(m mem.Memory, at mem.Addr) (details []byte, value uint64) {
+	const number, head, sender = 4, 12, 8
+	union := (head + a.WordSize - 1) &^ (a.WordSize - 1)
+	raw, _ := load(m, at, 6*a.WordSize)
+	word, _ := a.LoadPointer(m, at.Add(union+sender))
+	return raw[number:], uint64(word)
+}
+
+// RobustHead is the kernel's struct robust_list_head.
+type RobustHead struct {
+	First   mem.Addr
+	Offset  mem.Addr // from an entry to its futex word
+	Pending mem.Addr
+}
+
+// RobustHeadSize is the size of one in the program.
+func (a *ABI) RobustHeadSize() uint64 { return 3 * a.WordSize }
+
+// LoadRobustHead reads one.
+func (a *ABI) LoadRobustHead(m mem.Memory, at mem.Addr) (RobustHead, bool) {
+	raw, ok := load(m, at, a.RobustHeadSize())
+	unused := 64 - 8*a.WordSize
+	offset := int64(a.Word(raw, 1)<<unused) >> unused
+	return RobustHead{mem.Addr(a.Word(raw, 0)), mem.Addr(offset), mem.Addr(a.Word(raw, 2))}, ok
+}
+
+// LoadFilterHeader reads a struct sock_fprog: the number of a filter's instructions, and where they are.
+func (a *ABI) LoadFilterHeader(m mem.Memory, at mem.Addr) (length uint16, code mem.Addr, ok bool) {
+	raw, ok := load(m, at, 2*a.WordSize)
+	return uint16(a.Word(raw, 0)), mem.Addr(a.Word(raw, 1)), ok
+}
+
+// Filter encodes a struct sock_fprog that will lie at an address, followed by its instructions.
+func (a *ABI) Filter(at mem.Addr, code []byte) []byte {
+	const instructionSize = 8
+	return append(a.Words(uint64(len(code)/instructionSize), uint64(at)+2*a.WordSize), code...)
+}

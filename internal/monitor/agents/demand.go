@@ -1,0 +1,50 @@
+package agents
+
+import (
+	"tandem/internal/agent"
+	"tandem/internal/calls"
+)
+
+// Patching has a cost, so a program with one thread must first show that the agent would save it more.
+const (
+	// hotCalls is how many calls it makes through the monitor.
+	hotCalls = 500
+	// hotInputs is how many trapped reads of the counter. The loader alone makes a handful.
+	hotInputs = 64
+)
+
+// demand is what a space has done through the monitor that the agent could have done.
+type demand struct {
+	inputs, calls int
+	wantsCalls    bool // there have been enough calls, and the code is ready to be patched
+}
+
+// TakesCalls reports whether the space's calls go through the agent, once that is on.
+func (m *Memory) TakesCalls() bool {
+	kind := m.space.Settings.Agent
+	return m.run.Policy != calls.Strict && kind != agent.Observer && kind != agent.None
+}
+
+// CountInput notes an input that the agent could have supplied.
+func (t *Thread) CountInput() { t.memory.inputs++ }
+
+// CountCall notes a call that has come to the monitor.
+func (t *Thread) CountCall(row *calls.Row) {
+	if m := t.memory; t.set.Ring() == nil && m.TakesCalls() && (row.Class != calls.Effect || row.Proxied()) {
+		m.calls++
+		// The program need not wait for a scan that only makes it faster.
+		m.wantsCalls = m.calls > hotCalls && m.space.AllPlanned()
+	}
+}
+
+// wantedMode is what the agent must do for the space's threads now.
+func (m *Memory) wantedMode() agent.Mode {
+	switch sp, kind := m.space, m.space.Settings.Agent; {
+	case kind != agent.None && (sp.IsThreaded() && kind != agent.Serial || sp.Shares()):
+		return agent.Ordering
+	// Without an agent, other threads may be running the code that would be patched.
+	case (m.inputs > hotInputs || m.wantsCalls) && (kind != agent.None || sp.Members() == 1) || m.rings != nil:
+		return agent.Timing
+	}
+	return agent.Idle
+}

@@ -1,0 +1,96 @@
+package binaries
+
+import (
+	"path/filepath"
+	"runtime"
+	"slices"
+
+	"tandem/internal/image"
+	"tandem/internal/monitor/task"
+	"tandem/internal/patch"
+)
+
+// planning is the work of deciding how to patch one file. A first scan can take seconds, so it runs in
+// the background, and the monitor goes on serving every thread that does not need the result.
+type planning struct {
+	job  *task.Job // once that is done, the other fields may be read
+	plan *patch.Plan
+	err  error
+}
+
+// Planners bounds the scans in progress, each of which holds its file's code in memory.
+var Planners = min(runtime.NumCPU(), 4)
+
+var planners = make(chan struct{}, Planners)
+
+// Planned starts planning for a file, if that has not been done, and reports whether it has finished.
+func (c *Cache) Planned(b *File) bool {
+	if b.planning != nil {
+		return b.planning.job.Done()
+	}
+	p := new(planning)
+	b.planning = p
+	if c.observer != nil {
+		// An observer knows files by their identity, and is called on this thread only.
+		p.err, p.job = p.run(c, b, b.Image), task.Finished()
+		b.Image.Release()
+		return true
+	}
+	p.job = c.inBackground(func() {
+		planners <- struct{}{}
+		p.err = b.inspect(func(f *image.File) error { return p.run(c, b, f) })
+		<-planners
+	})
+	return false
+}
+
+func (p *planning) run(c *Cache, b *File, f *image.File) error {
+	tuning, err := b.study()
+	if err != nil {
+		return err
+	}
+	list, err := c.sites.Scan(f, b.id)
+	if err != nil {
+		return err
+	}
+	list = c.sites.With(list, f, b.id, slices.Concat(tuning.extraSites, tuning.results)).Sparing(tuning.seeds)
+	if c.observer != nil {
+		list = c.observer.Sites(b.Path, f, list)
+	}
+	p.plan, err = patch.NewPlan(f, list)
+	return err
+}
+
+// AwaitPlan waits until planning for a file has finished.
+func (c *Cache) AwaitPlan(t *task.Task, b *File) error {
+	c.Planned(b)
+	return t.Await(b.planning.job)
+}
+
+// Plan then returns the plan, or else why there is none.
+func (b *File) Plan() (*patch.Plan, error) { return b.planning.plan, b.planning.err }
+
+// MayPlanAhead reports whether files can be planned before they are needed.
+func (c *Cache) MayPlanAhead() bool { return c.observer == nil }
+
+// PlanAhead starts on a file that will probably be patched. A first scan is too costly to start on a guess.
+func (c *Cache) PlanAhead(b *File) {
+	if b.planning == nil && c.sites.Has(b.Image, b.id) {
+		c.Planned(b)
+	}
+}
+
+// PlanLibcAhead starts on the largest plan of most programs before their loader has asked for the
+// file. glibc keeps the two in one folder, and a wrong guess only wastes the work.
+func (c *Cache) PlanLibcAhead(loader *File) {
+	if !loader.IsLoader {
+		return
+	}
+	path, err := filepath.EvalSymlinks(filepath.Join(filepath.Dir(loader.Path), "libc.so.6"))
+	if err != nil {
+		return
+	}
+	if libc, err := c.Open(path); err == nil {
+		c.PlanAhead(libc)
+	}
+}

@@ -1,0 +1,123 @@
+package binaries
+
+import (
+	"errors"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"tandem/internal/image"
+	"tandem/internal/monitor/record"
+	"tandem/internal/monitor/task"
+	"tandem/internal/profile"
+	"tandem/internal/sites"
+	"tandem/internal/x86"
+)
+
+// Tuning is what the profiles say about one file, checked against it, and what else must be known
+// before its code runs.
+type Tuning struct {
+	profile.Match
+	// Inputs are the instructions that get a breakpoint.
+	Inputs       map[image.Vaddr]x86.Inst
+	MakesThreads bool
+
+	extraSites, results, seeds []sites.Site
+}
+
+// Tuning returns that of a file that has been tuned.
+func (b *File) Tuning() *Tuning { return b.tuning }
+
+// A file up to the size quickStudy holds nobody up for much longer than a call does. One beyond
+// heavyStudy may leave memory to give back.
+const quickStudy, heavyStudy = 256 << 10, 4 << 20
+
+// Tune gives a file its tuning, once. Other tasks may run meanwhile.
+func (c *Cache) Tune(t *task.Task, b *File) error {
+	if b.tuning == nil && b.id.Size > quickStudy && !c.alone() {
+		// It keeps its result.
+		if err := t.Await(c.inBackground(func() { _, _ = b.study() })); err != nil {
+			return err
+		}
+	}
+	return c.TuneNow(b)
+}
+
+// TuneNow is Tune while no other task runs.
+func (c *Cache) TuneNow(b *File) error {
+	tuning, err := b.study()
+	if err != nil || b.tuning != nil {
+		return err
+	}
+	b.tuning = tuning
+	if b.id.Size > heavyStudy {
+		tidyLater()
+	}
+	for _, message := range tuning.Stale {
+		if c.options.Warn != nil {
+			c.options.Warn(message)
+		}
+	}
+	return nil
+}
+
+// study may run on any goroutine.
+func (c *Cache) study(b *File) (*Tuning, error) {
+	name, tuning := strings.TrimSuffix(filepath.Base(b.Path), " (deleted)"), new(Tuning)
+	return tuning, b.inspect(func(f *image.File) error {
+		*tuning = Tuning{Match: profile.Find(c.options.Profiles, profile.Describe(name, f)), seeds: sites.Seeds(f), results: sites.Hashes(f), MakesThreads: makesThreads(f)}
+		if err := tuning.resolve(b, f); err != nil {
+			return err
+		}
+		found, err := c.sites.Inputs(f, b.id)
+		if err != nil {
+			return record.Unsupported("cannot scan " + b.Name + ": " + err.Error())
+		}
+		tuning.Inputs = map[image.Vaddr]x86.Inst{}
+		for _, site := range slices.Concat(found, tuning.seeds, tuning.results) {
+			tuning.Inputs[site.Addr], _ = x86.Decode(f.Bytes(site.Addr, x86.MaxLen)) // The scanner has decoded it.
+		}
+		return nil
+	})
+}
+
+func makesThreads(f *image.File) bool {
+	return !strings.HasPrefix(f.Soname(), "libc.so") && (f.Mentions("pthread_create") || f.Mentions("GOMP_parallel"))
+}
+
+// resolve finds the places that the profiles name.
+func (tuning *Tuning) resolve(b *File, f *image.File) error {
+	for _, wanted := range tuning.Sites {
+		site, err := sites.At(f, wanted.Addr)
+		if err != nil {
+			return wanted.Place.Errorf("bad address %v in %s: %w; use that of a load or a store, as 'objdump -d' numbers the file", wanted.Addr, b.Name, err)
+		}
+		tuning.extraSites = append(tuning.extraSites, site)
+	}
+	for _, function := range tuning.ImplicitInputs {
+		results, err := resultsOf(f, function)
+		if err != nil {
+			return function.Place.Errorf("bad implicit input %q in %s: %w", function, b.Name, err)
+		}
+		tuning.results = append(tuning.results, results...)
+	}
+	return nil
+}
+
+// resultsOf returns the places where a named function returns. Static functions can share a name.
+func resultsOf(f *image.File, function profile.Function) (all []sites.Site, err error) {
+	starts := []image.Vaddr{function.Addr}
+	if function.Symbol != "" {
+		if starts = sites.FunctionsNamed(f, function.Symbol); starts == nil {
+			return nil, errors.New("no function has that symbol; use one that 'nm' lists, or an address")
+		}
+	}
+	for _, start := range starts {
+		results, err := sites.Results(f, start)
+		if err != nil {
+			return nil, err
+		}
+		all = append(all, results...)
+	}
+	return all, nil
+}

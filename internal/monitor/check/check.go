@@ -1,0 +1,150 @@
+// Package check compares the call that the threads of a set have come for, and gives the followers
+// its results. Where the leader's memory could change meanwhile it compares a copy, and the kernel
+// then reads that copy. Only a comparison makes a Call, and only a Call can be executed.
+package check
+
+import (
+	"tandem/internal/calls"
+	"tandem/internal/mem"
+	"tandem/internal/monitor/replica"
+)
+
+// Asked is what the threads have come for. It has not been compared.
+type Asked struct {
+	Row   *calls.Row
+	Calls []calls.Call // by replica
+}
+
+// Mismatch is a call in which the replicas differ.
+type Mismatch struct {
+	Row    *calls.Row
+	Leader calls.Call
+	*calls.Difference
+}
+
+func (m *Mismatch) Error() string { return m.Row.Name + " " + m.What }
+
+// Checker compares the calls of one set.
+type Checker struct {
+	set     *replica.Set
+	buffers *Buffers
+	areas   *Areas
+	asked   []calls.Call
+	call    Call
+}
+
+// New returns the checker of a set, which has yet to Enter an address space.
+func New(set *replica.Set, buffers *Buffers) *Checker {
+	return &Checker{set: set, buffers: buffers, asked: make([]calls.Call, len(set.Threads()))}
+}
+
+// Enter gives the checker the sealed areas of the set's address space.
+func (k *Checker) Enter(areas *Areas) { k.areas = areas }
+
+// Leave gives up the one that the current call has, if any.
+func (k *Checker) Leave() {
+	k.areas.giveBack(k.call.area)
+	k.call.area = Area{}
+}
+
+// Asked reads the calls of threads that have all come for one.
+func (k *Checker) Asked() Asked {
+	for r, t := range k.set.Threads() {
+		k.asked[r] = t.Call()
+	}
+	return Asked{calls.Lookup(&k.asked[0]), k.asked}
+}
+
+func (k *Checker) begin(asked Asked) *Call {
+	k.call = Call{checker: k, asked: asked}
+	return &k.call
+}
+
+// Exposure is what other threads could do to the leader's memory during a call.
+type Exposure uint8
+
+// The exposures.
+const (
+	Private  Exposure = iota // nothing
+	Writable                 // change what the kernel reads
+	Watched                  // also see what it writes, which must wait until the thread has its turn
+)
+
+// ForLeader compares a call that the leader will make, or a handler. It stops the leader.
+func (k *Checker) ForLeader(asked Asked, exposure Exposure) (*Call, error) {
+	k.set.AnswerIsNear(false)
+	if _, err := k.set.StopLeader(); err != nil {
+		return nil, err
+	}
+	c := k.begin(asked)
+	var err error
+	switch reach, copies := c.reach(exposure); {
+	case !copies:
+		err = c.compare(asked.Calls)
+	case c.isInPieces():
+		// No piece may be sent if a later one differs.
+		if err = c.compare(asked.Calls); err == nil {
+			err = c.NextPiece(0)
+		}
+	default:
+		err = c.seal(asked.Calls, reach)
+	}
+	if err != nil {
+		return nil, err
+	}
+	return c, nil
+}
+
+// reach says how much of the call must be copied, if any of it.
+func (c *Call) reach(exposure Exposure) (calls.Reach, bool) {
+	row, reach := c.Row(), calls.Inputs
+	switch {
+	case !row.LeaderMakes():
+		return reach, false
+	case exposure == Watched:
+		reach = calls.Outputs
+	case exposure == Private || row.Class == calls.Local || len(c.asked.Calls) == 1:
+		return reach, false
+	}
+	return reach, row.Stages(&c.asked.Calls[0], reach)
+}
+
+// MostInMonitor bounds the bytes of a call that the monitor makes, during which no other set is served.
+const MostInMonitor = 256 << 10
+
+// ForMonitor copies a call into the monitor's own memory, and compares that. It returns nil if the call
+// does not fit, or if suits turns down the copy, which has that many bytes for the kernel to read.
+func (k *Checker) ForMonitor(asked Asked, suits func(copied *calls.Call, bytes uint64) bool) (*Call, error) {
+	b := k.buffers
+	if b.prepare(MostInMonitor) != nil {
+		return nil, nil // The leader can still make it.
+	}
+	b.stage.Sealed.Range, b.stage.Open.Range = mem.Span(b.sealed.Start, MostInMonitor), mem.Span(b.open.Start, MostInMonitor)
+	b.copied = b.checker.Stage(asked.Row, asked.Calls[0], &b.stage, calls.Everything)
+	if !b.stage.Fits() || b.stage.Faulty || !suits(&b.copied, b.stage.Sealed.Used) {
+		return nil, nil
+	}
+	c := k.begin(asked)
+	c.results, c.use = inMonitor, b.uses
+	if err := c.compareCopy(b.copied, asked.Calls); err != nil {
+		return nil, err
+	}
+	return c, nil
+}
+
+func (c *Call) compare(made []calls.Call) error {
+	checked, difference := c.checker.buffers.checker.Check(c.Row(), made, c.Set().Process().Space())
+	if c.checked = checked; difference != nil {
+		return c.Mismatch(difference)
+	}
+	return nil
+}
+
+// compareCopy compares the followers' calls with a copy of the leader's.
+func (c *Call) compareCopy(copied calls.Call, made []calls.Call) error {
+	views := c.checker.buffers.ledBy(copied, made[1:])
+	if calls.Lookup(&views[0]) != c.Row() {
+		return c.Mismatch(&calls.Difference{Replica: 1, What: "changed while it was being checked"})
+	}
+	return c.compare(views)
+}

@@ -1,0 +1,93 @@
+package execute
+
+import (
+	"slices"
+
+	"golang.org/x/sys/unix"
+
+	"tandem/internal/guest/sys"
+	"tandem/internal/monitor/check"
+	"tandem/internal/tracee"
+)
+
+// Around runs a call of any kind, and keeps the monitor's duplicates and rights from outliving the
+// leader's.
+func (e *Executor) Around(c *check.Call, run func() error) error {
+	d := e.files
+	if d.prepareFor(c) {
+		d.closing++
+		defer func() { d.closing-- }()
+	}
+	return run()
+}
+
+// prepareFor notes what a call will mean for those that the monitor makes itself. It reports whether
+// the call may close a descriptor.
+func (d *Descriptors) prepareFor(c *check.Call) (closes bool) {
+	threaded := c.Set().Process().Size() > 1
+	switch args := c.Args(); c.Nr() {
+	case sys.Close:
+		d.Drop(tracee.FD(args[0]))
+		return true
+	case sys.Dup2, sys.Dup3:
+		d.Drop(tracee.FD(args[1]))
+		return true
+	case sys.CloseRange, sys.Execve, sys.Execveat, sys.ExitGroup:
+		if c.Nr() == sys.CloseRange && args[2]&unix.CLOSE_RANGE_UNSHARE != 0 && threaded {
+			d.Bar()
+		}
+		d.DropAll()
+		return true
+	case sys.Unshare:
+		if args[0]&unix.CLONE_FILES != 0 && threaded {
+			d.Bar()
+		}
+	case sys.Signalfd, sys.Signalfd4:
+		d.limits.signalFDs = true
+	case sys.Setrlimit:
+		d.limits.ownRights = d.limits.ownRights || uint32(args[0]) == unix.RLIMIT_FSIZE
+	case sys.Prlimit64:
+		d.limits.ownRights = d.limits.ownRights || uint32(args[1]) == unix.RLIMIT_FSIZE && args[2] != 0
+	default:
+		d.limits.ownRights = d.limits.ownRights || ChangesUser(c.Nr()) || c.Nr() == sys.Capset || c.Nr() == sys.Setgroups
+	}
+	return false
+}
+
+// ChangesUser reports whether a call sets a user or group id.
+func ChangesUser(nr sys.Number) bool {
+	switch nr {
+	case sys.Setuid, sys.Setreuid, sys.Setresuid, sys.Setfsuid, sys.Setgid, sys.Setregid, sys.Setresgid, sys.Setfsgid:
+		return true
+	}
+	return false
+}
+
+// LeaveClose reports whether a call closes a file for which that cannot fail. If so it answers the
+// followers, and the leader makes the call on its way back to the program. That saves the stop at which
+// the monitor would only learn that it has succeeded.
+func (e *Executor) LeaveClose(c *check.Call) (bool, error) {
+	d, fd := e.files, tracee.FD(c.Args()[0])
+	if c.Nr() != sys.Close || d.files[fd].Kind == tracee.Personal {
+		return false, nil
+	}
+	leader, err := e.set.StopLeader()
+	if err != nil || !leader.Permit(c.Checked()) {
+		return false, err
+	}
+	d.Drop(fd)
+	e.unseenClose, d.unseen = fd, append(d.unseen, fd)
+	for _, t := range e.set.Followers() {
+		t.Answer(0)
+	}
+	return true, nil
+}
+
+// SawLeader runs when the leader has come to its next rendezvous, or is gone.
+func (e *Executor) SawLeader() {
+	d := e.files
+	if i := slices.Index(d.unseen, e.unseenClose); i >= 0 {
+		d.unseen = slices.Delete(d.unseen, i, i+1)
+	}
+	e.unseenClose = noFD
+}

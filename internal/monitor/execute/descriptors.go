@@ -1,0 +1,124 @@
+package execute
+
+import (
+	"slices"
+
+	"golang.org/x/sys/unix"
+
+	"tandem/internal/calls"
+	"tandem/internal/tracee"
+)
+
+// Limits is what keeps the monitor from making calls itself, in any process of a run.
+type Limits struct {
+	proxies           bool // the policy lets it
+	duplicates, spare int  // how many descriptors it holds for that, and may
+	ownRights         bool // some process may have other rights or limits than the monitor
+	signalFDs         bool
+}
+
+// NewLimits returns those at the start of a run.
+func NewLimits(policy calls.Policy) *Limits {
+	var files, size unix.Rlimit
+	// On failure both are zero, which leaves every call to the leader.
+	_ = unix.Getrlimit(unix.RLIMIT_NOFILE, &files)
+	_ = unix.Getrlimit(unix.RLIMIT_FSIZE, &size)
+	return &Limits{proxies: policy != calls.Strict, spare: int(min(files.Cur, 1<<20))/2 - 64, ownRights: size.Cur != unix.RLIM_INFINITY}
+}
+
+// Descriptors holds the monitor's duplicates of one leader's open files. Each is closed before the
+// leader's is, so the program's close is still the last.
+type Descriptors struct {
+	limits  *Limits
+	pid     tracee.TID
+	table   *tracee.Descriptors
+	files   map[tracee.FD]tracee.Duplicate
+	closing int // calls in progress that may close a descriptor
+	// unseen holds the descriptors whose close a leader was left to make by itself, until it is next seen.
+	unseen []tracee.FD
+	barred bool // the process's threads do not have one table to themselves
+}
+
+// NewDescriptors returns those of a process, which are none yet.
+func (l *Limits) NewDescriptors(leader tracee.TID) *Descriptors {
+	return &Descriptors{limits: l, pid: leader}
+}
+
+// duplicate returns the monitor's descriptor for one of the leader's.
+func (d *Descriptors) duplicate(fd tracee.FD) (tracee.Duplicate, bool) {
+	if file, ok := d.files[fd]; ok {
+		return file, true
+	}
+	if fd < 0 || slices.Contains(d.unseen, fd) {
+		return tracee.Duplicate{}, false
+	}
+	return d.duplicateAfresh(fd)
+}
+
+func (d *Descriptors) duplicateAfresh(fd tracee.FD) (tracee.Duplicate, bool) {
+	if d.barred || d.closing > 0 || d.limits.duplicates >= d.limits.spare {
+		return tracee.Duplicate{}, false
+	}
+	if d.table == nil {
+		table, err := d.pid.Descriptors()
+		if err != nil {
+			return tracee.Duplicate{}, false
+		}
+		d.table, d.files = table, map[tracee.FD]tracee.Duplicate{}
+		d.limits.duplicates++
+	}
+	file, ok := d.table.Duplicate(fd)
+	if ok {
+		d.files[fd] = file
+		d.limits.duplicates++
+	}
+	return file, ok
+}
+
+// IsNamedFile reports whether a descriptor that has just been opened is known to be an ordinary file
+// or directory.
+func (d *Descriptors) IsNamedFile(fd tracee.FD) bool {
+	if !d.limits.proxies {
+		return false
+	}
+	d.Drop(fd)
+	file, ok := d.duplicateAfresh(fd)
+	if file.Kind == tracee.DiskFile && !file.Named {
+		d.Drop(fd) // The monitor may yet take it away from the leader.
+	}
+	return ok && file.Named
+}
+
+func (d *Descriptors) isPlainDevice(fd tracee.FD) bool {
+	file, ok := d.duplicate(fd)
+	return ok && file.Kind == tracee.PlainDevice
+}
+
+func (d *Descriptors) waitsForRoom(fd tracee.FD) bool { return !d.barred && d.pid.WaitsForRoom(fd) }
+
+// Drop lets go of one file, before the leader does.
+func (d *Descriptors) Drop(fd tracee.FD) {
+	if file, ok := d.files[fd]; ok {
+		file.Close()
+		delete(d.files, fd)
+		d.limits.duplicates--
+	}
+}
+
+// DropAll lets go of them all.
+func (d *Descriptors) DropAll() {
+	for fd := range d.files {
+		d.Drop(fd)
+	}
+	if d.table != nil {
+		d.table.Close()
+		d.table = nil
+		d.limits.duplicates--
+	}
+}
+
+// Bar does so for good, when the process's threads cease to have one table to themselves.
+func (d *Descriptors) Bar() {
+	d.DropAll()
+	d.barred = true
+}

@@ -1,0 +1,155 @@
+// Package execute carries out a call that has been checked: in the monitor, in the leader, or in every
+// replica. It alone chooses who makes a call (choose.go), finishes a transfer that tracing has cut
+// short (short.go), and restarts a call that a signal has broken into (restart.go).
+package execute
+
+import (
+	"golang.org/x/sys/unix"
+
+	"tandem/internal/calls"
+	"tandem/internal/monitor/check"
+	"tandem/internal/monitor/replica"
+	"tandem/internal/tracee"
+)
+
+// Signals are those of the set.
+type Signals interface {
+	// Requeue makes any that are held pending for the leader again.
+	Requeue(leader replica.Stopped) error
+	// Interrupt has every replica enter the handler of the leader's next signal, if that has one. It
+	// first calls prepare, and says whether the handler asks for calls to be restarted.
+	Interrupt(prepare func(restarts bool) error) (handled bool, err error)
+	// Heeded reports whether one is waiting that the program does not ignore.
+	Heeded() (bool, error)
+	// Ignored returns those that it does.
+	Ignored() tracee.SignalSet
+	// Expect notes that the kernel may have one for the leader.
+	Expect()
+}
+
+// Surroundings is the rest of the run.
+type Surroundings interface {
+	// IsAlone reports whether there is no other set.
+	IsAlone() bool
+	// Exposure says what other threads could do to the leader's memory during a call.
+	Exposure(asked check.Asked) check.Exposure
+	// Emulates reports whether a descriptor's contents differ between replicas.
+	Emulates(tracee.FD) bool
+	// Await collects a call that the leader has started, which may take any length of time.
+	Await(c *check.Call, leader replica.Stopped) (calls.Result, error)
+	// BeforeRetry runs when a call has been interrupted for no signal of the program's.
+	BeforeRetry() error
+}
+
+// Executor makes the calls of one set.
+type Executor struct {
+	set     *replica.Set
+	checker *check.Checker
+	files   *Descriptors
+	signals Signals
+	around  Surroundings
+
+	// For the current call:
+	proxy     proxy
+	headStart calls.Result // what the leader had sent of a write before it brought it to the monitor
+
+	// unseenClose is the descriptor whose close the leader was left to make, until it is next seen.
+	unseenClose tracee.FD
+}
+
+const noFD tracee.FD = -1
+
+// New returns the executor of a set.
+func New(set *replica.Set, checker *check.Checker, files *Descriptors, signals Signals, around Surroundings) *Executor {
+	return &Executor{set: set, checker: checker, files: files, signals: signals, around: around, unseenClose: noFD}
+}
+
+// Outcome is how a call has ended.
+type Outcome uint8
+
+// The outcomes.
+const (
+	Returned  Outcome = iota // every replica has its result, and what it wrote
+	Signalled                // every replica is in a signal's handler
+)
+
+// Run makes a call once, for all replicas. If the monitor cannot make it after all, c is compared again
+// for the leader.
+func (e *Executor) Run(c *check.Call) (Outcome, error) {
+	if c.InMonitor() {
+		made, err := e.runInMonitor(c)
+		if made || err != nil {
+			return Returned, err
+		}
+		if c, err = e.checkForLeader(c.Asked()); err != nil {
+			return Returned, err
+		}
+	}
+	return e.runInLeader(c)
+}
+
+func (e *Executor) runInLeader(c *check.Call) (Outcome, error) {
+	leader, err := e.set.StopLeader()
+	if err == nil {
+		// A signal that arrived since the last rendezvous must be able to break into a wait.
+		err = e.signals.Requeue(leader)
+	}
+	if err != nil {
+		return Returned, err
+	}
+	l := leaderCall{e, c, leader}
+	first, result := replica.Request{}, e.headStart
+	if e.headStart == 0 {
+		var outcome Outcome
+		first = l.firstPart()
+		if result, outcome, err = l.untilReturned(first); outcome == Signalled || err != nil {
+			return outcome, err
+		}
+	}
+	if result, err = l.complete(first, result); err != nil {
+		return Returned, err
+	}
+	return Returned, l.share(result)
+}
+
+// leaderCall is a call on its way through the leader.
+type leaderCall struct {
+	*Executor
+	call   *check.Call
+	leader replica.Stopped
+}
+
+// attempt makes the call, or a part of it, once.
+func (l leaderCall) attempt(r replica.Request) (result calls.Result, err error) {
+	if err := l.leader.Enter(r); err != nil {
+		return 0, err
+	}
+	// A signal may have been held on the way in.
+	if err := l.signals.Requeue(l.leader); err != nil {
+		return 0, err
+	}
+	err = l.set.During(replica.Calling, func() (err error) {
+		if err = l.leader.Start(); err == nil {
+			result, err = l.around.Await(l.call, l.leader)
+		}
+		return err
+	})
+	return result, err
+}
+
+// share gives every replica the leader's result, and what the call wrote.
+func (l leaderCall) share(result calls.Result) error {
+	taken, err := l.call.Replicate(result)
+	if err != nil {
+		return err
+	}
+	if !taken {
+		result = calls.Failure(unix.EFAULT)
+	}
+	l.call.Note(result)
+	l.leader.Keep(result)
+	for _, t := range l.set.Followers() {
+		t.Answer(result)
+	}
+	return nil
+}

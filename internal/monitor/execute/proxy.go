@@ -1,0 +1,102 @@
+package execute
+
+import (
+	"golang.org/x/sys/unix"
+
+	"tandem/internal/calls"
+	"tandem/internal/guest"
+	"tandem/internal/guest/sys"
+	"tandem/internal/monitor/check"
+	"tandem/internal/tracee"
+)
+
+// proxy is how the monitor makes a call itself.
+type proxy struct {
+	row            *calls.Row
+	file           tracee.Duplicate
+	mayWaitForDisk bool
+}
+
+// runInMonitor makes a call. If it reports false, nothing has happened and the leader must try.
+func (e *Executor) runInMonitor(c *check.Call) (bool, error) {
+	if !c.IsIntact() {
+		return false, nil
+	}
+	p := &e.proxy
+	if p.file.Kind == tracee.Directory && p.row.Consumes() {
+		c.ClearResults() // The kernel skips the padding.
+	}
+	result := p.make(c.Checked())
+	switch result.Errno() {
+	case unix.EPIPE, unix.EFBIG, unix.EINTR, unix.EOPNOTSUPP:
+		return false, nil // The first two come with a signal for the caller.
+	}
+	if unready := result.Errno() == unix.EAGAIN || result == 0 && p.row.Class == calls.Wait; unready && p.waits(c.Args()) {
+		return false, nil
+	}
+	switch taken, err := c.Replicate(result); {
+	case err != nil:
+		return true, err
+	case !taken && p.undo(result):
+		return false, nil
+	case !taken:
+		result = calls.Failure(unix.EFAULT)
+	}
+	c.Answer(result)
+	return true, nil
+}
+
+// waits reports whether the program has asked for a call that waits.
+func (p *proxy) waits(args calls.Args) bool {
+	if timeout, ok := p.row.TimeoutMilliseconds(); ok {
+		return uint32(args[timeout]) != 0
+	}
+	if flags, ok := p.row.MessageFlags(); ok && args[flags]&unix.MSG_DONTWAIT != 0 {
+		return false
+	}
+	return p.file.Kind == tracee.DiskFile || p.file.Blocks()
+}
+
+// make makes the call in a form that does not wait, unless for a disk that it may wait for.
+func (p *proxy) make(c calls.Checked) calls.Result {
+	nr, args, kind := c.Number(), c.Args(), p.file.Kind
+	if timeout, ok := p.row.TimeoutMilliseconds(); ok {
+		args[timeout] = 0
+	} else if flags, ok := p.row.MessageFlags(); ok {
+		args[flags] |= unix.MSG_DONTWAIT | unix.MSG_NOSIGNAL
+	} else if transfers := p.row.Class == calls.Output || p.row.Consumes(); transfers && p.couldWait() {
+		result := calls.Result(p.file.CallNow(uintptr(guest.Host.Register(nr)), args))
+		if kind == tracee.DiskFile {
+			return p.completeFromDisk(nr, args, result)
+		}
+		return result
+	}
+	if kind == tracee.PlainDevice && p.row.Completion != calls.AsReturned {
+		return p.completeOnDevice(nr, args, p.call(nr, args))
+	}
+	return p.call(nr, args)
+}
+
+// couldWait reports whether a transfer must be told not to.
+func (p *proxy) couldWait() bool {
+	switch p.file.Kind {
+	case tracee.DiskFile, tracee.Directory:
+		return !p.mayWaitForDisk
+	}
+	return p.file.Kind != tracee.PlainDevice
+}
+
+func (p *proxy) call(nr calls.Number, args calls.Args) calls.Result {
+	return calls.Result(p.file.Call(uintptr(guest.Host.Register(nr)), args))
+}
+
+// undo takes back a call whose results the leader's memory would not take, if that can be done.
+func (p *proxy) undo(result calls.Result) bool {
+	switch {
+	case p.row.Positioned() || p.file.Kind == tracee.PlainDevice:
+		return true
+	case p.row.Consumes() && p.file.Kind == tracee.DiskFile:
+		return p.call(sys.Lseek, calls.Args{1: uint64(-result), unix.SEEK_CUR}) >= 0
+	}
+	return false
+}

@@ -1,0 +1,107 @@
+package execute
+
+import (
+	"errors"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"tandem/internal/calls"
+	"tandem/internal/guest/sys"
+	"tandem/internal/mem"
+	"tandem/internal/monitor/check"
+	"tandem/internal/monitor/replica"
+)
+
+// ErrRestart is what a handler returns for a call that a signal kept from happening. Restart deals with it.
+var ErrRestart = errors.New("the call must be made again")
+
+// Restart puts all threads back before their call, so that they take a signal first.
+func (e *Executor) Restart(c *check.Call) error {
+	threads, err := e.set.Stop()
+	if err != nil {
+		return err
+	}
+	for t := range threads.All() {
+		t.Edit().Rewind(c.Nr())
+	}
+	e.signals.Expect()
+	return nil
+}
+
+// untilReturned makes a call until it has a result that it would have natively, or a handler has been entered.
+func (l leaderCall) untilReturned(made replica.Request) (calls.Result, Outcome, error) {
+	started := time.Now()
+	result, err := l.attempt(made)
+	// A close is done, even if it says that it was interrupted.
+	for err == nil && result.Interrupted() && made.Nr != sys.Close {
+		var handled bool
+		if handled, err = l.interruptWith(result); handled {
+			return result, Signalled, err
+		}
+		// Only tracing made the call return: natively the signal would have been dropped.
+		if err == nil {
+			err = l.around.BeforeRetry()
+		}
+		if err == nil {
+			result, err = l.retry(made, result, time.Since(started))
+		}
+	}
+	return result, Returned, err
+}
+
+// interruptWith ends a call that a signal broke into, if that signal has a handler.
+func (l leaderCall) interruptWith(result calls.Result) (handled bool, err error) {
+	return l.signals.Interrupt(func(restarts bool) error {
+		if result == calls.RestartAlways || result == calls.RestartIfAsked && restarts {
+			l.call.Note(result)
+			return l.Restart(l.call)
+		}
+		return l.share(calls.Failure(unix.EINTR))
+	})
+}
+
+// retry resumes a call that has been interrupted in the leader alone, without starting its timeout afresh.
+func (l leaderCall) retry(made replica.Request, result calls.Result, elapsed time.Duration) (calls.Result, error) {
+	if result == calls.RestartFromBlock {
+		made.Nr = sys.RestartSyscall
+	}
+	if result.Errno() != unix.EINTR {
+		return l.attempt(made)
+	}
+	if arg, ok := l.call.Row().TimeoutMilliseconds(); ok {
+		if limit := time.Duration(int32(made.Args[arg])) * time.Millisecond; limit > 0 {
+			made.Args[arg] = uint64(max(0, limit-elapsed+time.Millisecond-1).Milliseconds())
+		}
+		return l.attempt(made)
+	}
+	arg, ok := l.call.Row().TimeoutTimespec()
+	if !ok {
+		return l.attemptUndisturbed(made)
+	}
+	limit, ok := l.leader.ABI().LoadTimeout(l.leader, mem.Addr(made.Args[arg]))
+	if !ok {
+		return l.attempt(made)
+	}
+	err := l.call.WithArea(func(area check.Area) (err error) {
+		l.leader.Write(area.Open.Start, l.leader.ABI().Timespec(max(0, limit-elapsed)))
+		made.Args[arg] = uint64(area.Open.Start)
+		result, err = l.attempt(made)
+		return err
+	})
+	return result, err
+}
+
+// attemptUndisturbed blocks ignored signals during a call whose timeout is out of reach, such as
+// a socket's. A stream of them would otherwise keep it from ever expiring.
+func (l leaderCall) attemptUndisturbed(made replica.Request) (calls.Result, error) {
+	programs := l.set.Mask()
+	if err := l.leader.SetMask(programs | l.signals.Ignored()); err != nil {
+		return 0, err
+	}
+	result, err := l.attempt(made)
+	if err != nil {
+		return 0, err
+	}
+	return result, l.leader.SetMask(programs)
+}

@@ -1,0 +1,213 @@
+// Package explain puts a divergence into words: what differed, where each replica stood, and the likely
+// cause. The rooms that find one only say which replica it was, and in what.
+package explain
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+
+	"tandem/internal/calls"
+	"tandem/internal/guest"
+	"tandem/internal/guest/sys"
+	"tandem/internal/monitor/check"
+	"tandem/internal/monitor/replica"
+	"tandem/internal/monitor/space"
+	"tandem/internal/report"
+	"tandem/internal/tracee"
+)
+
+// Scene is where a run has failed.
+type Scene struct {
+	Process *replica.Process
+	Set     *replica.Set // nil if no thread of the process is to blame
+	Thread  int          // its number, if it has one
+	History History
+	// BrokenFor says why a loop of the set was once broken at a different turn in each replica, if one was.
+	BrokenFor string
+
+	// leadersCall is the output that a running leader was waiting to have checked in process.
+	leadersCall *calls.Call
+}
+
+func (s *Scene) space() *space.Space { return space.Of(s.Process) }
+
+// Divergence returns what a failure means, or nil if it is no divergence. No thread of the set may have
+// been let go since.
+func (s *Scene) Divergence(failure error) *report.Divergence {
+	if mismatch, ok := errors.AsType[*check.Mismatch](failure); ok {
+		return s.differed(mismatch)
+	}
+	if parted, ok := errors.AsType[replica.Parted](failure); ok {
+		return s.parted(s.Set.Threads()[parted])
+	}
+	found, _ := errors.AsType[*report.Divergence](failure)
+	return found
+}
+
+// differed explains a call whose arguments differ between replicas.
+func (s *Scene) differed(m *check.Mismatch) *report.Divergence {
+	d, call := m.Difference, m.Row.Brief(&m.Leader)
+	found := &report.Divergence{Kind: report.Argument, Syscall: m.Leader.Nr.String(), Summary: fmt.Sprintf("%s: argument %d %s", call, d.Arg+1, d.What)}
+	if d.Data {
+		found.Kind = report.Data
+		found.Summary = fmt.Sprintf("%s %s (argument %d)", call, d.What, d.Arg+1)
+		found.Details = []string{fmt.Sprintf("offset %d of %d   replica 0: % x   replica %d: % x", d.Offset, d.Length, d.Leader, d.Replica, d.Follower)}
+	} else {
+		found.Details = []string{fmt.Sprintf("replica 0: %#x   replica %d: %#x", d.LeaderValue, d.Replica, d.FollowerValue)}
+	}
+	blameLeak(found, d, s.space().Layout)
+	return found
+}
+
+// parted explains a thread that has not come for what the leader has.
+func (s *Scene) parted(t *replica.Thread) *report.Divergence {
+	if found := s.partedInCall(t); found != nil {
+		return found
+	}
+	cameFor := func(reason replica.Reason) int {
+		return slices.IndexFunc(s.Set.Threads(), func(t *replica.Thread) bool { return t.Arrival().Reason == reason })
+	}
+	found := &report.Divergence{Kind: report.Call, Summary: s.contrast(t)}
+	if i := cameFor(replica.ForCall); i >= 0 {
+		found.Syscall = s.Set.Threads()[i].Call().Nr.String()
+	}
+	switch reason := t.Arrival().Reason; {
+	case cameFor(replica.ForFault) >= 0:
+		found.Kind = report.Crash
+	case reason == replica.WrongCall:
+		found.Kind, found.Syscall = report.Argument, t.Call().Nr.String()
+		found.Summary = fmt.Sprintf("replica %d %s with other arguments than replica 0", t.Index(), s.doing(t))
+	case s.Set.Leader().Ops() > t.Ops():
+		found.Summary = fmt.Sprintf("replica 0 made a sync op or local call at %s, but replica %d %s", s.siteName(s.Set.Ring().Site(t.Ops())), t.Index(), s.doing(t))
+		fallthrough
+	case reason == replica.WrongSite || reason == replica.NoRecord:
+		found.Kind = report.Sync
+	}
+	return found
+}
+
+func (s *Scene) contrast(t *replica.Thread) string {
+	return fmt.Sprintf("replica 0 %s, but replica %d %s", s.doing(s.Set.Leader()), t.Index(), s.doing(t))
+}
+
+// partedInCall explains a follower that disagrees with a call that the leader makes in process, as
+// the monitor would have if both had come to it. It returns nil if it cannot.
+func (s *Scene) partedInCall(t *replica.Thread) *report.Divergence {
+	if s.leadersCall = peekCall(t); s.leadersCall == nil || t.Arrival().Reason != replica.ForCall && !t.Arrival().InProcess {
+		return nil
+	}
+	made := []calls.Call{*s.leadersCall, t.Call()}
+	if made[0].Nr != made[1].Nr {
+		return &report.Divergence{Kind: report.Call, Syscall: made[0].Nr.String(), Summary: s.contrast(t)}
+	}
+	row := calls.Lookup(&made[0])
+	difference := new(calls.Checker).Compare(row, made, s.space())
+	if difference == nil {
+		return nil
+	}
+	difference.Replica = t.Index()
+	return s.differed(&check.Mismatch{Row: row, Leader: made[0], Difference: difference})
+}
+
+// peekCall finds the output that a running leader is waiting to have checked, if it began where a
+// follower has parted from it.
+func peekCall(t *replica.Thread) *calls.Call {
+	leader := t.Set().Leader()
+	if t.Set().Ring() == nil || t == leader || !leader.IsRunning() {
+		return nil
+	}
+	leaders, _ := leader.LoadBlock()
+	own, _ := t.LoadBlock()
+	if own.InCall == 0 {
+		own.Begun = own.Position
+	}
+	made := &calls.Call{Nr: t.ABI().Call(uint32(leaders.RAX)), Args: leaders.Args, Mem: leader}
+	if leaders.InCall == 0 || leaders.Begun != own.Begun || calls.Lookup(made).Class != calls.Output {
+		return nil
+	}
+	return made
+}
+
+// doing says what a thread has come to the rendezvous for.
+func (s *Scene) doing(t *replica.Thread) string {
+	switch a := t.Arrival(); {
+	case t.IsLeader() && s.leadersCall != nil:
+		return called(*s.leadersCall)
+	case a.Reason == replica.ForCall || a.InProcess:
+		return called(t.Call())
+	case a.Reason == replica.ForFault:
+		return fmt.Sprintf("got %s (address %#x) at %s", tracee.SignalName(a.Fault.Signal()), a.Fault.Subject, s.place(t))
+	case a.Reason == replica.ForInput:
+		return "read the processor's counter or randomness at " + s.place(t).String()
+	case a.Reason == replica.WrongSite || a.Reason == replica.NoRecord || a.Reason == replica.ForSignal:
+		return "came to a sync op at " + s.place(t).String()
+	case a.Reason == replica.ForDone:
+		return "came to the end of a routine of tandem's"
+	}
+	return "was still running"
+}
+
+func called(made calls.Call) string {
+	if made.Nr == sys.Foreign {
+		return "made a 32-bit system call"
+	}
+	return "called " + calls.Lookup(&made).Brief(&made)
+}
+
+// place names where a thread has arrived.
+func (s *Scene) place(t *replica.Thread) report.Frame {
+	if place, ok := s.space().PlaceOf(t.Arrival().At, t.Index()); ok {
+		return place.Names().Frame(place.At)
+	}
+	return report.Frame{Offset: uint64(t.Arrival().At)}
+}
+
+func (s *Scene) siteName(id uint32) string {
+	if site, ok := s.space().Site(id); ok {
+		return site.Names().Frame(site.At).String()
+	}
+	return "the end of a thread"
+}
+
+// Freezer stops a thread that is running, and reads its registers. It gives replica.ErrNotStopped for one
+// that must be left to run.
+type Freezer func(*replica.Thread) (guest.Regs, error)
+
+// Describe adds where each replica stood.
+func (s *Scene) Describe(d *report.Divergence, freeze Freezer) {
+	d.Thread, d.Before, d.Replicas = s.Thread, s.History.lines(), []report.Replica{}
+	if s.space() == nil {
+		return
+	}
+	d.Program = s.space().Program
+	if s.Set != nil {
+		for _, t := range s.Set.Threads() {
+			d.Replicas = append(d.Replicas, s.standing(t, freeze))
+		}
+	}
+	if s.BrokenFor != "" && d.Kind != report.Crash {
+		d.Kind = report.Stall
+		d.Cause = "Earlier, this thread was in a loop with no calls whose state never recurred. It had to be stopped " +
+			s.BrokenFor + ", at a different turn of the loop in each replica."
+		d.Next = "have the loop make a call now and then, such as sched_yield"
+	}
+	s.suggest(d)
+}
+
+func (s *Scene) standing(t *replica.Thread, freeze Freezer) report.Replica {
+	stood := report.Replica{PID: int32(s.Process.PIDs()[t.Index()]), TID: int32(t.ID()), State: s.doing(t), Backtrace: []report.Frame{}}
+	regs, known := t.Inspect()
+	var err error
+	if !known {
+		regs, err = freeze(t)
+	}
+	switch err {
+	case nil:
+		stood.Backtrace = stackOwner{t, s.space()}.backtrace(regs)
+	case tracee.ErrGone, replica.ErrNotStopped:
+	default:
+		stood.State += " (no backtrace: " + report.Printable(err.Error()) + ")"
+	}
+	return stood
+}

@@ -1,0 +1,76 @@
+// Package gate builds the seccomp filter of a replica. The gate is the one instruction, in the agent,
+// from which that filter lets a few calls through without the monitor.
+package gate
+
+import (
+	"encoding/binary"
+
+	"golang.org/x/net/bpf"
+	"golang.org/x/sys/unix"
+
+	"tandem/internal/calls"
+	"tandem/internal/guest"
+	"tandem/internal/guest/sys"
+	"tandem/internal/mem"
+	"tandem/internal/tracee"
+)
+
+// Offsets in struct seccomp_data.
+const (
+	dataNumber = 0
+	dataArch   = 4
+	dataPC     = 8
+	dataArg0   = 16
+	dataArg1   = 24
+)
+
+// Admits reports whether the leader's gate admits a script's call by its number. It never does for a
+// script that covers just one command of the call.
+func Admits(policy calls.Policy, script calls.Script) bool {
+	return policy.InProcess()&script.Kind != 0 && script.CommandMask == 0
+}
+
+// Admitted returns the calls, beyond the agent's own, that the leader's gate admits.
+func Admitted(policy calls.Policy) (admitted []calls.Number) {
+	for _, script := range calls.Scripts() {
+		if Admits(policy, script) {
+			admitted = append(admitted, script.Nr)
+		}
+	}
+	return admitted
+}
+
+// Filter returns a seccomp program that hands every call to the tracer, but for the agent's:
+// futex waits and wakes, a yield, a read of the monotonic clock and the admitted numbers, from the one
+// instruction that ends at gate.
+func Filter(abi *guest.ABI, gate mem.Addr, admitted []calls.Number) ([]byte, error) {
+	trace := bpf.RetConstant{Val: unix.SECCOMP_RET_TRACE}
+	allow := bpf.RetConstant{Val: unix.SECCOMP_RET_ALLOW}
+	load := func(offset uint32) bpf.Instruction { return bpf.LoadAbsolute{Off: offset, Size: 4} }
+	var program []bpf.Instruction
+	add := func(more ...bpf.Instruction) { program = append(program, more...) }
+	require := func(offset, value uint32) { add(load(offset), bpf.JumpIf{Val: value, SkipTrue: 1}, trace) }
+
+	require(dataPC, uint32(gate))
+	require(dataPC+4, uint32(gate>>32))
+	require(dataArch, uint32(abi.Arch))
+	add(load(dataNumber))
+	for _, number := range append([]calls.Number{sys.SchedYield}, admitted...) {
+		add(bpf.JumpIf{Val: abi.Register(number), SkipFalse: 1}, allow)
+	}
+	add(bpf.JumpIf{Val: abi.Register(sys.ClockGettime), SkipFalse: 4})
+	require(dataArg0, unix.CLOCK_MONOTONIC)
+	add(allow)
+	require(dataNumber, abi.Register(sys.Futex))
+	add(load(dataArg1), bpf.ALUOpConstant{Op: bpf.ALUOpAnd, Val: ^uint32(tracee.FutexPrivate | tracee.FutexRealtime)})
+	for _, command := range []uint32{tracee.FutexWait, tracee.FutexWake, tracee.FutexWaitBitset, tracee.FutexWakeBitset} {
+		add(bpf.JumpIf{Val: command, SkipFalse: 1}, allow)
+	}
+	add(trace)
+
+	raw, err := bpf.Assemble(program)
+	if err != nil {
+		return nil, err
+	}
+	return binary.Append(nil, binary.LittleEndian, raw)
+}

@@ -1,0 +1,70 @@
+package gate
+
+import (
+	"encoding/binary"
+	"testing"
+
+	"golang.org/x/net/bpf"
+	"golang.org/x/sys/unix"
+
+	"tandem/internal/calls"
+	"tandem/internal/guest"
+	"tandem/internal/guest/sys"
+	"tandem/internal/mem"
+	"tandem/internal/tracee"
+)
+
+const testGate mem.Addr = 0xa1_2345_6002
+
+// allows runs the filter on one call.
+func allows(t *testing.T, arch, number uint32, pc mem.Addr, arg0, arg1 uint32) bool {
+	t.Helper()
+	code, err := Filter(guest.AMD64, testGate, []calls.Number{sys.Getpid})
+	if err != nil {
+		t.Fatal(err)
+	}
+	raw := make([]bpf.RawInstruction, len(code)/8)
+	if _, err := binary.Decode(code, binary.LittleEndian, raw); err != nil {
+		t.Fatal(err)
+	}
+	program, _ := bpf.Disassemble(raw)
+	machine, err := bpf.NewVM(program)
+	if err != nil {
+		t.Fatal(err)
+	}
+	// This machine loads each word big-endian, as it would from a packet.
+	data, _ := binary.Append(nil, binary.BigEndian, [16]uint32{number, arch, uint32(pc), uint32(pc >> 32), arg0, 0, arg1})
+	verdict, err := machine.Run(data)
+	if err != nil || verdict != unix.SECCOMP_RET_ALLOW && verdict != unix.SECCOMP_RET_TRACE {
+		t.Fatalf("verdict %#x, error %v", verdict, err)
+	}
+	return verdict == unix.SECCOMP_RET_ALLOW
+}
+
+func TestGateAdmitsOnlyTheAgentsCalls(t *testing.T) {
+	const x32 = 1 << 30
+	for number := range uint32(600) {
+		want := number == unix.SYS_GETPID || number == unix.SYS_FUTEX || number == unix.SYS_SCHED_YIELD || number == unix.SYS_CLOCK_GETTIME
+		if allows(t, unix.AUDIT_ARCH_X86_64, number, testGate, unix.CLOCK_MONOTONIC, tracee.FutexWake) != want {
+			t.Errorf("call %d at the gate: want allowed = %v", number, want)
+		}
+		for _, pc := range []mem.Addr{testGate + 2, testGate + 1<<32} {
+			if allows(t, unix.AUDIT_ARCH_X86_64, number, pc, unix.CLOCK_MONOTONIC, tracee.FutexWake) {
+				t.Errorf("call %d is allowed from %v", number, pc)
+			}
+		}
+		if allows(t, unix.AUDIT_ARCH_I386, number, testGate, 1, 1) || allows(t, unix.AUDIT_ARCH_X86_64, number|x32, testGate, 1, 1) {
+			t.Errorf("call %d is allowed through a 32-bit interface", number)
+		}
+	}
+}
+
+func TestGateAdmitsNoFutexCommandThatWrites(t *testing.T) {
+	for command := range uint32(512) {
+		plain := command &^ (tracee.FutexPrivate | tracee.FutexRealtime)
+		want := plain == tracee.FutexWait || plain == tracee.FutexWake || plain == tracee.FutexWaitBitset || plain == tracee.FutexWakeBitset
+		if allows(t, unix.AUDIT_ARCH_X86_64, unix.SYS_FUTEX, testGate, 0, command) != want {
+			t.Errorf("futex command %d: want allowed = %v", command, want)
+		}
+	}
+}

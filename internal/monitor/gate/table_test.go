@@ -1,0 +1,85 @@
+package gate
+
+import (
+	"encoding/binary"
+	"slices"
+	"testing"
+
+	"golang.org/x/sys/unix"
+
+	"tandem/internal/calls"
+	"tandem/internal/guest"
+	"tandem/internal/guest/sys"
+	"tandem/internal/mem"
+	"tandem/internal/sandbox"
+	"tandem/internal/tracee"
+)
+
+// noMemory is an address space in which nothing is mapped.
+type noMemory struct{}
+
+func (noMemory) Read(mem.Addr, []byte) int  { return 0 }
+func (noMemory) Write(mem.Addr, []byte) int { return 0 }
+
+func kernelFilter(t *testing.T, admitted []calls.Number) *sandbox.Sandbox {
+	t.Helper()
+	raw, err := Filter(guest.AMD64, testGate, admitted)
+	program := make(sandbox.Program, len(raw)/unix.SizeofSockFilter)
+	if err == nil {
+		_, err = binary.Decode(raw, binary.LittleEndian, program)
+	}
+	filter, errno := (*sandbox.Sandbox)(nil).With(program)
+	if err != nil || errno != 0 {
+		t.Fatalf("the filter is malformed: %v, %v", err, errno)
+	}
+	return filter
+}
+
+// everyCall yields each number, with enough first and second arguments to meet every clock and futex command.
+func everyCall(yield func(*calls.Call) bool) {
+	for nr := range calls.Number(1024) {
+		values := uint64(2)
+		if nr == sys.Futex || nr == sys.ClockGettime {
+			values = 512
+		}
+		for value := range values {
+			if !yield(&calls.Call{Nr: nr, Args: tracee.Args{value, value}, Mem: noMemory{}}) {
+				return
+			}
+		}
+	}
+}
+
+// agentNeeds reports whether the agent itself makes a call, in every replica and under every policy.
+func agentNeeds(c *calls.Call, row *calls.Row) bool {
+	waitsAndWakes := []string{"FUTEX_WAIT", "FUTEX_WAKE", "FUTEX_WAIT_BITSET", "FUTEX_WAKE_BITSET"}
+	return c.Nr == sys.SchedYield || c.Nr == sys.ClockGettime && c.Args[0] == unix.CLOCK_MONOTONIC ||
+		slices.ContainsFunc(waitsAndWakes, func(name string) bool { return row.Command == name || row.Command == name+"_PRIVATE" })
+}
+
+func TestFilterAgreesWithTheTable(t *testing.T) {
+	follower := kernelFilter(t, nil)
+	for policy, classes := range map[calls.Policy][]calls.Class{
+		calls.Strict:   nil,
+		calls.Balanced: {calls.Local},
+		calls.Fast:     {calls.Local, calls.Input, calls.Output, calls.Wait},
+	} {
+		leader := kernelFilter(t, Admitted(policy))
+		for c := range everyCall {
+			row := calls.Lookup(c)
+			listed := slices.ContainsFunc(calls.Scripts(), func(s calls.Script) bool { return s.Row == row && policy.InProcess()&s.Kind != 0 })
+			if listed && (row.Who != calls.Leader || !slices.Contains(classes, row.Class)) {
+				t.Errorf("%s leaves %s to the replicas, though its class is %v", policy, row.Name, row.Class)
+			}
+			if want := listed || agentNeeds(c, row); leader.Judge(guest.AMD64, c, testGate).Allows() != want {
+				t.Errorf("%s: %s%v at the leader's gate: want allowed = %t", policy, row.Name, c.Args[:2], want)
+			}
+			if want := agentNeeds(c, row); follower.Judge(guest.AMD64, c, testGate).Allows() != want {
+				t.Errorf("%s%v at a follower's gate: want allowed = %t", row.Name, c.Args[:2], want)
+			}
+			if leader.Judge(guest.AMD64, c, testGate+2) != unix.SECCOMP_RET_TRACE {
+				t.Errorf("%s: %s is not trapped beside the gate", policy, row.Name)
+			}
+		}
+	}
+}

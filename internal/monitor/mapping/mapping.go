@@ -1,0 +1,74 @@
+// Package mapping handles the calls that change a program's mappings. The layout chooses every address,
+// each replica maps its own counterpart, and the space keeps the records.
+package mapping
+
+import (
+	"tandem/internal/calls"
+	"tandem/internal/guest/sys"
+	"tandem/internal/layout"
+	"tandem/internal/mem"
+	"tandem/internal/monitor/execute"
+	"tandem/internal/monitor/passfd"
+	"tandem/internal/monitor/space"
+)
+
+// Mapper handles those of one set.
+type Mapper struct {
+	policy  calls.Policy
+	channel *passfd.Channel
+	loan    loan
+}
+
+// New returns the mapper of a set.
+func New(policy calls.Policy, channel *passfd.Channel) *Mapper {
+	return &Mapper{policy: policy, channel: channel}
+}
+
+// change is one call on its way through the mapper, with the lock of its space held.
+type change struct {
+	*Mapper
+	execute.Call
+	space *space.Space
+}
+
+var handlers = map[calls.Number]func(change) error{
+	sys.Mmap: change.mmap, sys.Munmap: change.munmap, sys.Mremap: change.mremap, sys.Mprotect: change.mprotect,
+	sys.Brk: change.brk, sys.Shmat: change.shmat, sys.Shmdt: change.shmdt,
+}
+
+// Handles reports whether a call is one for Handle.
+func Handles(nr calls.Number) bool { return handlers[nr] != nil }
+
+// Handle makes the call in every replica, and answers it.
+func (m *Mapper) Handle(c execute.Call) error {
+	return c.Set().Locked(func() error { return handlers[c.Nr()](change{m, c, space.Of(c.Set().Process())}) })
+}
+
+// rangeAt is the range that a call names by an address and the length that follows it.
+func rangeAt(args calls.Args, arg int) mem.Range {
+	return mem.Span(mem.Addr(args[arg]), mem.PageUp(args[arg+1]))
+}
+
+func (c change) userLimit() mem.Addr { return c.Leader().ABI().UserLimit }
+
+// checkRange refuses a call that would change memory that is not the program's.
+func (c change) checkRange(name string, r mem.Range) error {
+	if c.space.Layout.Standing(r) == layout.Forbidden {
+		return c.Refuse(name+" of "+r.Start.String()+" to "+r.End.String(), "that range reaches into tandem's own memory or another replica's")
+	}
+	return nil
+}
+
+// noteAddresses announces memory that would be at the same addresses in every replica.
+func (c change) noteAddresses(r mem.Range) error {
+	if l := c.space.Layout; l.Level() != layout.Full || l.Standing(r) != layout.Common {
+		return nil
+	}
+	return c.space.Record.Weaken(c.space.Program + " maps memory at a fixed address, which is the same in every replica")
+}
+
+func (c change) unmapped(r mem.Range) error {
+	err := c.space.Forget(c.Threads, r)
+	c.space.Layout.Release(r)
+	return err
+}

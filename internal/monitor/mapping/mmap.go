@@ -1,0 +1,217 @@
+package mapping
+
+import (
+	"slices"
+
+	"golang.org/x/sys/unix"
+
+	"tandem/internal/calls"
+	"tandem/internal/image"
+	"tandem/internal/layout"
+	"tandem/internal/mem"
+	"tandem/internal/monitor/binaries"
+	"tandem/internal/monitor/replica"
+	"tandem/internal/monitor/sharing"
+	"tandem/internal/monitor/space"
+	"tandem/internal/tracee"
+)
+
+// hugePage is the alignment that lets the kernel back a large mapping with huge pages.
+const hugePage = 2 << 20
+
+// newMapping is what a call asks to have mapped.
+type newMapping struct {
+	mem.Range
+	prot, flags uint64
+	fd          tracee.FD
+	offset      uint64
+
+	path   string // a link to the file; "" for anonymous memory
+	stat   unix.Stat_t
+	elf    *binaries.File
+	object *sharing.Object // for memory that processes can share
+	done   bool            // the space has it
+}
+
+func (n *newMapping) fixed() bool { return n.flags&(unix.MAP_FIXED|unix.MAP_FIXED_NOREPLACE) != 0 }
+
+// readable adds PROT_READ to any access. The processor lets the kernel read such a page anyway,
+// and the monitor must see all that the kernel can.
+func readable(prot uint64) uint64 {
+	if prot&(unix.PROT_WRITE|unix.PROT_EXEC) != 0 {
+		return prot | unix.PROT_READ
+	}
+	return prot
+}
+
+func (c change) mmap() error {
+	args := c.Args()
+	n := &newMapping{Range: rangeAt(c.Args(), 0), prot: readable(args[2]), flags: args[3], fd: tracee.FD(args[4]), offset: args[5]}
+	switch {
+	case args[1] == 0 || n.offset%mem.PageSize != 0 || n.fixed() && n.Start%mem.PageSize != 0:
+		return c.Fail(unix.EINVAL)
+	case args[1] > uint64(c.userLimit()):
+		return c.Fail(unix.ENOMEM)
+	}
+	if errno := c.identify(n); errno != 0 {
+		return c.Fail(errno)
+	}
+	if err := c.findObject(n); err != nil {
+		return err
+	}
+	return c.establish(n, c.mapInAll)
+}
+
+// establish places a mapping, has mapInAll make it, and answers the call. mapInAll returns the leader's
+// result. If that is a failure, no replica has the mapping.
+func (c change) establish(n *newMapping, mapInAll func(*newMapping) (calls.Result, error)) error {
+	if objects := c.space.Sharing; n.object != nil {
+		objects.Pin(n.object)
+		defer func() { objects.Unpin(n.object, n.done) }()
+	}
+	if n.fixed() {
+		if err := c.checkRange("mmap", n.Range); err != nil {
+			return err
+		}
+	} else if !c.place(n) {
+		return c.Fail(unix.ENOMEM)
+	}
+	if err := c.announce(n); err != nil {
+		return err
+	}
+	result, err := mapInAll(n)
+	if err != nil {
+		return err
+	}
+	if result.Failed() {
+		if !n.fixed() {
+			c.space.Layout.Release(n.Range)
+		}
+		return c.Return(result)
+	}
+	if err := c.record(n); err != nil {
+		return err
+	}
+	return c.ReturnAddress(n.Start)
+}
+
+// identify finds out what file a call would map.
+func (c change) identify(n *newMapping) unix.Errno {
+	const zeroDevice = 1<<8 | 5
+	if n.flags&unix.MAP_ANONYMOUS != 0 {
+		return 0
+	}
+	path := c.Leader().ID().FDPath(n.fd)
+	switch err := unix.Stat(path, &n.stat); {
+	case err != nil:
+		return unix.EBADF
+	case n.stat.Mode&unix.S_IFMT == unix.S_IFCHR && n.stat.Rdev == zeroDevice:
+		n.flags, n.offset = n.flags|unix.MAP_ANONYMOUS, 0
+		return 0
+	case n.stat.Mode&unix.S_IFMT != unix.S_IFREG:
+		// A device's memory cannot be replicated, and other kinds of file have none.
+		return unix.ENODEV
+	}
+	n.path = path
+	// glibc's loader marks its mappings. musl's does not, but it too starts at the header.
+	if n.flags&unix.MAP_TYPE == unix.MAP_PRIVATE && (n.prot&unix.PROT_EXEC != 0 || n.offset == 0 && (n.flags&unix.MAP_DENYWRITE != 0 || c.isFromLoader())) {
+		n.elf, _ = c.space.Files.Open(path) // A file that is no ELF image is mapped as data.
+	}
+	return 0
+}
+
+func (c change) isFromLoader() bool {
+	caller, ok := c.space.PlaceOf(c.Leader().PC(), 0)
+	return ok && caller.Module == c.space.Loader()
+}
+
+// place chooses the address of a mapping that the program leaves open, if there is room.
+func (c change) place(n *newMapping) bool {
+	sp, request := c.space, layout.Request{Size: n.Size()}
+	if !slices.ContainsFunc(c.Set().Threads(), func(t *replica.Thread) bool { return mem.Addr(c.Of(t.Index()).Args[0]) != t.Own(n.Start) }) {
+		request.Hint = n.Start
+	}
+	if n.Size()%hugePage == 0 || n.flags&unix.MAP_HUGETLB != 0 {
+		request.Align = hugePage
+	}
+	switch {
+	case n.flags&unix.MAP_32BIT != 0:
+		request.Zone = layout.Low
+	case n.elf != nil:
+		request = sp.ImageRequest(n.elf, n.Size())
+	case n.prot&unix.PROT_EXEC != 0, n.prot == unix.PROT_NONE && n.path == "" && sp.Loader().IsLoader && c.isFromLoader():
+		// The second is how glibc reserves room for a library that needs more than page alignment.
+		request.Zone = layout.Image
+	case n.object != nil:
+		request.Zone = layout.Shared
+	}
+	start, ok := sp.Layout.Place(request)
+	n.Range = mem.Span(start, n.Size())
+	return ok
+}
+
+// announce tells of, or refuses, each way in which a mapping weakens the protection.
+func (c change) announce(n *newMapping) error {
+	err := c.noteAddresses(n.Range)
+	if err == nil && n.prot&unix.PROT_EXEC != 0 {
+		if n.path == "" || n.object != nil {
+			c.space.Watcher.MakesCode()
+		}
+		err = c.space.NoteExecutable(n.Range)
+	}
+	if err == nil && n.prot&unix.PROT_WRITE != 0 {
+		err = c.noteWritable(n.object)
+	}
+	return err
+}
+
+func (c change) mapInAll(n *newMapping) (calls.Result, error) {
+	flags := n.flags
+	if !n.fixed() {
+		flags |= unix.MAP_FIXED_NOREPLACE
+	}
+	build := func(t *replica.Thread, fd tracee.FD) replica.Request {
+		return replica.Map(t.OwnRange(n.Range), n.prot, flags, fd, n.offset)
+	}
+	if n.path == "" {
+		return c.InAll(func(t *replica.Thread) replica.Request { return build(t, -1) })
+	}
+	result, err := c.Leader().Try(build(c.Set().Leader(), n.fd))
+	if err != nil || result.Failed() {
+		return result, err
+	}
+	if n.object != nil {
+		return result, c.mapCopies(n.object, build)
+	}
+	if err := c.lend(n); err != nil {
+		return 0, err
+	}
+	return result, c.Threads.Followers().Do(func(t *replica.Thread) replica.Request { return build(t, c.loan.fds[t.Index()]) })
+}
+
+// record brings the space up to date with a new mapping.
+func (c change) record(n *newMapping) error {
+	if n.fixed() {
+		c.space.Layout.Claim(n.Range)
+		if err := c.space.Forget(c.Threads, n.Range); err != nil {
+			return err
+		}
+	}
+	if n.done = true; n.object != nil {
+		return c.space.AddShared(c.Threads, space.Shared{Range: n.Range, Object: n.object, Offset: n.offset})
+	}
+	if n.elf == nil || n.prot&unix.PROT_EXEC == 0 {
+		return nil
+	}
+	// A module is whole once its last code segment is in place.
+	var last image.Segment
+	for _, segment := range n.elf.Image.Segments() {
+		if segment.Executable() {
+			last = segment
+		}
+	}
+	if last.FileSize == 0 || mem.PageDown(last.Offset) != n.offset || n.Size() < last.FileSize {
+		return nil
+	}
+	return c.space.AddModule(c.Threads, n.elf, n.Start-mem.PageDown(mem.Addr(last.Vaddr)))
+}

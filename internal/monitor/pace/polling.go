@@ -1,0 +1,124 @@
+package pace
+
+import (
+	"slices"
+	"time"
+
+	"tandem/internal/monitor/replica"
+	"tandem/internal/tracee"
+)
+
+// A post raises no event, so during a burst of calls the monitor polls mailboxes. Everyone who polls
+// yields in between, as there may be fewer cores than parties.
+
+// Release runs as the threads are let go, and says whether their mailboxes will be polled.
+func (t *Thread) Release() replica.Polling {
+	t.released = time.Now()
+	switch t.setPolled(t.deservesPolling()); {
+	case !t.polled:
+		return replica.NotPolled
+	case t.pacer.cores.several:
+		return replica.PolledClosely
+	}
+	return replica.Polled
+}
+
+func (t *Thread) deservesPolling() bool { return t.pacer.burst.on && t.set.HasMailboxes() }
+
+func (t *Thread) setPolled(polled bool) {
+	switch p := t.pacer; {
+	case polled == t.polled:
+	case polled:
+		p.polled = append(p.polled, t)
+	default:
+		p.polled = slices.DeleteFunc(p.polled, func(other *Thread) bool { return other == t })
+	}
+	t.polled = polled
+}
+
+// Poll serves posted calls until there is an event, or nobody is worth polling, or the tasks are halted.
+func (p *Pacer) Poll(waiter *tracee.Waiter) (tracee.Event, bool) {
+	// Asking for anyone's event takes a walk through all threads, and few are expected.
+	const eventsEvery, fewPolled = 50 * time.Microsecond, 2
+	for p.burst.on && !p.tasks.Halted() {
+		p.servePosts()
+		now := time.Now()
+		if now.Sub(p.askedAll) > eventsEvery || len(p.polled) > fewPolled {
+			if event, ok := waiter.Pending(); ok {
+				return event, true
+			}
+			p.askedAll = now
+			p.dropQuiet(now)
+		} else if event, ok := p.expectedEvent(); ok {
+			return event, true
+		}
+		if p.burst.isOver(now) {
+			p.endBurst()
+		} else {
+			p.yields.yield(p.cores.several)
+		}
+	}
+	return tracee.Event{}, false
+}
+
+func (p *Pacer) servePosts() {
+	for _, t := range p.polled {
+		if t.set.HasPost() {
+			t.set.Task.Wake()
+		}
+	}
+	p.tasks.RunReady()
+}
+
+func (p *Pacer) expectedEvent() (tracee.Event, bool) {
+	for _, polled := range p.polled {
+		for _, t := range polled.set.Threads() {
+			if t.MayStopSoon() {
+				if event, ok := t.ID().Poll(); ok {
+					return event, true
+				}
+			}
+		}
+	}
+	return tracee.Event{}, false
+}
+
+// dropQuiet stops polling a set that has made no call for a while, or any once the burst is over.
+func (p *Pacer) dropQuiet(now time.Time) {
+	const quiet = 20 * time.Millisecond
+	p.polled = slices.DeleteFunc(p.polled, func(t *Thread) bool {
+		if t.polled = p.burst.on && now.Sub(t.released) < quiet; !t.polled {
+			t.set.StopPolling()
+			t.stepBack()
+		}
+		return !t.polled
+	})
+	p.tasks.RunReady()
+}
+
+func (p *Pacer) endBurst() {
+	p.burst.end()
+	p.dropQuiet(time.Time{})
+	p.releaseCore()
+}
+
+// yields is what the monitor has seen of its own core.
+type yields struct {
+	alone      int // in a row that let no other thread run
+	aloneUntil time.Time
+}
+
+// yield lets others run. A needless one makes the monitor late for a post, and then the thread yields too.
+func (y *yields) yield(maySkip bool) {
+	const switchTime = 3 * time.Microsecond
+	before := time.Now()
+	if before.Before(y.aloneUntil) {
+		return
+	}
+	tracee.Yield()
+	if time.Since(before) > switchTime {
+		y.alone = 0
+	} else if y.alone++; y.alone > 4 && maySkip {
+		y.aloneUntil = before.Add(min(time.Duration(y.alone)*time.Microsecond, shortGap/2))
+	}
+}

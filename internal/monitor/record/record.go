@@ -1,0 +1,45 @@
+// Package record keeps what a run tells its user as it goes: the report with its weakenings and
+// counts, the trace, and refusals.
+package record
+
+import (
+	"bufio"
+	"fmt"
+	"slices"
+
+	"tandem/internal/report"
+	"tandem/internal/tracee"
+)
+
+// Record is that of one run.
+type Record struct {
+	Report      report.Report
+	NoWeakening bool
+	Notice      func(string)  // announces each weakening
+	Trace       *bufio.Writer // may be nil
+}
+
+// Unsupported is something that the program did and that tandem cannot replicate safely.
+type Unsupported string
+
+func (u Unsupported) Error() string { return string(u) }
+
+// Weaken announces a shortfall in protection, once, or refuses it.
+func (r *Record) Weaken(shortfall string) error {
+	if r.NoWeakening {
+		return Unsupported("refused by --no-weakening: " + shortfall)
+	}
+	if !slices.Contains(r.Report.Weakened, shortfall) {
+		r.Report.Weakened = append(r.Report.Weakened, shortfall)
+		r.Notice(shortfall)
+	}
+	return nil
+}
+
+// Log adds a line to the trace, for the thread with this number in a process.
+func (r *Record) Log(process tracee.TID, thread int, event string) {
+	if r.Trace != nil {
+		// The writer keeps its first error for whoever closes it.
+		fmt.Fprintf(r.Trace, "[%d.%d] %s\n", process, thread, event)
+	}
+}

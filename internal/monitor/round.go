@@ -1,0 +1,132 @@
+package monitor
+
+import (
+	"cmp"
+	"time"
+
+	"tandem/internal/calls"
+	"tandem/internal/monitor/replica"
+)
+
+// round takes a set from one rendezvous through the next. It is all that a set ever does.
+func (s *threadSet) round() error {
+	if err := s.prepare(); err != nil {
+		return err
+	}
+	reason, err := s.meet(replica.Gathering)
+	if err != nil {
+		return err
+	}
+	switch reason {
+	case replica.ForCall:
+		return s.call()
+	case replica.ForInput:
+		return s.supplyInput()
+	case replica.ForFault:
+		return s.raiseFault()
+	case replica.ForSignal:
+		s.signals.TakeHere()
+		return nil
+	}
+	return replica.Parted(0)
+}
+
+// prepare does all that must be done while every replica is at the same point.
+func (s *threadSet) prepare() error {
+	waited, err := s.turn.Rotate()
+	if err == nil && waited {
+		err = s.signals.LookAgain()
+	}
+	if err == nil {
+		err = s.futexes.AdoptOrphans()
+	}
+	if err == nil {
+		err = s.signals.Deliver()
+	}
+	if err == nil {
+		err = s.agent.Equip()
+	}
+	if err != nil {
+		return err
+	}
+	s.signals.Arm()
+	if err := s.agent.EquipClock(); err != nil {
+		return err
+	}
+	s.pace.Place()
+	return nil
+}
+
+// meet releases the threads, and waits until they have all come back for the same thing.
+func (s *threadSet) meet(phase replica.Phase) (reason replica.Reason, err error) {
+	if err := s.AwaitLeave(); err != nil {
+		return 0, err
+	}
+	s.Offer(s.allowedKinds(), s.pace.Release())
+	if err := s.rendezvous.Release(); err != nil {
+		return 0, err
+	}
+	s.loops.Released()
+	err = s.During(phase, func() (err error) {
+		reason, err = s.rendezvous.Gather(s.memory.Space)
+		return err
+	})
+	if err == nil {
+		s.executor.SawLeader()
+		s.pace.Arrived()
+	}
+	return reason, err
+}
+
+// runRoutine is meet for threads that have been aimed at a routine of the agent's, which no signal may break into.
+func (s *threadSet) runRoutine() (replica.Reason, error) {
+	s.SetAttention(false)
+	return s.meet(replica.Routine)
+}
+
+// allowedKinds returns the calls that the threads may make in process until their next rendezvous.
+func (s *threadSet) allowedKinds() calls.Kinds {
+	kinds := s.m.Policy.InProcess() &^ s.filters.Reserved() &^ s.turn.Reserved()
+	if _, held := s.signals.Held(); held {
+		kinds &^= calls.Masks // The kernel's mask is not the program's.
+	}
+	if s.process.watchesFiles() {
+		kinds &^= calls.Transfers
+	}
+	return kinds
+}
+
+func (s *threadSet) supplyInput() error {
+	threads, err := s.Stop()
+	if err != nil {
+		return err
+	}
+	agentCould, err := s.m.inputs.Supply(threads)
+	if agentCould {
+		s.agent.CountInput()
+	}
+	return err
+}
+
+func (s *threadSet) raiseFault() error {
+	leader, err := s.StopLeader()
+	if err != nil {
+		return err
+	}
+	return s.signals.Raise(leader, leader.Arrival().Fault)
+}
+
+// watch runs at each alarm.
+func (s *threadSet) watch(now time.Time) {
+	if s.Task.Polls() || s.HasPost() {
+		s.Task.Wake()
+	}
+	if !s.IsMeeting() {
+		return
+	}
+	if err := cmp.Or(s.rendezvous.CheckCounts(), s.progress.Check(s.Set, now)); err != nil && !s.Dying() {
+		s.fail(err)
+	}
+	s.loops.Tick(now)
+	s.pace.Tick(now)
+}

@@ -1,0 +1,76 @@
+package signals
+
+import (
+	"tandem/internal/calls"
+	"tandem/internal/guest/sys"
+	"tandem/internal/monitor/check"
+	"tandem/internal/tracee"
+)
+
+// Asking the kernel for pending signals costs as much as a call does. This file says when it must be done.
+
+// Count is how many signals a run has sent to itself, or got for its children.
+type Count struct{ sent uint64 }
+
+// Add counts one.
+func (c *Count) Add() { c.sent++ }
+
+// AddCall runs after each call. The sender of a signal goes on only once it has been counted.
+func (c *Count) AddCall(nr calls.Number) {
+	switch nr {
+	case sys.Kill, sys.Tkill, sys.Tgkill, sys.RtSigqueueinfo, sys.RtTgsigqueueinfo, sys.PidfdSendSignal:
+		c.Add()
+	}
+}
+
+// NeedsStop reports whether the threads may have to take a signal at the call that they have come for.
+func (s *Thread) NeedsStop() bool { return len(s.held) > 0 || s.seen != s.process.count.sent }
+
+// ComesFirst reports whether a held signal must be delivered before a call, because the call could
+// block it, change its handler or end the thread.
+func (s *Thread) ComesFirst(nr calls.Number) bool {
+	switch nr {
+	case sys.RtSigprocmask, sys.RtSigaction, sys.RtSigtimedwait, sys.Exit, sys.ExitGroup, sys.Execve, sys.Execveat:
+		return s.isDue()
+	}
+	return false
+}
+
+// Expect notes that the kernel may have a signal for the leader.
+func (s *Thread) Expect() { s.expected = true }
+
+// Look asks the kernel whether it has.
+func (s *Thread) Look() error {
+	waiting, err := s.set.WaitingSignals()
+	s.expected = waiting != 0
+	return err
+}
+
+// LookAgain is Look, unless one is expected already.
+func (s *Thread) LookAgain() error {
+	if s.expected {
+		return nil
+	}
+	return s.Look()
+}
+
+// AfterCall runs after a call that was made once for all. It must not return before the handler of a
+// signal that it raised, or that some thread sent before what the call has seen. Any other signal can
+// wait for the next sync op or call, so the commonest calls are spared the look.
+func (s *Thread) AfterCall(c *check.Call) error {
+	raisesNone := !c.Result().Failed() && (c.Row().Class == calls.Input || c.Row().Opens() || c.Nr() == sys.Close)
+	if s.set.Leader().IsPosted() || raisesNone && s.seen == s.process.count.sent {
+		return nil
+	}
+	s.seen = s.process.count.sent
+	return s.Look()
+}
+
+// Ignored returns the signals that the program ignores.
+func (s *Thread) Ignored() tracee.SignalSet { return s.process.actions.ignored() }
+
+// Heeded reports whether any other signal is waiting.
+func (s *Thread) Heeded() (bool, error) {
+	waiting, err := s.set.WaitingSignals()
+	return waiting&^s.Ignored() != 0 || len(s.held) > 0, err
+}

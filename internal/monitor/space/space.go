@@ -1,0 +1,159 @@
+// Package space is one address space of the program, in all replicas: its layout, the code that it has
+// loaded and patched, and the memory that it shares. Its addresses are the leader's.
+package space
+
+import (
+	"fmt"
+	"slices"
+
+	"tandem/internal/agent"
+	"tandem/internal/layout"
+	"tandem/internal/mem"
+	"tandem/internal/monitor/binaries"
+	"tandem/internal/monitor/record"
+	"tandem/internal/monitor/replica"
+	"tandem/internal/monitor/sharing"
+	"tandem/internal/monitor/task"
+)
+
+// Run is what all spaces of a run have in common.
+type Run struct {
+	Record  *record.Record
+	Files   *binaries.Cache
+	Sharing *sharing.Objects
+}
+
+// Watcher is told of changes to a space.
+type Watcher interface {
+	// Patched follows the choice of a module's sites and their ids.
+	Patched(*Module)
+	// MakesCode runs before the program gets code that is in no file.
+	MakesCode()
+	// MappedShared follows a new mapping of shared memory.
+	MappedShared(replica.Group) error
+}
+
+// Space implements replica.Space.
+type Space struct {
+	*Run
+	Settings binaries.Settings
+	Program  string // escaped, for messages
+	Layout   *layout.Layout
+	Break    mem.Addr
+	// VDSO is the leader's, in the hidden place where it keeps that for the agent. It may be empty.
+	VDSO    mem.Range
+	Watcher Watcher
+
+	lock     task.Lock
+	members  int // sets that live here
+	sleepers int // of which vfork has suspended this many
+	reported bool
+
+	modules  []*Module
+	patching patching
+	variants variants
+	cookies  cookies
+	shared   []Shared
+	shares   bool
+}
+
+// New returns the space of a program that has just been executed.
+func (r *Run) New(program string, chosen binaries.Settings, l *layout.Layout) *Space {
+	sp := &Space{Run: r, Settings: chosen, Program: program, Layout: l, Break: l.Heap().Start, cookies: newCookies()}
+	if r.Files.MayPlanAhead() && sp.PatchesThreads() {
+		sp.patching = ifThreadsLikely
+	}
+	return sp
+}
+
+// Of returns the space of a process, or nil before its first program is loaded.
+func Of(p *replica.Process) *Space {
+	sp, _ := p.Space().(*Space)
+	return sp
+}
+
+// Fork returns the space of a forked child. The kernel gives it the patched code.
+func (sp *Space) Fork() *Space {
+	sp.shares = sp.shares || len(sp.shared) > 0
+	child := &Space{Run: sp.Run, Settings: sp.Settings, Program: sp.Program, Layout: sp.Layout.Clone(), Break: sp.Break, VDSO: sp.VDSO,
+		variants: sp.variants.fork(), cookies: sp.cookies.fork(), shared: slices.Clone(sp.shared), shares: sp.shares}
+	if sp.IsPatched() {
+		child.patching = patched
+	}
+	if len(child.shared) > 0 {
+		sp.Sharing.Join(child)
+	}
+	for _, mod := range sp.modules {
+		copied := *mod
+		child.modules = append(child.modules, &copied)
+	}
+	return child
+}
+
+// Join counts a set that has come to live here.
+func (sp *Space) Join() { sp.members++ }
+
+// Leave undoes Join, and reports whether the space has ended.
+func (sp *Space) Leave() bool {
+	if sp.members--; sp.members > 0 {
+		return false
+	}
+	sp.shared = nil
+	sp.Sharing.Leave(sp)
+	return true
+}
+
+// Members counts the sets that live here.
+func (sp *Space) Members() int { return sp.members }
+
+// Suspending runs wait with one member suspended by vfork.
+func (sp *Space) Suspending(wait func() error) error {
+	sp.sleepers++
+	defer func() { sp.sleepers-- }()
+	return wait()
+}
+
+// IsThreaded reports whether more than one member can run.
+func (sp *Space) IsThreaded() bool { return sp.members-sp.sleepers > 1 }
+
+// IsSerial reports whether they take turns.
+func (sp *Space) IsSerial() bool { return sp.Settings.Agent == agent.Serial }
+
+// PatchesThreads reports whether the code must be patched before it has a second thread.
+func (sp *Space) PatchesThreads() bool { return !sp.IsSerial() && sp.Settings.Agent != agent.None }
+
+// Report makes the run's report give the settings of this space, also if they change.
+func (sp *Space) Report() {
+	sp.reported = true
+	sp.Record.Report.Agent, sp.Record.Report.Diversity = string(sp.Settings.Agent), string(sp.Settings.Diversity)
+}
+
+// Lock implements replica.Space.
+func (sp *Space) Lock() *task.Lock { return &sp.lock }
+
+// Hide implements replica.Space.
+func (sp *Space) Hide(size uint64) []mem.Addr { return sp.Layout.Hide(size) }
+
+// Refuse implements replica.Space.
+func (sp *Space) Refuse(what, why string) error {
+	return record.Unsupported(fmt.Sprintf("cannot run %s: %s: %s", sp.Program, what, why))
+}
+
+// NoteExecutable announces code that would be at the same addresses in every replica.
+func (sp *Space) NoteExecutable(r mem.Range) error {
+	if sp.Layout.Level() == layout.None || sp.Counterpart(r.Start, 1) != r.Start {
+		return nil
+	}
+	if mod := sp.modules[0]; mod.Image.Fixed() && sp.Extent(mod, 0).Covers(r) {
+		return nil
+	}
+	return sp.Record.Weaken(sp.Program + " makes pages executable at the same addresses in every replica, so reuse of that code is not detected")
+}
+
+// Forget drops the records of whatever was mapped in a range.
+func (sp *Space) Forget(threads replica.Group, r mem.Range) error {
+	if sp.cutShared(r) {
+		sp.Sharing.Sweep()
+	}
+	return sp.dropModules(threads, r)
+}

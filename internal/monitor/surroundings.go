@@ -1,0 +1,69 @@
+package monitor
+
+import (
+	"iter"
+
+	"tandem/internal/agent"
+	"tandem/internal/calls"
+	"tandem/internal/monitor/check"
+	"tandem/internal/monitor/filters"
+	"tandem/internal/monitor/replica"
+	"tandem/internal/monitor/turns"
+	"tandem/internal/tracee"
+)
+
+// surroundings is all that a set's rooms may ask of the rest of the run. It implements
+// execute.Surroundings, pace.Workload and filters.Process.
+type surroundings struct{ set *threadSet }
+
+func (a surroundings) IsAlone() bool              { return a.set.m.hasOneSet() }
+func (a surroundings) Emulates(fd tracee.FD) bool { return a.set.process.procFiles.Emulates(fd) }
+func (a surroundings) BeforeRetry() error         { return a.set.futexes.AdoptOrphans() }
+
+func (a surroundings) Exposure(asked check.Asked) check.Exposure {
+	switch sp := a.set.memory; {
+	case sp.IsSerial() && sp.Members() > 1 && asked.Row.Who == calls.Leader && turns.MayWait(asked.Row, &asked.Calls[0]):
+		return check.Watched
+	case sp.IsThreaded() || len(sp.Shared()) > 0:
+		return check.Writable
+	}
+	return check.Private
+}
+
+func (a surroundings) Await(c *check.Call, leader replica.Stopped) (calls.Result, error) {
+	s := a.set
+	s.m.calling++
+	defer func() { s.m.calling-- }()
+	if err := s.futexes.AttendToOrphans(); err != nil {
+		return 0, err
+	}
+	if turns.MayWait(c.Row(), c.Of(0)) {
+		s.turn.Pass()
+	}
+	result, err := leader.Finish()
+	if err != nil {
+		return 0, err
+	}
+	return result, s.turn.Take()
+}
+
+func (a surroundings) IsLastAwake() bool { return a.set.m.hasOneSetAwake() }
+func (a surroundings) SeesCores() bool   { return a.set.process.procFiles.ShowsCores() }
+
+func (a surroundings) IsParallel() bool {
+	s := a.set
+	return s.agent.Mode() == agent.Ordering && !s.memory.IsSerial() && s.memory.IsThreaded()
+}
+
+func (a surroundings) Filtered() iter.Seq[*filters.Thread] { return a.set.process.filtered() }
+
+func (a surroundings) ExitThread(threads replica.Group, exit replica.Request) error {
+	return a.set.exitThread(threads, exit)
+}
+
+func (a surroundings) Kill() error {
+	return a.set.die(func() error {
+		a.set.process.kill(0)
+		return nil
+	})
+}

@@ -6,10 +6,9 @@ import (
 	"sync/atomic"
 	"unsafe"
 
-	"golang.org/x/sys/unix"
-
 	"tandem/internal/agent/abi"
 	"tandem/internal/calls"
+	"tandem/internal/guest/sys"
 	"tandem/internal/mem"
 )
 
@@ -74,24 +73,31 @@ func stepsOf(script calls.Script) []abi.Step {
 	if script.Row.Class == calls.Output {
 		steps = append(steps, abi.Step{Action: abi.StepMeet})
 	}
-	switch script.Nr {
-	case unix.SYS_CLOCK_GETTIME:
-		steps = append(steps, abi.Step{Action: abi.StepClockGettime})
-	case unix.SYS_GETTIMEOFDAY:
-		steps = append(steps, abi.Step{Action: abi.StepGettimeofday})
-	case unix.SYS_NEWFSTATAT:
-		steps = append(steps, abi.Step{Action: abi.StepFstat})
-	case unix.SYS_TIME:
-		steps = append(steps, abi.Step{Action: abi.StepTime})
-	case unix.SYS_RT_SIGPROCMASK:
-		steps = append(steps, abi.Step{Action: abi.StepInvoke}, abi.Step{Action: abi.StepMask})
-	default:
-		steps = append(steps, abi.Step{Action: abi.StepInvoke})
+	steps = append(steps, invocation(script))
+	if script.Kind == calls.Masks {
+		steps = append(steps, abi.Step{Action: abi.StepMask})
 	}
 	if script.Kind&(calls.Masks|calls.Transfers) != 0 {
 		steps = append(steps, abi.Step{Action: abi.StepSignals})
 	}
 	return append(appendSteps(steps, script.After), abi.Step{Action: abi.StepEnd})
+}
+
+// invocation is the step that makes the call.
+func invocation(script calls.Script) abi.Step {
+	switch {
+	case script.Makes != script.Nr:
+		return abi.Step{Action: abi.StepWithoutPath, Value: uint32(script.Makes)}
+	case script.Row.Completion == calls.SendsAll && !script.Row.Positioned(): // No signal cuts short a write to a file.
+		return abi.Step{Action: abi.StepSend}
+	case script.Nr == sys.ClockGettime:
+		return abi.Step{Action: abi.StepClockGettime}
+	case script.Nr == sys.Gettimeofday:
+		return abi.Step{Action: abi.StepGettimeofday}
+	case script.Nr == sys.Time:
+		return abi.Step{Action: abi.StepTime}
+	}
+	return abi.Step{Action: abi.StepInvoke}
 }
 
 var actions = [...]abi.Action{calls.CompareValue: abi.StepValue, calls.CompareNull: abi.StepNull,

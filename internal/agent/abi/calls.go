@@ -45,7 +45,8 @@ const (
 	StepRepeat
 	StepMeet // wait until the followers have agreed so far
 	StepInvoke
-	StepFstat        // like StepInvoke, but with fstat in place of newfstatat
+	StepSend         // like StepInvoke, but the monitor finishes a short transfer
+	StepWithoutPath  // like StepInvoke, but of the call in Value, which has the third argument for its second
 	StepClockGettime // like StepInvoke, but with the vDSO if there is one
 	StepGettimeofday
 	StepTime

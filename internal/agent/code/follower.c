@@ -57,7 +57,7 @@ static void meet(void) {
 		futex(&cursor()->Tail, FUTEX_WAKE, 1);
 }
 
-static inline bool make_call(uint8_t action __attribute__((unused))) { return true; }
+static inline bool make_call(const struct Step *step __attribute__((unused))) { return true; }
 
 static void note_mask(void) {}
 

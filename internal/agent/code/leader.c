@@ -89,11 +89,11 @@ static void meet(void) {
 	}
 }
 
-static inline bool invoke(word number, word second) {
+static inline bool invoke(word number, word second, bool sends_all) {
 	signed_word result = call_at_gate(number, second);
 	block->Result = result;
 	/* Only the monitor can tell whether the write would have been short natively. */
-	if (result > 0 && (word)result < arg(2) && (block->RAX == SYS_write || block->RAX == SYS_sendto)) {
+	if (sends_all && result > 0 && (word)result < arg(2)) {
 		block->Sent = result;
 		return false;
 	}
@@ -101,11 +101,12 @@ static inline bool invoke(word number, word second) {
 	return result != -EINTR && result != -EPIPE && result != -EFBIG;
 }
 
-static inline bool make_call(uint8_t action) {
+static inline bool make_call(const struct Step *step) {
+	uint8_t action = step->Action;
 	if ((action == StepClockGettime && vdso_clock_gettime()) || (action == StepGettimeofday && vdso_gettimeofday()) ||
 	    (action == StepTime && vdso_time()))
 		return true;
-	return action == StepFstat ? invoke(SYS_fstat, arg(2)) : invoke(block->RAX, arg(1));
+	return action == StepWithoutPath ? invoke(step->Value, arg(2), false) : invoke(block->RAX, arg(1), action == StepSend);
 }
 
 /* The script's loop over the new set has left a copy of it in the Block. */

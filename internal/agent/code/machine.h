@@ -5,10 +5,7 @@
 #error "the agent knows only x86-64"
 #endif
 
-#define SYS_write 1
-#define SYS_fstat 5
 #define SYS_sched_yield 24
-#define SYS_sendto 44
 #define SYS_futex 202
 #define SYS_clock_gettime 228
 

@@ -21,7 +21,7 @@ static inline void share_chunk(word at, word size);
 static inline void make_room(void);
 static void meet(void);
 /* Leaves the leader's result in Block.Result, or returns false to give the call to the monitor. */
-static inline bool make_call(uint8_t action);
+static inline bool make_call(const struct Step *step);
 static void note_mask(void);
 
 static inline uint32_t bits_at(uint8_t field) { return *(OWN uint32_t *)at_offset(field); }
@@ -133,11 +133,12 @@ static inline bool run_script(const struct Step *step) {
 			meet();
 			break;
 		case StepInvoke:
-		case StepFstat:
+		case StepSend:
+		case StepWithoutPath:
 		case StepClockGettime:
 		case StepGettimeofday:
 		case StepTime:
-			if (!make_call(step->Action))
+			if (!make_call(step))
 				return false;
 			if (!share_result())
 				return true;

@@ -42,7 +42,7 @@ func (a *ABI) Action(action tracee.Action) []byte {
 }
 
 // LoadQueuedDetails reads what the kernel passes on of a queued signal's siginfo_t, which is all that
-// it keeps but the number. If that is unreadable, both results are zero.
+// it keeps but the number. What is unreadable is zero.
 func (a *ABI) LoadQueuedDetails(m mem.Memory, at mem.Addr) (details []byte, value uint64) {
 	const number, head, sender = 4, 12, 8
 	union := (head + a.WordSize - 1) &^ (a.WordSize - 1)

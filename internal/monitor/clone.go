@@ -19,9 +19,9 @@ const knownCloneFlags = unix.CLONE_VM | unix.CLONE_FS | unix.CLONE_FILES | unix.
 	unix.CLONE_PTRACE | unix.CLONE_VFORK | unix.CLONE_PARENT | unix.CLONE_THREAD | unix.CLONE_SYSVSEM | unix.CLONE_SETTLS |
 	unix.CLONE_PARENT_SETTID | unix.CLONE_CHILD_CLEARTID | unix.CLONE_DETACHED | unix.CLONE_CHILD_SETTID | unix.CLONE_IO
 
-// cloning is a call that makes a thread or a process. Whatever its form, it runs as a plain clone, whose
+// cloneCall is a call that makes a thread or a process. Whatever its form, it runs as a plain clone, whose
 // arguments no other thread can change.
-type cloning struct {
+type cloneCall struct {
 	guest.Clone
 	call   execute.Call
 	parent *threadSet
@@ -44,10 +44,10 @@ func (s *threadSet) clone(c execute.Call) error {
 	if unknown := wanted.Flags &^ knownCloneFlags; unknown != 0 {
 		return c.Refuse(fmt.Sprintf("clone with flags %#x", unknown), "a child in a new namespace, or an untraced one, cannot be replicated")
 	}
-	return (&cloning{Clone: wanted, call: c, parent: s}).run()
+	return (&cloneCall{Clone: wanted, call: c, parent: s}).run()
 }
 
-func (c *cloning) run() (err error) {
+func (c *cloneCall) run() (err error) {
 	s := c.parent
 	if locked := func() error { return s.Locked(c.spawnAll) }; c.Has(unix.CLONE_VM) {
 		err = locked()
@@ -70,7 +70,7 @@ func (c *cloning) run() (err error) {
 }
 
 // request is the clone that one replica makes.
-func (c *cloning) request(t replica.Stopped) replica.Request {
+func (c *cloneCall) request(t replica.Stopped) replica.Request {
 	own := c.Clone
 	// The monitor clears the tid word itself, as a sync op, and writes the leader's tid for followers.
 	if own.Flags &^= unix.CLONE_CHILD_CLEARTID; c.Has(unix.CLONE_PIDFD) {
@@ -88,7 +88,7 @@ func (c *cloning) request(t replica.Stopped) replica.Request {
 }
 
 // spawnAll makes the child in every replica, and leaves the parents stopped inside the call.
-func (c *cloning) spawnAll() error {
+func (c *cloneCall) spawnAll() error {
 	s, threads := c.parent, c.call.Threads
 	// Code can be patched only while no other thread runs it.
 	if s.memory.PatchesThreads() && c.Has(unix.CLONE_VM) && !c.Has(unix.CLONE_VFORK) {
@@ -120,7 +120,7 @@ func (c *cloning) spawnAll() error {
 }
 
 // tellParents writes what the kernel has written only for the leader. It too ignores a bad address.
-func (c *cloning) tellParents() {
+func (c *cloneCall) tellParents() {
 	for t := range c.call.Threads.All() {
 		if c.Has(unix.CLONE_PARENT_SETTID) {
 			mem.Store(t, t.Own(c.ParentTID), c.child)
@@ -135,7 +135,7 @@ func (c *cloning) tellParents() {
 }
 
 // adopt makes a set of the children.
-func (c *cloning) adopt(tids []tracee.TID) {
+func (c *cloneCall) adopt(tids []tracee.TID) {
 	s, p := c.parent, c.parent.process
 	if !c.Has(unix.CLONE_THREAD) {
 		p = c.newProcess(tids)
@@ -163,18 +163,18 @@ func (c *cloning) adopt(tids []tracee.TID) {
 	})
 }
 
-func (c *cloning) newProcess(pids []tracee.TID) *process {
+func (c *cloneCall) newProcess(pids []tracee.TID) *process {
 	m, parent, memory := c.parent.m, c.parent.process, c.parent.memory
 	if !c.Has(unix.CLONE_VM) {
-		memory = m.forkMemory(memory)
+		memory = m.forkAddressSpace(memory)
 	}
-	p := m.newProcess(m.replicas.NewProcess(pids, parent.ABI(), memory.Space), parent.signals.Fork(pids[0], c.Has(unix.CLONE_SIGHAND)), parent)
+	p := m.newProcess(m.run.NewProcess(pids, parent.ABI(), memory.Space), parent.signals.Fork(pids[0], c.Has(unix.CLONE_SIGHAND)), parent)
 	p.memory = memory
 	return p
 }
 
 // finish lets the parents return from the call, which after a vfork takes until the child is done.
-func (c *cloning) finish() error {
+func (c *cloneCall) finish() error {
 	threads := c.call.Threads
 	if err := threads.Each(replica.Stopped.Start); err != nil {
 		return err

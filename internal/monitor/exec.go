@@ -86,7 +86,7 @@ func (s *threadSet) load(threads replica.Group, settle func() error) error {
 		return err
 	}
 	p := s.process
-	p.memory = s.m.newMemory(program.Space)
+	p.memory = s.m.newAddressSpace(program.Space)
 	p.Execed(program.Space)
 	s.join(p.memory)
 	s.pace.ExpectStops()

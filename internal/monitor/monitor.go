@@ -95,7 +95,7 @@ func (m *monitor) dispatch(event tracee.Event) {
 	case event.Cause == tracee.Ended:
 		t.set.Task.Doom()
 	default:
-		t.Report(event)
+		t.Report(event) // Even a doomed set keeps it, for a backtrace.
 	}
 }
 
@@ -106,7 +106,11 @@ func (m *monitor) watch() {
 	for s := range m.sets {
 		s.watch(now)
 	}
-	m.backlogs.Check(now, m.Replicas, m.allThreads, func(t *replica.Thread, err error) { m.setOf(t).fail(err) })
+	m.backlogs.Check(now, m.Replicas, m.allThreads, func(t *replica.Thread, err error) {
+		if s := m.setOf(t); s != nil {
+			s.fail(err)
+		}
+	})
 	for _, p := range m.processes {
 		p.checkLingering(now)
 	}

@@ -30,7 +30,7 @@ type process struct {
 	parent  *process // nil for the first
 	members map[*threadSet]struct{}
 
-	memory     *memory
+	memory     *addressSpace
 	signals    *signals.Process
 	duplicates *execute.Descriptors
 	procFiles  *procfs.Files
@@ -51,21 +51,21 @@ const (
 	ended          // the followers have been killed
 )
 
-// memory holds what each room keeps for one address space.
-type memory struct {
+// addressSpace holds what each room keeps for one address space.
+type addressSpace struct {
 	*space.Space
 	agent  *agents.Memory
 	circle *turns.Circle
 	areas  *check.Areas
 }
 
-func (m *monitor) newMemory(sp *space.Space) *memory {
-	return &memory{sp, m.agents.NewMemory(sp), turns.NewCircle(sp, &m.commonTurn), new(check.Areas)}
+func (m *monitor) newAddressSpace(sp *space.Space) *addressSpace {
+	return &addressSpace{sp, m.agents.NewMemory(sp), turns.NewCircle(sp, &m.commonTurn), new(check.Areas)}
 }
 
-func (m *monitor) forkMemory(parent *memory) *memory {
+func (m *monitor) forkAddressSpace(parent *addressSpace) *addressSpace {
 	sp := parent.Fork()
-	return &memory{sp, parent.agent.Fork(sp), turns.NewCircle(sp, &m.commonTurn), parent.areas.Fork()}
+	return &addressSpace{sp, parent.agent.Fork(sp), turns.NewCircle(sp, &m.commonTurn), parent.areas.Fork()}
 }
 
 func (m *monitor) newProcess(replicas *replica.Process, signals *signals.Process, parent *process) *process {

@@ -29,8 +29,8 @@ type threadSet struct {
 	*replica.Set
 	m       *monitor
 	process *process
-	memory  *memory // the process's, unless another thread has called exec
-	exited  bool    // its threads will never run the program again
+	memory  *addressSpace // the process's, unless another thread has called exec
+	exited  bool          // its threads will never run the program again
 
 	rendezvous *lockstep.Rendezvous
 	checker    *check.Checker
@@ -138,7 +138,7 @@ func (s *threadSet) retire() {
 }
 
 // join makes the set a member of an address space.
-func (s *threadSet) join(memory *memory) {
+func (s *threadSet) join(memory *addressSpace) {
 	s.memory = memory
 	memory.Join()
 	s.agent.Join(memory.agent)

@@ -30,7 +30,7 @@ import (
 
 // rooms holds what each room keeps for a whole run.
 type rooms struct {
-	replicas    replica.Run
+	run         replica.Run
 	buffers     check.Buffers
 	limits      *execute.Limits
 	signalCount signals.Count
@@ -49,11 +49,11 @@ func (m *monitor) openRooms() (err error) {
 	crand.Read(seed[:])
 	random := rand.New(rand.NewChaCha8(seed))
 	m.channel, err = passfd.NewChannel()
-	m.replicas = replica.Run{Tasks: m.tasks, Record: &m.record, Gates: layout.Gates(m.Diversity, m.Replicas, random)}
+	m.run = replica.Run{Tasks: m.tasks, Record: &m.record, Gates: layout.Gates(m.Diversity, m.Replicas, random)}
 	m.limits, m.inputs, m.pacer = execute.NewLimits(m.Policy), inputs.NewSource(random), pace.New(m.tasks, m.Replicas)
 	m.spaces = space.Run{Record: &m.record, Files: binaries.NewCache(m.Options, m.Observer, m.tasks, m.hasOneSet),
 		Sharing: sharing.New(m.Replicas, m.withdrawTransfers)}
-	m.loader = load.Loader{Spaces: &m.spaces, Agent: m.Agent, Diversity: m.Diversity, Gates: m.replicas.Gates, Random: random}
+	m.loader = load.Loader{Spaces: &m.spaces, Agent: m.Agent, Diversity: m.Diversity, Gates: m.run.Gates, Random: random}
 	m.agents = agents.Run{Policy: m.Policy, Channel: m.channel, Inputs: m.inputs}
 	if m.Observer != nil {
 		m.agents.Listen = m.Observer.Listen
@@ -81,10 +81,11 @@ func (m *monitor) start(finished <-chan struct{}) error {
 	started, builds, err := program.Start(m.spaces.Files, uintptr(m.channel.Far))
 	pids := make([]tracee.TID, m.Replicas)
 	for r, first := range started {
+		// The set waits for its threads' first stops, as any other does.
 		pids[r], m.newborn[first.TID] = first.TID, []tracee.Event{first}
 	}
 	m.loader.Builds = builds
-	m.root = m.newProcess(m.replicas.NewProcess(pids, guest.AMD64, nil), signals.NewProcess(pids[0], &m.signalCount, m.tasks), nil)
+	m.root = m.newProcess(m.run.NewProcess(pids, guest.AMD64, nil), signals.NewProcess(pids[0], &m.signalCount, m.tasks), nil)
 	if err != nil {
 		return err
 	}

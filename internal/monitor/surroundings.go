@@ -47,7 +47,7 @@ func (a surroundings) Await(c *check.Call, leader replica.Stopped) (calls.Result
 	return result, s.turn.Take()
 }
 
-func (a surroundings) IsLastAwake() bool { return a.set.m.hasOneSetAwake() }
+func (a surroundings) IsLastAwake() bool { return a.set.m.allButOneCall() }
 func (a surroundings) SeesCores() bool   { return a.set.process.procFiles.ShowsCores() }
 
 func (a surroundings) IsParallel() bool {

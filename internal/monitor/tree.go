@@ -9,7 +9,7 @@ import (
 
 // tree knows every thread and process of a run by its id. It implements guard.Tree.
 type tree struct {
-	width     int // how many replicas there are
+	perSet    int // threads, one for each replica
 	root      *process
 	threads   map[tracee.TID]thread
 	processes map[tracee.TID]*process // by the pid of each replica that is still to be reaped
@@ -27,7 +27,7 @@ type thread struct {
 }
 
 func newTree(replicas int) tree {
-	return tree{width: replicas, threads: map[tracee.TID]thread{}, processes: map[tracee.TID]*process{}, newborn: map[tracee.TID][]tracee.Event{}}
+	return tree{perSet: replicas, threads: map[tracee.TID]thread{}, processes: map[tracee.TID]*process{}, newborn: map[tracee.TID][]tracee.Event{}}
 }
 
 // sets iterates over the live thread sets.
@@ -64,10 +64,10 @@ func (tr *tree) leaders(yield func(*process) bool) {
 	}
 }
 
-func (tr *tree) hasOneSet() bool { return len(tr.threads) <= tr.width }
+func (tr *tree) hasOneSet() bool { return len(tr.threads) <= tr.perSet }
 
-// hasOneSetAwake reports whether all sets but one are inside a call.
-func (tr *tree) hasOneSetAwake() bool { return len(tr.threads) == (tr.calling+1)*tr.width }
+// allButOneCall reports whether all sets but one are inside a call.
+func (tr *tree) allButOneCall() bool { return len(tr.threads) == (tr.calling+1)*tr.perSet }
 
 // Owner implements guard.Tree.
 func (tr *tree) Owner(id tracee.TID) (programs *replica.Process, tandems bool) {

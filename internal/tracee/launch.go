@@ -24,8 +24,8 @@ type Command struct {
 	OwnGroup bool
 }
 
-// Launch starts a traced process, and returns its stop before its first instruction. The
-// process has a parent-death signal of SIGKILL, which the caller may clear. If exec fails, the
+// Launch starts a traced process, and returns its stop before its first instruction, as that of any
+// new thread would look. The process has a parent-death signal of SIGKILL, which the caller may clear. If exec fails, the
 // error is its bare unix.Errno.
 func Launch(c Command) (Event, error) {
 	if err := CheckProc(); err != nil {

@@ -82,6 +82,9 @@ func send(socket int, file *os.File) error {
 	return nil
 }
 
+// OwnMemory starts the name of every memfd that holds memory of tandem's, which no program may open.
+const OwnMemory = "tandem"
+
 // NewMemory returns a file of zeroes that lives in memory.
 func NewMemory(name string, size uint64) (*os.File, error) {
 	fd, err := unix.MemfdCreate(name, unix.MFD_CLOEXEC)

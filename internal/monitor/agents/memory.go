@@ -111,7 +111,7 @@ func (m *Memory) Start(threads replica.Group) error {
 
 func (m *Memory) mapRings(threads replica.Group) error {
 	leader := threads.Leader()
-	fd, file, err := passfd.NewMemory(leader, passfd.OwnMemory)
+	fd, file, err := passfd.NewMemory(leader, tracee.OwnMemory)
 	if err != nil {
 		return err
 	}
@@ -189,7 +189,7 @@ func (m *Memory) MappedShared(threads replica.Group) error {
 		return nil
 	}
 	for r := m.run; len(r.walls) < threads.Len(); {
-		wall, err := tracee.NewMemory(passfd.OwnMemory, abi.WallSize)
+		wall, err := tracee.NewMemory(tracee.OwnMemory, abi.WallSize)
 		if err != nil {
 			return err
 		}

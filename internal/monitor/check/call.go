@@ -77,7 +77,7 @@ func (c *Call) InMonitor() bool { return c.results == inMonitor }
 // IsIntact reports whether that copy is still there: every set uses the same memory.
 func (c *Call) IsIntact() bool { return c.use == c.checker.buffers.uses }
 
-// ClearResults zeroes the monitor's room for the results, for a call that leaves gaps in them.
+// ClearResults zeroes the monitor's buffers for the results, for a call that leaves gaps in them.
 func (c *Call) ClearResults() {
 	open := &c.checker.buffers.stage.Open
 	clear(open.Bytes[:open.Used])

@@ -55,6 +55,7 @@ func (k *Checker) Asked() Asked {
 	return Asked{calls.Lookup(&k.asked[0]), k.asked}
 }
 
+// begin replaces the set's one Call, so whoever holds that sees the latest comparison.
 func (k *Checker) begin(asked Asked) *Call {
 	k.call = Call{checker: k, asked: asked}
 	return &k.call
@@ -70,15 +71,16 @@ const (
 	Watched                  // also see what it writes, which must wait until the thread has its turn
 )
 
-// ForLeader compares a call that the leader will make, or a handler. It stops the leader.
-func (k *Checker) ForLeader(asked Asked, exposure Exposure) (*Call, error) {
+// ForLeader compares a call that the leader will make, or a handler. It stops the leader, and only then
+// asks how exposed that is.
+func (k *Checker) ForLeader(asked Asked, exposure func(Asked) Exposure) (*Call, error) {
 	k.set.AnswerIsNear(false)
 	if _, err := k.set.StopLeader(); err != nil {
 		return nil, err
 	}
 	c := k.begin(asked)
 	var err error
-	switch reach, copies := c.reach(exposure); {
+	switch reach, copies := c.reach(exposure(asked)); {
 	case !copies:
 		err = c.compare(asked.Calls)
 	case c.isInPieces():

@@ -27,8 +27,8 @@ const (
 
 // Areas holds those of one address space. The zero value has none yet.
 type Areas struct {
-	free   []Area
-	memory tracee.Code // the leader's, through which they are filled
+	free []Area
+	file tracee.Code // the leader's memory, through which they are filled
 }
 
 // Fork returns those of a forked child.
@@ -36,8 +36,8 @@ func (a *Areas) Fork() *Areas { return &Areas{free: slices.Clone(a.free)} }
 
 // Close lets go of the leader's memory.
 func (a *Areas) Close() {
-	if a.memory != nil {
-		a.memory.Close()
+	if a.file != nil {
+		a.file.Close()
 	}
 }
 
@@ -72,7 +72,10 @@ func (c *Call) takeArea(size uint64) (Area, error) {
 	if err == nil {
 		err = leader.Do(replica.MapFresh(made.Open, replica.ReadWrite, unix.MAP_NORESERVE))
 	}
-	return made, err
+	if err != nil {
+		return Area{}, err // The address space may outlive this thread, and must not get an area that is not there.
+	}
+	return made, nil
 }
 
 // WithArea lends use a further area, of at least a page.
@@ -88,12 +91,12 @@ func (c *Call) WithArea(use func(Area) error) error {
 // WriteSealed changes the sealed half of an area.
 func (c *Call) WriteSealed(at mem.Addr, data []byte) (err error) {
 	a, leader := c.checker.areas, c.Set().Leader()
-	if a.memory == nil {
-		if a.memory, err = leader.OpenCode(); err != nil {
+	if a.file == nil {
+		if a.file, err = leader.OpenCode(); err != nil {
 			return fmt.Errorf("cannot stage a call: %w", err)
 		}
 	}
-	if _, err := a.memory.WriteAt(data, int64(at)); err != nil {
+	if _, err := a.file.WriteAt(data, int64(at)); err != nil {
 		return leader.Unreachable()
 	}
 	return nil

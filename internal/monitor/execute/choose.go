@@ -34,7 +34,7 @@ func (e *Executor) Choose(asked check.Asked) (*check.Call, error) {
 }
 
 func (e *Executor) checkForLeader(asked check.Asked) (*check.Call, error) {
-	return e.checker.ForLeader(asked, e.around.Exposure(asked))
+	return e.checker.ForLeader(asked, e.around.Exposure)
 }
 
 // mayProxy judges a call by its registers. If it passes, e.proxy is set.

@@ -174,7 +174,7 @@ func (s *Scene) siteName(id uint32) string {
 // that must be left to run.
 type Freezer func(*replica.Thread) (guest.Regs, error)
 
-// Describe adds where each replica stood.
+// Describe adds where each replica stood to what Divergence has returned.
 func (s *Scene) Describe(d *report.Divergence, freeze Freezer) {
 	d.Thread, d.Before, d.Replicas = s.Thread, s.History.lines(), []report.Replica{}
 	if s.space() == nil {

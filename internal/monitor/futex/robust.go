@@ -70,7 +70,7 @@ func (t *Thread) learnCounterparts(leaders []mem.Addr) {
 	for _, follower := range t.set.Followers() {
 		own := t.robustWords(follower)
 		for i := range min(len(leaders), len(own)) {
-			sp.Same(leaders[i], follower.Index(), own[i])
+			sp.Pair(leaders[i], follower.Index(), own[i])
 		}
 	}
 }

@@ -92,9 +92,6 @@ func receive(t replica.Stopped, socket tracee.FD) (tracee.FD, error) {
 	return fd, nil
 }
 
-// OwnMemory starts the name of every memfd that holds memory of tandem's.
-const OwnMemory = "tandem"
-
 // NewMemory makes a memfd in a replica, and opens it in the monitor too.
 func NewMemory(t replica.Stopped, name string) (tracee.FD, *os.File, error) {
 	at, err := t.Stash([]byte(name + "\x00"))

@@ -14,7 +14,6 @@ import (
 	"tandem/internal/monitor/check"
 	"tandem/internal/monitor/execute"
 	"tandem/internal/monitor/guard"
-	"tandem/internal/monitor/passfd"
 	"tandem/internal/monitor/replica"
 	"tandem/internal/monitor/space"
 	"tandem/internal/report"
@@ -70,7 +69,7 @@ func (f *Files) Opened(c *check.Call) error {
 	}
 	link := c.Set().Leader().ID().FDPath(fd)
 	target, _ := os.Readlink(link) // Another thread may have closed it already.
-	if strings.HasPrefix(target, "/memfd:"+passfd.OwnMemory) {
+	if strings.HasPrefix(target, "/memfd:"+tracee.OwnMemory) {
 		return process.Space().Refuse("opening "+report.Escape(target), "it is tandem's own memory")
 	}
 	id, name := threadFile(target)

@@ -13,7 +13,8 @@ import (
 type Group struct{ threads []*Thread }
 
 // Stop takes every thread of a set that has gathered out of its mailbox, if it is there. Such a thread
-// stops at its call after all, and keeps any answer that it has been given.
+// stops at its call after all, and keeps any answer that it has been given. A leader that has been
+// permitted its call makes that first.
 func (s *Set) Stop() (Group, error) { return s.stop(s.threads) }
 
 // StopFollowers is Stop for those alone.

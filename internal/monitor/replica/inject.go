@@ -29,6 +29,14 @@ func (t Stopped) standsAt(r Request) bool {
 
 // Enter brings the thread to the entry of a call, without touching the program's registers.
 func (t Stopped) Enter(r Request) error {
+	err := t.comeTo(r)
+	if err == nil {
+		t.marks |= entered
+	}
+	return err
+}
+
+func (t Stopped) comeTo(r Request) error {
 	if t.standsAt(r) {
 		return nil
 	}
@@ -83,11 +91,18 @@ func (t Stopped) RunUntil(how tracee.Motion, wanted func() (bool, error)) error 
 	}
 }
 
-// Start lets the thread into the call that it has entered; Finish collects that.
-func (t Stopped) Start() error { return t.resume(tracee.RunCall, 0) }
+// Start lets the thread into the call that it has entered, or on with one that it is in. Finish collects that.
+func (t Stopped) Start() error { return t.start(tracee.RunCall) }
 
 // Exit lets the thread into a call that it has entered, and from which it will not return.
-func (t Stopped) Exit() error { return t.resume(tracee.Run, 0) }
+func (t Stopped) Exit() error { return t.start(tracee.Run) }
+
+func (t Stopped) start(how tracee.Motion) error {
+	if t.inCall() && !t.is(entered) {
+		return errUnchecked(t.thread)
+	}
+	return t.resume(how, 0)
+}
 
 func (t Stopped) begin(r Request) error {
 	if err := t.Enter(r); err != nil {
@@ -105,7 +120,7 @@ func (t Stopped) Finish() (calls.Result, error) {
 		if t.Cause() == tracee.AfterCall {
 			return t.returned()
 		}
-		if err := t.Start(); err != nil {
+		if err := t.resume(tracee.RunCall, 0); err != nil {
 			return 0, err
 		}
 	}

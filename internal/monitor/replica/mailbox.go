@@ -167,6 +167,12 @@ func (s *Set) takeFromMailboxes(threads []*Thread) error {
 				return err
 			}
 		}
+		// A thread that is out of its mailbox can run on before it stops.
+		for _, t := range s.Followers() {
+			if t.Ops() != s.Leader().Ops() {
+				return Parted(t.index)
+			}
+		}
 		return nil
 	})
 }
@@ -182,8 +188,7 @@ func (t *Thread) awaitDeclined() error {
 			return err
 		}
 	}
-	if t.arrival.Reason != ForCall || t.regs.Args() != before.Args() || !before.Returned() && t.regs.Number() != before.Number() ||
-		!t.IsLeader() && t.Ops() != t.set.Leader().Ops() {
+	if t.arrival.Reason != ForCall || t.regs.Args() != before.Args() || !before.Returned() && t.regs.Number() != before.Number() {
 		return Parted(t.index)
 	}
 	if before.Returned() {

@@ -96,7 +96,7 @@ func (s *Set) IsMeeting() bool { return s.phase != Parked && s.phase != Calling 
 // Rounds counts the times that the set has gathered.
 func (s *Set) Rounds() uint64 { return s.rounds }
 
-// During runs do with the set in a phase.
+// During runs do with the set, which must be Parked, in another phase.
 func (s *Set) During(phase Phase, do func() error) error {
 	s.phase = phase
 	defer func() {

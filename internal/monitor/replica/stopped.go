@@ -80,6 +80,13 @@ func (t Stopped) Load() error {
 	return t.getRegs(&t.regs)
 }
 
+// Reload is Load for registers that the program has chosen, and that may so point at a displaced instruction.
+func (t Stopped) Reload() error {
+	err := t.Load()
+	t.marks |= displaced
+	return err
+}
+
 // LoadCall is Load at the entry of a call. One through another interface than the program's, whose
 // numbers mean other calls, becomes sys.Foreign.
 func (t Stopped) LoadCall() error {
@@ -127,7 +134,7 @@ func (t Stopped) Resume(how tracee.Motion, sig unix.Signal) error {
 
 func (t Stopped) resume(how tracee.Motion, sig unix.Signal) error {
 	err := t.request(func(s tracee.Stop) error { return s.Resume(how, sig) })
-	t.event = tracee.Event{}
+	t.event, t.marks = tracee.Event{}, t.marks&^entered
 	return err
 }
 
@@ -210,17 +217,17 @@ func (t Stopped) StartHandler(info tracee.Siginfo) error {
 
 // Saved is the state of a stopped thread, kept while it runs a routine of the monitor's.
 type Saved struct {
-	regs    guest.Regs
-	marks   marks
-	arrival Arrival
+	regs  guest.Regs
+	marks marks
+	fault tracee.Siginfo
 }
 
-// Save returns the program's registers, and what the thread had come for.
-func (t Stopped) Save() Saved { return Saved{t.regs, t.marks & displaced, t.arrival} }
+// Save returns the program's registers, and any fault that it has yet to be told of.
+func (t Stopped) Save() Saved { return Saved{t.regs, t.marks & displaced, t.arrival.Fault} }
 
 // Restore puts them back.
 func (t Stopped) Restore(saved Saved) {
-	t.regs, t.marks, t.arrival = saved.regs, t.marks&^displaced|saved.marks|dirty, saved.arrival
+	t.regs, t.marks, t.arrival.Fault = saved.regs, t.marks&^displaced|saved.marks|dirty, saved.fault
 }
 
 // Inspect returns the registers of a thread that has stopped to arrive, for a report.

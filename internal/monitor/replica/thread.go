@@ -3,7 +3,8 @@
 // a Process holds sets.
 //
 // Two rules are kept here. Only a Stopped takes ptrace requests, and only stopping a thread yields one.
-// And a thread that has come for a call goes on only with an answer, or with a calls.Checked for that call.
+// And letting a thread go never makes the call that it has come for, unless a calls.Checked permits that
+// very call. Any other call that it makes is a Request, which some room has spelt out.
 package replica
 
 import (
@@ -88,6 +89,7 @@ const (
 	dirty                        // the kernel's registers differ from regs
 	displaced                    // regs may point at an instruction that patching has moved
 	permitted                    // it may make the call that it has stopped at
+	entered                      // the monitor has brought it to the entry of a call
 	stepped                      // the trap of an earlier single step may still be pending
 	unfiltered                   // seccomp does not trap its calls yet
 	gateless                     // the agent's code is not mapped yet

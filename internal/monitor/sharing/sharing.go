@@ -10,7 +10,6 @@ import (
 
 	"tandem/internal/calls"
 	"tandem/internal/guest/sys"
-	"tandem/internal/monitor/passfd"
 	"tandem/internal/tracee"
 )
 
@@ -57,7 +56,7 @@ func (all *Objects) Add(id ID, name string, source *os.File) (*Object, error) {
 	object := &Object{Name: name, source: source, copies: make([]*os.File, all.replicas)}
 	for r := 1; r < all.replicas; r++ {
 		var err error
-		if object.copies[r], err = tracee.NewMemory(passfd.OwnMemory+"-copy", 0); err != nil {
+		if object.copies[r], err = tracee.NewMemory(tracee.OwnMemory+"-copy", 0); err != nil {
 			return nil, err
 		}
 	}

@@ -20,14 +20,14 @@ var harmless = replica.Call(sys.Getpid)
 // Deliver runs with all threads at the same point. It sets up a handler's frame in every replica for
 // each signal that the leader would take now.
 func (s *Thread) Deliver() error {
-	afterHandler := s.pace == justReturned
+	afterHandler := s.spacing == justReturned
 	if afterHandler {
-		s.pace = running
+		s.spacing = running
 	}
 	for s.isDue() || s.expected {
 		err := s.withNext(func(threads replica.Group, info tracee.Siginfo) error {
 			if afterHandler && s.isTimerAgain(info) {
-				s.pace = postponed
+				s.spacing = postponed
 				return s.hold(threads.Leader(), info)
 			}
 			afterHandler = false
@@ -190,12 +190,9 @@ func (s *Thread) Sigreturn(c execute.Call) error {
 	if _, err := c.Threads.Try(c.AsMade); err != nil {
 		return err
 	}
-	for t := range c.Threads.All() {
-		if err := t.Load(); err != nil {
-			return err
-		}
-		t.Present(t.PC())
+	if err := c.Threads.Each(replica.Stopped.Reload); err != nil {
+		return err
 	}
-	s.pace = justReturned
+	s.spacing = justReturned
 	return s.maskChanged(c.Threads)
 }

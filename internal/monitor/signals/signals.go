@@ -29,17 +29,17 @@ type Thread struct {
 
 	// A timer can tick faster than a monitored handler returns. So one that comes back to back is
 	// postponed until the program has had a turn.
-	pace   pace
-	streak tracee.SignalSet // those that have been taken since it last had one
+	spacing spacing
+	streak  tracee.SignalSet // those that have been taken since it last had one
 }
 
-// pace says whether the program has run since its last handler.
-type pace uint8
+// spacing says whether the program has run since its last handler.
+type spacing uint8
 
 const (
-	running      pace = iota
-	justReturned      // from a handler, and has run nothing since
-	postponed         // what is held waits until it has
+	running      spacing = iota
+	justReturned         // from a handler, and has run nothing since
+	postponed            // what is held waits until it has
 )
 
 // NewThread returns the state of a new set. onHold is told whenever a signal starts to wait for a rendezvous.
@@ -59,12 +59,12 @@ func (s *Thread) Held() (unix.Signal, bool) {
 func (s *Thread) IsJobStopped() bool { return s.process.stoppedBy != 0 }
 
 // isDue reports whether a held signal is to be taken at the next chance.
-func (s *Thread) isDue() bool { return len(s.held) > 0 && s.pace != postponed }
+func (s *Thread) isDue() bool { return len(s.held) > 0 && s.spacing != postponed }
 
 // Hasten ends any postponement, since the program has had its turn.
 func (s *Thread) Hasten() {
-	if s.pace == postponed {
-		s.pace = running
+	if s.spacing == postponed {
+		s.spacing = running
 	}
 }
 

@@ -69,7 +69,9 @@ func (sp *Space) Loader() *Module {
 
 // AddModule takes note of code that every replica has just mapped, and that none has run.
 func (sp *Space) AddModule(threads replica.Group, b *binaries.File, bias mem.Addr) error {
-	sp.planAhead(b)
+	if sp.patching >= planningAhead {
+		sp.Files.PlanAhead(b)
+	}
 	if err := sp.Files.Tune(threads.Set().Task, b); err != nil {
 		return err
 	}

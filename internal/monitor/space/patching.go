@@ -33,14 +33,8 @@ func (sp *Space) foreseeThreads(b *binaries.File) {
 	if sp.patching == ifThreadsLikely && b.Tuning().MakesThreads {
 		sp.patching = planningAhead
 		for _, mod := range sp.modules {
-			sp.planAhead(mod.File)
+			sp.Files.PlanAhead(mod.File)
 		}
-	}
-}
-
-func (sp *Space) planAhead(b *binaries.File) {
-	if sp.patching == planningAhead {
-		sp.Files.PlanAhead(b)
 	}
 }
 

@@ -84,15 +84,21 @@ func (sp *Space) Counterpart(leaders mem.Addr, replica int) mem.Addr {
 	return sp.Layout.Translate(leaders, replica)
 }
 
-// Same implements calls.Addresses. With variants it accepts, and learns, two addresses as counterparts if
-// each lies in its replica's own build, or if they lie close together in its own data. An address that
-// is right in one replica is neither in another.
+// Same implements calls.Addresses.
 func (sp *Space) Same(leaders mem.Addr, replica int, own mem.Addr) bool {
+	if sp.HasVariants() {
+		return sp.Pair(leaders, replica, own)
+	}
+	return sp.Layout.Translate(leaders, replica) == own
+}
+
+// Pair accepts, and learns, two addresses of different builds as counterparts if each lies in its
+// replica's own build, or if they lie close together in its own data. An address that is right in one
+// replica is neither in another.
+func (sp *Space) Pair(leaders mem.Addr, replica int, own mem.Addr) bool {
 	v, key, usual := &sp.variants, replicaAddr{leaders, replica}, sp.Layout.Translate(leaders, replica)
 	inBuild := func(replica int, a mem.Addr) bool { return v.extent(replica).Contains(a) }
 	switch {
-	case !sp.HasVariants():
-		return own == usual
 	case inBuild(0, leaders) || inBuild(replica, own):
 		if !inBuild(0, leaders) || !inBuild(replica, own) {
 			return false

@@ -45,7 +45,7 @@ func TestStagedCallOutlastsChangesToTheLeader(t *testing.T) {
 		}
 		for _, piece := range stage.Sealed.Pieces {
 			if bytes.Contains(stage.Sealed.At(piece), []byte{0xee}) {
-				t.Errorf("%s: the room would show what an earlier call left", nr)
+				t.Errorf("%s: the area would show what an earlier call left", nr)
 			}
 		}
 	}
@@ -88,7 +88,7 @@ func TestBufferThatIsCutShortKeepsTheEndOfTheRoom(t *testing.T) {
 		stage := newStage(size)
 		staged := checker.Stage(row, made[0], stage, Inputs)
 		if stage.Fits() && checker.Compare(row, []Call{staged, made[1]}, new(offsets)) != nil {
-			t.Errorf("in a room of %d bytes, the staged call differs", size)
+			t.Errorf("in an area of %d bytes, the staged call differs", size)
 		}
 	}
 }

@@ -40,14 +40,12 @@ func newRoot() *cobra.Command {
 them in lock-step at system calls. A memory-corruption exploit can be right for only one
 replica, so they diverge, and tandem stops them before any harm is done.`,
 		Example:       "  tandem run -- xz -T4 -c FILE > FILE.xz\n  tandem doctor",
-		Version:       version(),
 		SilenceErrors: true,
 		SilenceUsage:  true,
 	}
 	root.AddCommand(newRun(), newLearn(), newObserve(), newScan(), newHeader(), newSyscalls(), newDoctor(), newVersion(), newCompletion(), newManual())
 	root.SetHelpCommand(newHelp())
-	root.Flags().Bool("version", false, "print the version")
-	root.SetVersionTemplate("tandem {{.Version}}\n")
+	addVersionFlag(root)
 	return root
 }
 

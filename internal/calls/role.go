@@ -84,6 +84,6 @@ func (r *Row) NamesPath(c *Call) bool {
 	if !takesPath || !mayBeEmpty || c.Args[flags]&unix.AT_EMPTY_PATH == 0 {
 		return takesPath
 	}
-	first, ok := mem.Load[byte](c.Mem, mem.Addr(c.Args[path]))
-	return !ok || first != 0
+	var first [1]byte
+	return c.Mem.Read(mem.Addr(c.Args[path]), first[:]) == 0 || first[0] != 0
 }

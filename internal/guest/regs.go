@@ -33,9 +33,40 @@ func (r *Regs) SetSP(at mem.Addr) { r.Raw.Rsp = uint64(at) }
 
 // General returns the register that instructions encode as n.
 func (r *Regs) General(n x86.Reg) *uint64 {
-	raw := &r.Raw
-	return [...]*uint64{&raw.Rax, &raw.Rcx, &raw.Rdx, &raw.Rbx, &raw.Rsp, &raw.Rbp, &raw.Rsi, &raw.Rdi,
-		&raw.R8, &raw.R9, &raw.R10, &raw.R11, &raw.R12, &raw.R13, &raw.R14, &raw.R15}[n&15]
+	switch raw := &r.Raw; n & 15 {
+	case x86.RAX:
+		return &raw.Rax
+	case x86.RCX:
+		return &raw.Rcx
+	case x86.RDX:
+		return &raw.Rdx
+	case x86.RBX:
+		return &raw.Rbx
+	case x86.RSP:
+		return &raw.Rsp
+	case x86.RBP:
+		return &raw.Rbp
+	case x86.RSI:
+		return &raw.Rsi
+	case x86.RDI:
+		return &raw.Rdi
+	case x86.R8:
+		return &raw.R8
+	case x86.R9:
+		return &raw.R9
+	case x86.R10:
+		return &raw.R10
+	case x86.R11:
+		return &raw.R11
+	case x86.R12:
+		return &raw.R12
+	case x86.R13:
+		return &raw.R13
+	case x86.R14:
+		return &raw.R14
+	default:
+		return &raw.R15
+	}
 }
 
 // Flags returns the flags register.

@@ -8,6 +8,7 @@ import (
 	"tandem/internal/monitor/execute"
 	"tandem/internal/monitor/guard"
 	"tandem/internal/monitor/mapping"
+	"tandem/internal/monitor/replica"
 	"tandem/internal/tracee"
 )
 
@@ -121,8 +122,8 @@ func (s *threadSet) run(c *check.Call) error {
 	return s.executor.Around(c, func() error {
 		switch row := c.Row(); row.Who {
 		case calls.Leader:
-			if victim, ok := s.m.threads[guard.Kills(c)]; ok && victim.set.Process().SharesMemory() {
-				return s.Halting(victim.set.Process(), func() error { return s.runOnce(c) })
+			if victim := s.m.victimOf(c); victim != nil {
+				return s.Halting(victim, func() error { return s.runOnce(c) })
 			}
 			return s.runOnce(c)
 		case calls.Absent:
@@ -133,6 +134,16 @@ func (s *threadSet) run(c *check.Call) error {
 			return s.memory.Refuse("unsupported system call "+row.Name, row.Reason)
 		}
 	})
+}
+
+// victimOf returns the process that a call kills, if it shares memory.
+func (m *monitor) victimOf(c *check.Call) *replica.Process {
+	if id := guard.Kills(c); id != 0 {
+		if t, ok := m.threads[id]; ok && t.set.Process().SharesMemory() {
+			return t.set.Process()
+		}
+	}
+	return nil
 }
 
 // runOnce has a call made once, for all replicas.

@@ -62,10 +62,11 @@ func (s *threadSet) meet(phase replica.Phase) (reason replica.Reason, err error)
 	if err := s.AwaitLeave(); err != nil {
 		return 0, err
 	}
-	s.Offer(s.allowedKinds(), s.pace.Release())
+	s.Offer(s.allowedKinds(), s.pace.ChoosePolling())
 	if err := s.rendezvous.Release(); err != nil {
 		return 0, err
 	}
+	s.pace.Released()
 	s.loops.Released()
 	err = s.During(phase, func() (err error) {
 		reason, err = s.rendezvous.Gather(s.memory.Space)
@@ -128,5 +129,5 @@ func (s *threadSet) watch(now time.Time) {
 		s.fail(err)
 	}
 	s.loops.Tick(now)
-	s.pace.Tick(now)
+	s.pace.Tick()
 }

@@ -93,6 +93,9 @@ func (r *Rendezvous) Gather(addresses calls.Addresses) (replica.Reason, error) {
 			return 0, err
 		}
 		for _, t := range r.replicas {
+			if !t.HasNews() {
+				continue
+			}
 			if err := r.after(t.TakeNews()); err != nil {
 				return 0, err
 			}

@@ -173,12 +173,12 @@ func (t *Thread) Free() {
 
 // Tick runs at each alarm while the set is meeting. It parts threads that have turned out to have work
 // of their own.
-func (t *Thread) Tick(now time.Time) {
+func (t *Thread) Tick() {
 	switch {
 	case t.spread == aside && !t.polled:
 		t.stepBack()
 	case t.spread != together:
-	case now.Sub(t.released) < longestTogether:
+	case clock().since(t.released) < longestTogether:
 		t.pacer.tasks.Hurry(longestTogether)
 	default:
 		t.Free()

@@ -12,13 +12,23 @@ import (
 // shortGap is the longest way from one call to the next that is worth polling through, or sharing a core for.
 const shortGap = 150 * time.Microsecond
 
+// moment is a reading of the monotonic clock. time.Now reads the wall clock too, which doubles the cost
+// while a thread is waiting for its answer.
+type moment time.Duration
+
+// epoch is long enough ago for the zero moment to be in the distant past.
+var epoch = time.Now().Add(-time.Hour)
+
+func clock() moment                               { return moment(time.Since(epoch)) }
+func (m moment) since(other moment) time.Duration { return time.Duration(m - other) }
+
 // Pacer is that of a run.
 type Pacer struct {
 	tasks    *task.Scheduler
 	burst    burst
 	cores    cores
 	polled   []*Thread
-	askedAll time.Time // when polling last found no event of any thread
+	askedAll moment // when polling last found no event of any thread
 	yields   yields
 }
 
@@ -43,7 +53,7 @@ type Thread struct {
 	set   *replica.Set
 	work  Workload
 
-	released time.Time
+	released moment
 	streak   int  // quick calls, less slowCost for each other one
 	polled   bool // the monitor polls its mailboxes
 	affinity
@@ -64,9 +74,9 @@ func (t *Thread) Retire() {
 
 // Arrived runs when all threads have.
 func (t *Thread) Arrived() {
-	now := time.Now()
+	now := clock()
 	// Until they share a core, most of the gap may be the very wake-ups that sharing saves.
-	if gap := now.Sub(t.released); gap < shortGap || gap < 3*shortGap && t.spread != together {
+	if gap := now.since(t.released); gap < shortGap || gap < 3*shortGap && t.spread != together {
 		t.streak = min(t.streak+1, longestStreak)
 	} else {
 		t.streak = max(t.streak-slowCost, 0)
@@ -91,8 +101,8 @@ func (t *Thread) ExpectStops() {
 type burst struct {
 	on      bool // the monitor polls, on a core of its own
 	credit  time.Duration
-	counted time.Time // when it was last brought up to date
-	calls   int       // since the burst began
+	counted moment // when it was last brought up to date
+	calls   int    // since the burst began
 }
 
 const (
@@ -102,8 +112,8 @@ const (
 	shortBurst, shortBurstDebt = 256, 40 * time.Millisecond
 )
 
-func (b *burst) count(now time.Time) {
-	b.credit = min(max(b.credit-now.Sub(b.counted), min(b.credit, 0))+shortGap, mostCredit)
+func (b *burst) count(now moment) {
+	b.credit = min(max(b.credit-now.since(b.counted), min(b.credit, 0))+shortGap, mostCredit)
 	b.counted = now
 	if b.calls++; !b.on && b.credit >= burstStart {
 		b.on, b.calls = true, 0
@@ -111,7 +121,7 @@ func (b *burst) count(now time.Time) {
 }
 
 // isOver reports whether the calls have stopped coming.
-func (b *burst) isOver(now time.Time) bool { return now.Sub(b.counted) > b.credit-shortGap }
+func (b *burst) isOver(now moment) bool { return now.since(b.counted) > b.credit-shortGap }
 
 func (b *burst) end() {
 	if b.on, b.credit = false, 0; b.calls < shortBurst {

@@ -11,9 +11,11 @@ import (
 // A post raises no event, so during a burst of calls the monitor polls mailboxes. Everyone who polls
 // yields in between, as there may be fewer cores than parties.
 
-// Release runs as the threads are let go, and says whether their mailboxes will be polled.
-func (t *Thread) Release() replica.Polling {
-	t.released = time.Now()
+// Released runs once the threads have been let go.
+func (t *Thread) Released() { t.released = clock() }
+
+// ChoosePolling runs just before, and says whether their mailboxes will be polled.
+func (t *Thread) ChoosePolling() replica.Polling {
 	switch t.setPolled(t.deservesPolling()); {
 	case !t.polled:
 		return replica.NotPolled
@@ -42,8 +44,8 @@ func (p *Pacer) Poll(waiter *tracee.Waiter) (tracee.Event, bool) {
 	const eventsEvery, fewPolled = 50 * time.Microsecond, 2
 	for p.burst.on && !p.tasks.Halted() {
 		p.servePosts()
-		now := time.Now()
-		if now.Sub(p.askedAll) > eventsEvery || len(p.polled) > fewPolled {
+		now := clock()
+		if now.since(p.askedAll) > eventsEvery || len(p.polled) > fewPolled {
 			if event, ok := waiter.Pending(); ok {
 				return event, true
 			}
@@ -55,7 +57,7 @@ func (p *Pacer) Poll(waiter *tracee.Waiter) (tracee.Event, bool) {
 		if p.burst.isOver(now) {
 			p.endBurst()
 		} else {
-			p.yields.yield(p.cores.several)
+			p.yields.yield(now, p.cores.several)
 		}
 	}
 	return tracee.Event{}, false
@@ -84,10 +86,10 @@ func (p *Pacer) expectedEvent() (tracee.Event, bool) {
 }
 
 // dropQuiet stops polling a set that has made no call for a while, or any once the burst is over.
-func (p *Pacer) dropQuiet(now time.Time) {
+func (p *Pacer) dropQuiet(now moment) {
 	const quiet = 20 * time.Millisecond
 	p.polled = slices.DeleteFunc(p.polled, func(t *Thread) bool {
-		if t.polled = p.burst.on && now.Sub(t.released) < quiet; !t.polled {
+		if t.polled = p.burst.on && now.since(t.released) < quiet; !t.polled {
 			t.set.StopPolling()
 			t.stepBack()
 		}
@@ -98,27 +100,27 @@ func (p *Pacer) dropQuiet(now time.Time) {
 
 func (p *Pacer) endBurst() {
 	p.burst.end()
-	p.dropQuiet(time.Time{})
+	p.dropQuiet(0)
 	p.releaseCore()
 }
 
 // yields is what the monitor has seen of its own core.
 type yields struct {
 	alone      int // in a row that let no other thread run
-	aloneUntil time.Time
+	aloneUntil moment
 }
 
 // yield lets others run. A needless one makes the monitor late for a post, and then the thread yields too.
-func (y *yields) yield(maySkip bool) {
+func (y *yields) yield(now moment, maySkip bool) {
 	const switchTime = 3 * time.Microsecond
-	before := time.Now()
-	if before.Before(y.aloneUntil) {
+	if now < y.aloneUntil {
 		return
 	}
+	before := clock()
 	tracee.Yield()
-	if time.Since(before) > switchTime {
+	if clock().since(before) > switchTime {
 		y.alone = 0
 	} else if y.alone++; y.alone > 4 && maySkip {
-		y.aloneUntil = before.Add(min(time.Duration(y.alone)*time.Microsecond, shortGap/2))
+		y.aloneUntil = before + moment(min(time.Duration(y.alone)*time.Microsecond, shortGap/2))
 	}
 }

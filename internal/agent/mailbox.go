@@ -42,8 +42,6 @@ func (m *Mailbox) HasPost() bool { return abi.State(atomic.LoadUint32(m.state())
 
 // Claim takes the posted call, if there is one. The thread then waits for Answer or Decline.
 func (m *Mailbox) Claim(how abi.State) (calls.Number, tracee.Args, bool) {
-	// Asking for the next cache line now overlaps its transfer with that of the first.
-	atomic.LoadUint64(&m.shared.Carried)
 	if !m.HasPost() || !atomic.CompareAndSwapUint32(m.state(), uint32(abi.MailPosted), uint32(how)) {
 		return 0, tracee.Args{}, false
 	}

@@ -78,12 +78,13 @@ func (r Row) standsFor(other Number) Row {
 func (r *Row) path() (int, bool) { return r.find(func(a *arg) bool { return a.notation == asPath }) }
 
 // NamesPath reports whether a call may be about some other file than its descriptor.
-func (r *Row) NamesPath(c *Call) bool {
+func (c *Checker) NamesPath(r *Row, call *Call) bool {
 	path, takesPath := r.path()
 	flags, mayBeEmpty := r.withRole(rolePathFlags)
-	if !takesPath || !mayBeEmpty || c.Args[flags]&unix.AT_EMPTY_PATH == 0 {
+	if !takesPath || !mayBeEmpty || call.Args[flags]&unix.AT_EMPTY_PATH == 0 {
 		return takesPath
 	}
-	var first [1]byte
-	return c.Mem.Read(mem.Addr(c.Args[path]), first[:]) == 0 || first[0] != 0
+	memory := c.view(call.Mem)
+	first, readable := memory.load(mem.Addr(call.Args[path]), 1)
+	return !readable || first != 0
 }

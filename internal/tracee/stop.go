@@ -2,6 +2,7 @@ package tracee
 
 import (
 	"fmt"
+	"sync/atomic"
 	"unsafe"
 
 	"golang.org/x/sys/unix"
@@ -47,6 +48,19 @@ const (
 
 // stop is the kernel's Stop.
 type stop TID
+
+// recentStops spares each event an allocation.
+var recentStops [256]atomic.Pointer[stop]
+
+func stopOf(tid TID) Stop {
+	slot := &recentStops[uint8(tid)]
+	if known := slot.Load(); known != nil && *known == stop(tid) {
+		return known
+	}
+	made := stop(tid)
+	slot.Store(&made)
+	return &made
+}
 
 func (s stop) check(request uintptr, errno unix.Errno) error {
 	switch errno {

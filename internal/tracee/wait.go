@@ -130,7 +130,7 @@ func decode(tid TID, status unix.WaitStatus) Event {
 	if !status.Stopped() {
 		return Event{TID: tid, Cause: Ended, Status: status}
 	}
-	event := Event{TID: tid, Cause: Signaled, Signal: status.StopSignal(), Stop: stop(tid)}
+	event := Event{TID: tid, Cause: Signaled, Signal: status.StopSignal(), Stop: stopOf(tid)}
 	switch status >> 16 {
 	case unix.PTRACE_EVENT_SECCOMP:
 		event.Cause = AtCall

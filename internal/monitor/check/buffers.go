@@ -13,6 +13,7 @@ type Buffers struct {
 	sealed, open tracee.Workspace
 	copied       calls.Call
 	views        []calls.Call
+	renumbered   behindCopy
 	uses         uint64
 }
 
@@ -35,4 +36,17 @@ func (b *Buffers) prepare(size uint64) (err error) {
 func (b *Buffers) ledBy(copied calls.Call, rest []calls.Call) []calls.Call {
 	b.views = append(append(b.views[:0], copied), rest...)
 	return b.views
+}
+
+// behindCopy numbers the replicas from 1, as they are when a copy leads.
+type behindCopy struct{ calls.Addresses }
+
+func (b *behindCopy) Recall(leader uint64, replica int) uint64 {
+	return b.Addresses.Recall(leader, replica-1)
+}
+
+// behind returns one without allocating: until the first collection, each new page of the heap is a fault.
+func (b *Buffers) behind(addresses calls.Addresses) *behindCopy {
+	b.renumbered.Addresses = addresses
+	return &b.renumbered
 }

@@ -149,7 +149,7 @@ func (c *Call) Replicate(result calls.Result) (bool, error) {
 	var difference *calls.Difference
 	if c.results == inProgram {
 		difference = b.checker.Replicate(c.Row(), c.asked.Calls, result, addresses)
-	} else if difference = b.checker.Replicate(c.Row(), b.ledBy(c.source(), c.asked.Calls), result, behindCopy{addresses}); difference != nil {
+	} else if difference = b.checker.Replicate(c.Row(), b.ledBy(c.source(), c.asked.Calls), result, b.behind(addresses)); difference != nil {
 		difference.Replica--
 	}
 	if difference != nil && difference.Replica > 0 {
@@ -164,11 +164,4 @@ func (c *Call) source() calls.Call {
 		return c.checker.buffers.copied
 	}
 	return c.Sealed()
-}
-
-// behindCopy numbers the replicas from 1, as they are when a copy leads.
-type behindCopy struct{ calls.Addresses }
-
-func (b behindCopy) Recall(leader uint64, replica int) uint64 {
-	return b.Addresses.Recall(leader, replica-1)
 }

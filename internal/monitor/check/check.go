@@ -114,16 +114,23 @@ func (c *Call) reach(exposure Exposure) (calls.Reach, bool) {
 // MostInMonitor bounds the bytes of a call that the monitor makes, during which no other set is served.
 const MostInMonitor = 256 << 10
 
+// Copy describes a call that has been copied into the monitor's memory.
+type Copy struct {
+	Args      *calls.Args
+	Bytes     uint64 // for the kernel to read
+	NamesPath bool   // it may be about some other file than its descriptor
+}
+
 // ForMonitor copies a call into the monitor's own memory, and compares that. It returns nil if the call
-// does not fit, or if suits turns down the copy, which has that many bytes for the kernel to read.
-func (k *Checker) ForMonitor(asked Asked, suits func(copied *calls.Call, bytes uint64) bool) (*Call, error) {
+// does not fit, or if suits turns down the copy.
+func (k *Checker) ForMonitor(asked Asked, suits func(Copy) bool) (*Call, error) {
 	b := k.buffers
 	if b.prepare(MostInMonitor) != nil {
 		return nil, nil // The leader can still make it.
 	}
 	b.stage.Sealed.Range, b.stage.Open.Range = mem.Span(b.sealed.Start, MostInMonitor), mem.Span(b.open.Start, MostInMonitor)
 	b.copied = b.checker.Stage(asked.Row, asked.Calls[0], &b.stage, calls.Everything)
-	if !b.stage.Fits() || b.stage.Faulty || !suits(&b.copied, b.stage.Sealed.Used) {
+	if !b.stage.Fits() || b.stage.Faulty || !suits(Copy{&b.copied.Args, b.stage.Sealed.Used, b.checker.NamesPath(asked.Row, &b.copied)}) {
 		return nil, nil
 	}
 	c := k.begin(asked)

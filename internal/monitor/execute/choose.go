@@ -63,9 +63,9 @@ func (e *Executor) mayProxy(asked check.Asked) bool {
 }
 
 // suits judges a call by what it points to.
-func (p *proxy) suits(copied *calls.Call, bytes uint64) bool {
-	if kind := p.file.Kind; p.row.Class == calls.Output && (kind == tracee.NetworkSocket || kind == tracee.Pipe && bytes > atomicWrite) {
-		return !p.waits(copied.Args) // A part might go through, and the rest would have to wait.
+func (p *proxy) suits(copied check.Copy) bool {
+	if kind := p.file.Kind; p.row.Class == calls.Output && (kind == tracee.NetworkSocket || kind == tracee.Pipe && copied.Bytes > atomicWrite) {
+		return !p.waits(*copied.Args) // A part might go through, and the rest would have to wait.
 	}
-	return !p.row.NamesPath(copied)
+	return !copied.NamesPath
 }

@@ -62,7 +62,7 @@ var rgRow = row{"rg", "Search a tree of small files", ofFloor, 5, overFloor(rg)}
 var rows = append(parallelRows, rgRow,
 	row{"dd/strict", "A call in `dd bs=64`", ofBare, 1.2, ddCall(strict, 3000)},
 	row{"dd/balanced", "A call in `dd bs=64`", ofBare, 0.25, ddCall(balanced, 15_000)},
-	row{"dd/fast", "A call in `dd bs=64`", ofBare, 0.05, ddCall(fast, 75_000)},
+	row{"dd/fast", "A call in `dd bs=64`", ofBare, 0.05, ddCall(fast, 750_000)},
 	row{"clock", "`clock_gettime`", ofBare, 0.005, clockCall},
 	row{"mutex", "An uncontended lock and unlock", ofNative, 4, lockAndUnlock},
 	row{"nginx/balanced", "Requests for a 1 KiB file", ofRequests, 6, nginx.under(balanced)},

@@ -18,8 +18,19 @@ func (f *File) Needed() []string {
 }
 
 // Soname returns the name that a shared library gives itself, or "".
-func (f *File) Soname() string {
-	offset, ok := f.tags()[elf.DT_SONAME]
+func (f *File) Soname() string { return f.taggedName(elf.DT_SONAME) }
+
+// RunPath returns the folders, with colons between, where the file has the loader look for the libraries
+// that it needs. The older form is inherited: it holds for those that they need too.
+func (f *File) RunPath() (folders string, inherited bool) {
+	if folders = f.taggedName(elf.DT_RUNPATH); folders != "" {
+		return folders, false
+	}
+	return f.taggedName(elf.DT_RPATH), true
+}
+
+func (f *File) taggedName(tag elf.DynTag) string {
+	offset, ok := f.tags()[tag]
 	if !ok {
 		return ""
 	}

@@ -76,6 +76,7 @@ type contents struct {
 	size      uint64 // of segments, in all
 	sections  lazy[[]Section]
 	tags      lazy[map[elf.DynTag]uint64]
+	hash      lazy[gnuHash]
 	symbols   lazy[[]Symbol]
 	functions lazy[[]Function]
 	frames    lazy[[]frame] // sorted; only for a file with no index of them

@@ -11,6 +11,7 @@ const (
 	maxNotes          = 1 << 16
 	noteGNUBuildID    = 3
 	noteGoBuildID     = 4
+	anyNote           = 1<<32 - 1
 )
 
 // sectionTable is where the file header says that the section headers are.
@@ -92,6 +93,9 @@ func (f *File) IsGo() bool {
 	return ok
 }
 
+// HasNote reports whether the file loads a note with that owner.
+func (f *File) HasNote(owner string) bool { return f.note(f.notes, owner, anyNote) != nil }
+
 // note returns the contents of the first note with that owner and type, or nil.
 func (f *File) note(segments []Segment, owner string, kind uint32) []byte {
 	for _, s := range segments {
@@ -106,7 +110,7 @@ func (f *File) note(segments []Segment, owner string, kind uint32) []byte {
 			if end > uint64(len(raw)) {
 				break
 			}
-			if le.Uint32(raw[8:]) == kind && stringTable(raw[12:start]).at(0) == owner {
+			if (kind == anyNote || le.Uint32(raw[8:]) == kind) && stringTable(raw[12:start]).at(0) == owner {
 				return raw[start:end]
 			}
 			raw = raw[min(pad(end), uint64(len(raw))):]

@@ -4,9 +4,6 @@ import (
 	_ "embed"
 	"slices"
 	"sync"
-
-	"tandem/internal/agent"
-	"tandem/internal/layout"
 )
 
 //go:embed builtin.toml
@@ -22,6 +19,3 @@ var builtIn = sync.OnceValue(func() *Profile {
 	}
 	return p
 })
-
-// goRuntime is for programs in Go, which no name gives away.
-var goRuntime = Program{Agent: agent.Serial, Diversity: layout.Code, Reason: "Go's runtime indexes its heap, and hashes, by address"}

@@ -27,22 +27,16 @@ func BuildID(f *image.File) string {
 	return hex.EncodeToString(hash.Sum(nil)[:size])
 }
 
-// File is an ELF file to match. Its functions are called only if an entry turns on them.
+// File is an ELF file to match. Only what some entry turns on is read.
 type File struct {
 	Names   []string // its own, with no folder, and then its soname
 	BuildID func() string
-	Needed  func() []string
-	IsGo    bool
+	Content Content
 }
 
 // Describe returns the File for an open ELF file with that name.
 func Describe(name string, f *image.File) File {
-	return File{
-		Names:   []string{name, cmp.Or(f.Soname(), name)},
-		BuildID: sync.OnceValue(func() string { return BuildID(f) }),
-		Needed:  sync.OnceValue(f.Needed),
-		IsGo:    f.IsGo(),
-	}
+	return File{[]string{name, cmp.Or(f.Soname(), name)}, sync.OnceValue(func() string { return BuildID(f) }), f}
 }
 
 // Match is all that the profiles say about one file.
@@ -57,17 +51,28 @@ type Match struct {
 	Stale []string
 }
 
+// Embedded returns the entries that apply to any program that has the file as a library: those that
+// know it by its content.
+func (m Match) Embedded() []Program {
+	return slices.DeleteFunc(slices.Clone(m.Programs), func(p Program) bool { return !p.Marks.any() })
+}
+
+// Merge returns the entries that Find gave for two files, strongest first.
+func Merge(a, b []Program) []Program {
+	all := slices.Concat(a, b)
+	slices.SortStableFunc(all, func(a, b Program) int { return b.rank - a.rank })
+	return all
+}
+
 // Find matches a file. A later profile, or entry, outranks an earlier one, and all of them
 // outrank the built-in one.
 func Find(profiles []*Profile, f File) Match {
-	var found finder
-	if f.IsGo {
-		found.Programs = []Program{goRuntime}
-	}
-	found.search(builtIn(), f, func(s Subject) bool { return s.names(f) })
+	found := finder{file: f, needed: sync.OnceValue(f.Content.Needed),
+		texts: sync.OnceValue(func() []string { return textsIn(f.Content, append([]*Profile{builtIn()}, profiles...)) })}
+	found.search(builtIn(), found.describes)
 	found.stale, found.exact = nil, false // Users have no say in which builds tandem knows.
 	for _, p := range profiles {
-		found.search(p, f, func(s Subject) bool { return s.BuildID != "" || s.names(f) })
+		found.search(p, func(s Subject) bool { return s.BuildID != "" || found.describes(s) })
 	}
 	slices.Reverse(found.Programs)
 	found.Races = found.Races && len(found.Sites) == 0
@@ -82,18 +87,22 @@ func Find(profiles []*Profile, f File) Match {
 
 type finder struct {
 	Match
-	stale []Subject
-	exact bool // some entry is for this very build, so those for other builds are no mistake
+	file          File
+	needed, texts func() []string
+	rank          int // counts the entries for programs
+	stale         []Subject
+	exact         bool // some entry is for this very build, so those for other builds are no mistake
 }
 
-func (found *finder) search(p *Profile, f File, candidate func(Subject) bool) {
+func (found *finder) search(p *Profile, candidate func(Subject) bool) {
 	for _, program := range p.Programs {
-		if candidate(program.Subject) && found.admits(program.Subject, f) && (program.Needs == nil || anyMatch(program.Needs, f.Needed())) {
+		if found.rank++; candidate(program.Subject) && found.admits(program.Subject) && found.isLinkedAs(program) {
+			program.rank = found.rank
 			found.Programs = append(found.Programs, program)
 		}
 	}
 	for _, module := range p.Modules {
-		if candidate(module.Subject) && found.admits(module.Subject, f) {
+		if candidate(module.Subject) && found.admits(module.Subject) {
 			found.Sites = append(found.Sites, module.Sites...)
 			found.ImplicitInputs = append(found.ImplicitInputs, module.ImplicitInputs...)
 			found.Races = found.Races || module.Races
@@ -101,25 +110,34 @@ func (found *finder) search(p *Profile, f File, candidate func(Subject) bool) {
 	}
 }
 
+func (found *finder) isLinkedAs(p Program) bool {
+	return (p.Needs == nil || anyMatch(p.Needs, found.needed())) && !(p.Movable && found.file.Content.Fixed())
+}
+
 // admits checks an entry's build id.
-func (found *finder) admits(s Subject, f File) bool {
+func (found *finder) admits(s Subject) bool {
 	switch {
 	case s.BuildID == "":
 		return true
-	case s.BuildID == f.BuildID():
+	case s.BuildID == found.file.BuildID():
 		found.exact = true
 		return true
-	case s.names(f):
+	case found.describes(s):
 		found.stale = append(found.stale, s)
 	}
 	return false
 }
 
-func (s Subject) names(f File) bool {
-	if s.Names == nil {
+// describes checks an entry's names and marks.
+func (found *finder) describes(s Subject) bool {
+	switch f := found.file; {
+	case s.Marks.any():
+		return (s.Names == nil || anyMatch(s.Names, f.Names)) && s.Marks.in(f.Content, found.texts)
+	case s.Names == nil:
 		return anyMatch([]string{s.Name}, f.Names)
+	default:
+		return anyMatch(s.Names, f.Names)
 	}
-	return anyMatch(s.Names, f.Names)
 }
 
 func anyMatch(patterns, names []string) bool {

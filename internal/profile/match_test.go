@@ -1,14 +1,106 @@
 package profile
 
 import (
+	"slices"
 	"strings"
 	"testing"
 
+	"tandem/internal/image"
 	"tandem/internal/layout"
 )
 
+// content has the marks that it lists.
+type content struct {
+	Marks
+	soname string
+	needed []string
+	fixed  bool
+}
+
+func (c content) Export(name string) (image.Symbol, bool) {
+	return image.Symbol{}, slices.Contains(c.Exports, name)
+}
+
+func (c content) Section(name string) (image.Section, bool) {
+	return image.Section{}, slices.Contains(c.Sections, name)
+}
+
+func (c content) Texts(wanted []string) []string {
+	return slices.DeleteFunc(wanted, func(text string) bool { return !slices.Contains(c.Contains, text) })
+}
+
+func (c content) HasNote(owner string) bool { return slices.Contains(c.Notes, owner) }
+func (c content) Soname() string            { return c.soname }
+func (c content) Needed() []string          { return c.needed }
+func (c content) Fixed() bool               { return c.fixed }
+
+func (c content) named(name string) File {
+	return File{[]string{name}, func() string { return "11" }, c}
+}
+
 func file(name, buildID string, needed ...string) File {
-	return File{Names: []string{name}, BuildID: func() string { return buildID }, Needed: func() []string { return needed }}
+	return File{[]string{name}, func() string { return buildID }, content{needed: needed}}
+}
+
+func entries(programs []Program) string {
+	var names []string
+	for _, p := range programs {
+		names = append(names, p.Name)
+	}
+	return strings.Join(names, " ")
+}
+
+const marked = `version = 1
+[program.engine]
+exports = ["engine_run"]
+contains = ["the engine has stalled"]
+notes = ["Engine"]
+sections = [".engine"]
+leader-files = [".", "/var/lib/engine"]
+[program.host]
+leader-files = []
+[program.moved]
+names = ["lib*"]
+exports = ["engine_run"]
+movable = true
+`
+
+func TestMarks(t *testing.T) {
+	profiles := []*Profile{parse(t, marked)}
+	symbol, text := Marks{Exports: []string{"engine_run"}}, Marks{Contains: []string{"the engine has stalled"}}
+	for name, c := range map[string]struct {
+		file File
+		want string
+	}{
+		"symbol":              {content{Marks: symbol}.named("x"), "engine"},
+		"text":                {content{Marks: text}.named("x"), "engine"},
+		"note":                {content{Marks: Marks{Notes: []string{"Engine"}}}.named("x"), "engine"},
+		"section":             {content{Marks: Marks{Sections: []string{".engine"}}}.named("x"), "engine"},
+		"only the name":       {content{}.named("engine"), ""},
+		"text with a soname":  {content{Marks: text, soname: "x"}.named("x"), ""},
+		"name and symbol":     {content{Marks: symbol}.named("libx"), "moved engine"},
+		"at a fixed address":  {content{Marks: symbol, fixed: true}.named("libx"), "engine"},
+		"name with no symbol": {content{}.named("libx"), ""},
+	} {
+		if got := entries(Find(profiles, c.file).Programs); got != c.want {
+			t.Errorf("%s: got %q, want %q", name, got, c.want)
+		}
+	}
+}
+
+func TestEntriesOfLibrariesKeepTheirRank(t *testing.T) {
+	profiles := []*Profile{parse(t, marked)}
+	host, library := Find(profiles, file("host", "11")), Find(profiles, content{Marks: Marks{Exports: []string{"engine_run"}}}.named("libx"))
+	if got := entries(Merge(host.Programs, library.Embedded())); got != "moved host engine" || len(host.Embedded()) > 0 {
+		t.Errorf("got %q, and %v for the host as a library", got, host.Embedded())
+	}
+}
+
+func TestMarksAndFoldersAreWritten(t *testing.T) {
+	p := parse(t, marked)
+	if got := strings.ReplaceAll(written(t, p), "\n\n", "\n"); got != marked || p.Programs[1].LeaderFiles == nil || p.Programs[2].LeaderFiles != nil {
+		t.Errorf("got %+v, written as\n%s", p, got)
+	}
 }
 
 func TestFind(t *testing.T) {

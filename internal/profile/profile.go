@@ -22,9 +22,10 @@ type Profile struct {
 
 // Subject says which files an entry is for.
 type Subject struct {
-	// Name is the entry's own, and a pattern for the file's name unless there are Names.
+	// Name is the entry's own, and a pattern for the file's name unless there are Names or Marks.
 	Name  string
 	Names []string
+	Marks
 	// BuildID, if set, ties the entry to that build under any name. See the function BuildID.
 	BuildID string
 	Comment string // for Write to put above the entry
@@ -35,10 +36,16 @@ type Subject struct {
 type Program struct {
 	Subject
 	Needs     []string // patterns; if there are any, the executable must be linked with such a library
+	Movable   bool     // the file must not be linked at a fixed address
 	Agent     agent.Kind
 	Diversity layout.Level
 	PageShift Switch
-	Reason    string // completes the notice of a weakening
+	// LeaderFiles are folders, absolute or below the working one, whose files get the leader's bytes
+	// uncompared. An empty list that is not nil cancels that of a weaker entry.
+	LeaderFiles []string
+	Reason      string // completes the notice of a weakening
+
+	rank int // set by Find: the higher, the stronger
 }
 
 // Switch is a setting that is on, off or not given.

@@ -10,6 +10,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"unicode"
 
 	"github.com/BurntSushi/toml"
 
@@ -93,6 +94,10 @@ func (s *Subject) read(entry value, members []value, others keys) {
 	all := keys{
 		"names":    func(v value) { s.Names = readPatterns(v) },
 		"build-id": func(v value) { s.BuildID = readBuildID(v) },
+		"exports":  func(v value) { s.Exports = readTexts(v, `["PyEval_EvalCode"]`) },
+		"contains": func(v value) { s.Contains = readMessages(v) },
+		"notes":    func(v value) { s.Notes = readTexts(v, `["Go"]`) },
+		"sections": func(v value) { s.Sections = readTexts(v, `[".go.buildinfo"]`) },
 	}
 	maps.Copy(all, others)
 	for _, member := range members {
@@ -105,10 +110,12 @@ func (s *Subject) read(entry value, members []value, others keys) {
 
 func readProgram(entry value, members []value) (p Program) {
 	p.read(entry, members, keys{
-		"needs":     func(v value) { p.Needs = readPatterns(v) },
-		"agent":     func(v value) { p.Agent = oneOf(v, agent.Kinds) },
-		"diversity": func(v value) { p.Diversity = oneOf(v, layout.Levels) },
-		"reason":    func(v value) { p.Reason = decode[string](v, "text in quotes") },
+		"needs":        func(v value) { p.Needs = readPatterns(v) },
+		"movable":      func(v value) { p.Movable = v.boolean() },
+		"leader-files": func(v value) { p.LeaderFiles = readTexts(v, `[".", "/var/lib/server"]`) },
+		"agent":        func(v value) { p.Agent = oneOf(v, agent.Kinds) },
+		"diversity":    func(v value) { p.Diversity = oneOf(v, layout.Levels) },
+		"reason":       func(v value) { p.Reason = decode[string](v, "text in quotes") },
 		"page-shift": func(v value) {
 			if p.PageShift = Off; v.boolean() {
 				p.PageShift = On
@@ -144,6 +151,34 @@ func (d *document) checkPattern(it item) string {
 		d.reject(it.place, "bad name %#v: use a file's name with no folder, in quotes; it may hold *, ? and [a-z]", it.content)
 	}
 	return pattern
+}
+
+// readTexts returns a list that is not nil, even if it is empty.
+func readTexts(v value, example string) []string {
+	texts := []string{}
+	for _, it := range v.list(example) {
+		texts = append(texts, v.checkText(it, example))
+	}
+	return texts
+}
+
+func (v value) checkText(it item, example string) string {
+	text, _ := it.content.(string)
+	if strings.TrimSpace(text) == "" || strings.ContainsFunc(text, unicode.IsControl) {
+		v.doc.reject(it.place, "bad item %#v in %s: use one line of text in quotes, as in %s", it.content, v.key, example)
+	}
+	return text
+}
+
+func readMessages(v value) (texts []string) {
+	const example = `["a line that 'strings' prints"]`
+	for _, it := range v.list(example) {
+		text := v.checkText(it, example)
+		if texts = append(texts, text); len(text) < image.MinText {
+			v.doc.reject(it.place, "%q is too short to tell a program by: use %d characters or more", text, image.MinText)
+		}
+	}
+	return texts
 }
 
 func readBuildID(v value) string {

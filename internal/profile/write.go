@@ -35,10 +35,16 @@ type writer struct{ strings.Builder }
 func (w *writer) program(p Program) {
 	w.subject("program", p.Subject)
 	w.list("needs", p.Needs)
+	if p.Movable {
+		w.WriteString("movable = true\n")
+	}
 	w.text("agent", string(p.Agent))
 	w.text("diversity", string(p.Diversity))
 	if p.PageShift != Unset {
 		fmt.Fprintf(w, "page-shift = %t\n", p.PageShift == On)
+	}
+	if w.list("leader-files", p.LeaderFiles); p.LeaderFiles != nil && len(p.LeaderFiles) == 0 {
+		w.WriteString("leader-files = []\n")
 	}
 	w.text("reason", p.Reason)
 }
@@ -72,6 +78,10 @@ func (w *writer) subject(kind string, s Subject) {
 	w.comment(s.Comment)
 	fmt.Fprintf(w, "[%v]\n", toml.Key{kind, printable(s.Name)})
 	w.list("names", s.Names)
+	w.list("exports", s.Exports)
+	w.list("contains", s.Contains)
+	w.list("notes", s.Notes)
+	w.list("sections", s.Sections)
 	w.text("build-id", s.BuildID)
 }
 

@@ -16,6 +16,16 @@ type Settings struct {
 	Diversity layout.Level
 	AgentOpen bool // neither the user nor a profile has named the agent
 	Shift     bool // each image also moves by a different number of pages in each replica
+	// LeaderFiles has no folders unless a profile gives some.
+	LeaderFiles LeaderFiles
+}
+
+// LeaderFiles says which regular files get the leader's bytes, uncompared. Whoever makes use of it must
+// announce that weakening.
+type LeaderFiles struct {
+	Folders []string // as the profile has them: absolute, or relative to the process's working folder
+	// Because joins the two halves of the notice, as in "x leaves its files to the leader" + Because + "a leak is not detected".
+	Because string
 }
 
 // Defaults returns what the user's choices mean without a profile, with nothing left on auto.
@@ -44,6 +54,9 @@ func (c *Cache) SettingsFor(exe *File, kind agent.Kind, diversity layout.Level, 
 		if chosen.AgentOpen = named == "" || named == agent.Auto; !chosen.AgentOpen {
 			chosen.Agent = named
 		}
+	}
+	if given, from := strongest(programs, func(p profile.Program) bool { return p.LeaderFiles != nil }); given {
+		chosen.LeaderFiles = LeaderFiles{from.LeaderFiles, because(from)}
 	}
 	level, from := strongest(programs, func(p profile.Program) layout.Level { return p.Diversity })
 	if loss := levelLosses[level]; diversity == layout.Auto && loss != "" {

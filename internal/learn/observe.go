@@ -31,6 +31,7 @@ type Findings struct {
 	Report   *report.Report
 	Modules  []profile.Module  // with the sites that raced and that are not sync ops yet
 	Programs map[string]string // the build id of each one that ran
+	Files    []string          // the path of each ELF file that was loaded
 	Skipped  []string          // files for whose accesses there were no site ids left
 }
 
@@ -67,6 +68,13 @@ func Observe(args []string, scope Scope) Findings {
 
 // Executes implements monitor.Observer.
 func (o *observer) Executes(name string, f *image.File) { o.Programs[name] = profile.BuildID(f) }
+
+// Loads implements monitor.Observer.
+func (o *observer) Loads(path string) {
+	if !slices.Contains(o.Files, path) {
+		o.Files = append(o.Files, path)
+	}
+}
 
 // Listen implements monitor.Observer.
 func (o *observer) Listen() monitor.Listener { return newDetector(o.modules) }

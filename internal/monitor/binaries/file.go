@@ -26,6 +26,8 @@ import (
 type Observer interface {
 	// Executes announces a program, by the name that a divergence would give it.
 	Executes(name string, f *image.File)
+	// Loads announces each ELF file whose code is mapped, programs too.
+	Loads(path string)
 	// Sites returns what to patch in a file, given what would be patched otherwise.
 	Sites(path string, f *image.File, usual *sites.List) *sites.List
 }

@@ -50,6 +50,9 @@ func (c *Cache) TuneNow(b *File) error {
 		return err
 	}
 	b.tuning = tuning
+	if c.observer != nil {
+		c.observer.Loads(b.Path)
+	}
 	if b.id.Size > heavyStudy {
 		tidyLater()
 	}

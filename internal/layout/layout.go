@@ -39,6 +39,7 @@ const (
 	breakZone  = 2 << 38
 	stackZone  = 3 << 38
 	dataZone   = 4 << 38
+	ownZone    = 6 << 38
 	zonesEnd   = partitionSize - baseSpread
 )
 
@@ -59,6 +60,7 @@ type Layout struct {
 	imageBase []mem.Addr // by replica
 	dataBase  []mem.Addr // by replica
 	free      [zoneCount]ranges
+	own       []Own  // by replica
 	images    []slot // sorted
 	reserved  ranges // tandem's own, in any replica, outside the partitions
 	stackTop  mem.Addr
@@ -110,6 +112,7 @@ func New(level Level, gates []mem.Addr, loaded []mem.Range, random *rand.Rand) (
 	}
 	l.heapStart = l.dataBase[0].Add(breakZone + l.jitter(1<<32))
 	l.stackTop = l.dataBase[0].Add(dataZone - 1<<32 - l.jitter(1<<32))
+	l.own = l.newOwn()
 	return l, nil
 }
 
@@ -124,6 +127,10 @@ func (l *Layout) Clone() *Layout {
 	c.reserved, c.images = c.reserved.clone(), slices.Clone(c.images)
 	for i := range c.images {
 		c.images[i].mapped = c.images[i].mapped.clone()
+	}
+	c.own = slices.Clone(c.own)
+	for r := range c.own {
+		c.own[r] = c.own[r].clone()
 	}
 	return &c
 }
@@ -194,8 +201,8 @@ func (l *Layout) Hide(size uint64) []mem.Addr {
 	return at
 }
 
-// Private reports whether a range is tandem's own, and so not for the program to see.
-func (l *Layout) Private(r mem.Range) bool {
+// IsHidden reports whether a range is tandem's own, and so not for the program to see.
+func (l *Layout) IsHidden(r mem.Range) bool {
 	s := l.slotAt(r.Start)
 	return l.reserved.overlaps(r) || s != nil && r.Start < s.image.Start
 }

@@ -12,10 +12,10 @@ type Zone uint8
 
 // The zones.
 const (
-	Data   Zone = iota
-	Shared      // shared between processes; the agent gives its words clocks that are shared too
-	Image       // ELF images and other code
-	Low         // below 2 GiB, at the same address in every replica
+	Data   Zone = iota // files, and other memory that is not a replica's Own
+	Shared             // shared between processes; the agent gives its words clocks that are shared too
+	Image              // ELF images and other code
+	Low                // below 2 GiB, at the same address in every replica
 	zoneCount
 )
 
@@ -26,6 +26,17 @@ type Request struct {
 	Align uint64   // a power of two; zero means a page
 	Hint  mem.Addr // honoured if it is free and in the zone
 	Shift bool     // for an Image: move it by a different number of Aligns in each replica
+}
+
+// HugePage is the alignment that lets the kernel back a large mapping with huge pages.
+const HugePage = 2 << 20
+
+// AlignmentFor returns the one that the kernel would give a mapping.
+func AlignmentFor(size uint64) uint64 {
+	if size%HugePage == 0 {
+		return HugePage
+	}
+	return mem.PageSize
 }
 
 // shifts is how many places an image can take in its slot. Sixteen pages cover every value
@@ -52,7 +63,7 @@ func (l *Layout) bounds(zone Zone) mem.Range {
 	case Low:
 		return lowZone
 	}
-	return mem.Span(l.dataBase[0].Add(dataZone), zonesEnd-dataZone)
+	return mem.Span(l.dataBase[0].Add(dataZone), ownZone-dataZone)
 }
 
 // ZoneOf returns the zone of an address; Data if it is in none.
@@ -76,20 +87,29 @@ func (l *Layout) slotAt(a mem.Addr) *slot {
 	return nil
 }
 
+// isPossible reports whether some zone could serve a request, to which it gives an alignment.
+func (req *Request) isPossible() bool {
+	req.Align = max(req.Align, mem.PageSize)
+	return req.Size > 0 && req.Size <= partitionSize && req.Align <= 1<<32
+}
+
 // Place chooses and takes the leader's address for a mapping. It fails if there is no room.
 func (l *Layout) Place(req Request) (mem.Addr, bool) {
-	req.Align = max(req.Align, mem.PageSize)
-	if req.Size == 0 || req.Size > partitionSize || req.Align > 1<<32 {
-		return 0, false
-	}
-	if req.Zone == Image {
+	if req.Zone == Image && req.isPossible() {
 		return l.placeImage(req)
 	}
-	if wish := mem.Span(req.Hint, req.Size); uint64(req.Hint)%req.Align == 0 && wish.Start < wish.End && l.free[req.Zone].covers(wish) {
-		l.free[req.Zone].remove(wish)
+	return l.free[req.Zone].place(req)
+}
+
+func (s *ranges) place(req Request) (mem.Addr, bool) {
+	if !req.isPossible() {
+		return 0, false
+	}
+	if wish := mem.Span(req.Hint, req.Size); uint64(req.Hint)%req.Align == 0 && wish.Start < wish.End && s.covers(wish) {
+		s.remove(wish)
 		return wish.Start, true
 	}
-	taken, ok := l.free[req.Zone].take(req.Size, req.Align)
+	taken, ok := s.take(req.Size, req.Align)
 	return taken.Start, ok
 }
 

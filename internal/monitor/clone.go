@@ -83,7 +83,7 @@ func (c *cloneCall) request(t replica.Stopped) replica.Request {
 			own.Flags |= unix.CLONE_PARENT
 		}
 	}
-	own.Stack, own.TLS = t.Own(c.Stack), t.Own(c.TLS)
+	own.Stack, own.TLS = t.OwnStack(c.Clone), t.Own(c.TLS)
 	return replica.Request{Nr: sys.Clone, Args: t.ABI().CloneArgs(own)}
 }
 

@@ -16,8 +16,11 @@ import (
 // handle runs a call that needs every replica stopped.
 func (s *threadSet) handle(checked *check.Call) error {
 	c, err := s.executor.Stop(checked)
-	switch {
-	case err != nil:
+	if err != nil {
+		return err
+	}
+	switch served, err := s.private.ServeAll(c); {
+	case served || err != nil:
 		return err
 	case c.Nr() == sys.Madvise:
 		return mapping.Advise(c)
@@ -65,6 +68,8 @@ func (s *threadSet) handlerFor(nr calls.Number) func(execute.Call) error {
 		return func(c execute.Call) error { return c.ReturnPointer(1, 0) } // The agent's use of gs is hidden.
 	case sys.Setrlimit, sys.Prlimit64:
 		return s.setLimit
+	case sys.Brk:
+		return unhandled // It is always private.
 	case sys.Msync:
 		return func(c execute.Call) error { return s.runOnce(c.Call) }
 	}

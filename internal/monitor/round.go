@@ -33,6 +33,11 @@ func (s *threadSet) round() error {
 
 // prepare does all that must be done while every replica is at the same point.
 func (s *threadSet) prepare() error {
+	if _, held := s.signals.Held(); !s.private.IsPosition(held || s.turn.IsContested()) {
+		s.signals.Arm()
+		s.pace.Place()
+		return nil
+	}
 	waited, err := s.turn.Rotate()
 	if err == nil && waited {
 		err = s.signals.LookAgain()
@@ -119,7 +124,7 @@ func (s *threadSet) raiseFault() error {
 
 // watch runs at each alarm.
 func (s *threadSet) watch(now time.Time) {
-	if s.Task.Polls() || s.HasPost() {
+	if s.Task.Polls() || s.HasPost() || s.IsMeeting() && s.rendezvous.IsOutOfStep() {
 		s.Task.Wake()
 	}
 	if !s.IsMeeting() {

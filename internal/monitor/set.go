@@ -16,6 +16,7 @@ import (
 	"tandem/internal/monitor/loops"
 	"tandem/internal/monitor/mapping"
 	"tandem/internal/monitor/pace"
+	"tandem/internal/monitor/private"
 	"tandem/internal/monitor/replica"
 	"tandem/internal/monitor/signals"
 	"tandem/internal/monitor/stops"
@@ -37,6 +38,7 @@ type threadSet struct {
 	executor   *execute.Executor
 	signals    *signals.Thread
 	mapper     *mapping.Mapper
+	private    *private.Thread
 	agent      *agents.Thread
 	futexes    *futex.Thread
 	filters    *filters.Thread
@@ -68,10 +70,11 @@ func (p *process) newSet(tids []tracee.TID, parent *threadSet, mask tracee.Signa
 	s.executor = execute.New(set, s.checker, p.duplicates, s.signals, surroundings{s})
 	s.futexes = futex.NewThread(set, s.agent, s.runRoutine, &m.orphans)
 	s.filters = filters.NewThread(set, surroundings{s}, s.signals, m.Policy)
-	sorter := &stops.Sorter{Policy: m.Policy, Signals: s.signals, Agent: s.agent, Inputs: m.inputs}
+	s.private = private.NewThread(set, s.filters)
+	sorter := &stops.Sorter{Policy: m.Policy, Signals: s.signals, Agent: s.agent, Inputs: m.inputs, Private: s.private}
 	set.Handle(sorter)
 	s.loops = loops.Breaker{Set: set, Sorter: sorter, Signals: s.signals, Turn: s.turn, Agent: s.agent}
-	s.rendezvous = lockstep.New(set.Task, set.Threads(), set, &s.loops)
+	s.rendezvous = lockstep.New(set.Task, set.Threads(), set, &s.loops, s.private)
 	if parent != nil {
 		s.join(p.memory)
 		s.agent.Inherit(parent.agent)

@@ -8,6 +8,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"tandem/internal/calls"
 	"tandem/internal/guest"
 	"tandem/internal/layout"
 	"tandem/internal/monitor/agents"
@@ -52,7 +53,7 @@ func (m *monitor) openRooms() (err error) {
 	m.run = replica.Run{Tasks: m.tasks, Record: &m.record, Gates: layout.Gates(m.Diversity, m.Replicas, random)}
 	m.limits, m.inputs, m.pacer = execute.NewLimits(m.Policy), inputs.NewSource(random), pace.New(m.tasks, m.Replicas)
 	m.spaces = space.Run{Record: &m.record, Files: binaries.NewCache(m.Options, m.Observer, m.tasks, m.hasOneSet),
-		Sharing: sharing.New(m.Replicas, m.withdrawTransfers)}
+		Sharing: sharing.New(m.Replicas, m.withdrawTransfers), PrivateMemory: m.Policy != calls.Strict}
 	m.loader = load.Loader{Spaces: &m.spaces, Agent: m.Agent, Diversity: m.Diversity, Gates: m.run.Gates, Random: random}
 	m.agents = agents.Run{Policy: m.Policy, Channel: m.channel, Inputs: m.inputs}
 	if m.Observer != nil {

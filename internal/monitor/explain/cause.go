@@ -25,7 +25,8 @@ const (
 func blameLeak(found *report.Divergence, d *calls.Difference, l *layout.Layout) {
 	leaders, owns := append(addressesIn(d.LeaderAround), mem.Addr(d.LeaderValue)), append(addressesIn(d.FollowerAround), mem.Addr(d.FollowerValue))
 	for i := range min(len(leaders), len(owns)) {
-		if kind := l.Describe(leaders[i]); kind != "" && leaders[i] != owns[i] && l.Translate(leaders[i], d.Replica) == owns[i] {
+		correspond := l.Translate(leaders[i], d.Replica) == owns[i] || l.AreOwn(leaders[i], d.Replica, owns[i])
+		if kind := l.Describe(leaders[i]); kind != "" && leaders[i] != owns[i] && correspond {
 			found.Cause = "This is " + kind + " address in each replica: the program is leaking a pointer."
 			found.Next = "look for uninitialised bytes or an over-read in what the frames above send"
 			if l.ZoneOf(leaders[i]) != layout.Image {
@@ -69,6 +70,8 @@ func (s *Scene) likelyCause(kind report.Kind) (cause, next string) {
 			"on trusted input, try without --variant: if it then runs, the builds differ too much"
 	case sp.Layout.Level() == layout.None:
 		return "The layouts are identical, so the program has a race that tandem does not order.", learnAdvice
+	case kind == report.Sync && threaded && sp.GrowsApart() && sp.Settings.Agent != agent.Serial:
+		return "The replicas' heaps have grown differently, so their allocators may take different locks. Memory corruption can do the same.", learnAdvice
 	case kind == report.Sync && threaded:
 		return "The cause is a race that tandem does not order, a dependence on addresses, or memory corruption.", learnAdvice
 	case threaded:

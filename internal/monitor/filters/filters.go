@@ -90,6 +90,15 @@ func (t *Thread) Judge(c *check.Call) (sandbox.Verdict, error) {
 	return t.sandbox.Judge(t.set.Process().ABI(), c.Of(0), from), nil
 }
 
+// Allow is Judge for a call that one replica would make alone.
+func (t *Thread) Allow(thread replica.Stopped) bool {
+	if t.sandbox == nil {
+		return true
+	}
+	made := thread.Call()
+	return t.sandbox.Judge(thread.ABI(), &made, afterCall(thread)).Allows()
+}
+
 // afterCall is the end of the program's own instruction for the call that the thread is in.
 func afterCall(t replica.Stopped) mem.Addr {
 	length := t.ABI().SyscallSize()

@@ -6,7 +6,6 @@ import (
 	"tandem/internal/mem"
 	"tandem/internal/monitor/execute"
 	"tandem/internal/monitor/replica"
-	"tandem/internal/monitor/space"
 	"tandem/internal/tracee"
 )
 
@@ -61,16 +60,13 @@ func (t *Thread) releaseRobust() error {
 	return nil
 }
 
-// learnCounterparts tells a space with variants of the followers' words, which no call names.
+// learnCounterparts tells the space of the followers' words, which no call names.
 func (t *Thread) learnCounterparts(leaders []mem.Addr) {
-	sp := space.Of(t.set.Process())
-	if !sp.HasVariants() {
-		return
-	}
+	sp := t.set.Process().Space()
 	for _, follower := range t.set.Followers() {
 		own := t.robustWords(follower)
 		for i := range min(len(leaders), len(own)) {
-			sp.Pair(leaders[i], follower.Index(), own[i])
+			sp.Same(leaders[i], follower.Index(), own[i])
 		}
 	}
 }

@@ -95,7 +95,7 @@ func (p *Program) describeMemory(t replica.Stopped, bias mem.Addr, stack *guest.
 	// It has a fixed size, so it always encodes.
 	described, _ := binary.Append(nil, binary.LittleEndian, memoryMap{
 		Code: own(image.Segment.Executable), Data: own(func(s image.Segment) bool { return !s.Executable() }),
-		Heap: mem.Span(t.Own(p.Space.Break), 0), Stack: stack.Start, Args: args, Env: env,
+		Heap: mem.Span(p.Space.Layout.Own(t.Index()).Break, 0), Stack: stack.Start, Args: args, Env: env,
 		Aux: stack.Vector().Start, AuxSize: uint32(stack.Vector().Size()), Exe: -1,
 	})
 	at, err := t.Stash(described)

@@ -9,6 +9,7 @@ import (
 
 	"tandem/internal/agent"
 	"tandem/internal/calls"
+	"tandem/internal/layout"
 	"tandem/internal/monitor/replica"
 	"tandem/internal/monitor/task"
 )
@@ -33,6 +34,8 @@ type Followers interface {
 	// AwaitFollowers follows LeaderArrived if some have yet to come.
 	AwaitFollowers()
 	LeaderLeaves()
+	// LeaderGoesOn undoes LeaderArrived without a release.
+	LeaderGoesOn()
 }
 
 // Breaker fetches threads that may never come by themselves.
@@ -48,12 +51,15 @@ type Rendezvous struct {
 	replicas   []Replica // the leader is first
 	followers  Followers
 	breaker    Breaker
+	private    Private
 	leaderHere bool
+	// misled marks the followers that may have been told of a leader which then went on.
+	misled [layout.MaxReplicas]bool
 }
 
 // New returns the rendezvous of threads that have all stopped.
-func New[R Replica](t *task.Task, threads []R, followers Followers, breaker Breaker) *Rendezvous {
-	r := &Rendezvous{task: t, followers: followers, breaker: breaker}
+func New[R Replica](t *task.Task, threads []R, followers Followers, breaker Breaker, private Private) *Rendezvous {
+	r := &Rendezvous{task: t, followers: followers, breaker: breaker, private: private}
 	for _, thread := range threads {
 		r.replicas = append(r.replicas, thread)
 	}
@@ -68,6 +74,7 @@ func (r *Rendezvous) Release() error {
 		return errUnanswered
 	}
 	r.leaderHere = false
+	clear(r.misled[:])
 	r.followers.LeaderLeaves()
 	for _, t := range r.replicas {
 		if err := t.Proceed(); err != nil {
@@ -82,7 +89,7 @@ func isRunning(t Replica) bool { return t.Arrival().Reason == replica.Running }
 func (r *Rendezvous) anyRunning() bool { return slices.ContainsFunc(r.replicas, isRunning) }
 
 func (r *Rendezvous) hasNews() bool {
-	return r.breaker.Due() || slices.ContainsFunc(r.replicas, Replica.HasNews)
+	return r.breaker.Due() || slices.ContainsFunc(r.replicas, Replica.HasNews) || r.IsOutOfStep()
 }
 
 // Gather waits until every thread has arrived, and returns what for. If they have not all come for the
@@ -97,6 +104,11 @@ func (r *Rendezvous) Gather(addresses calls.Addresses) (replica.Reason, error) {
 				continue
 			}
 			if err := r.after(t.TakeNews()); err != nil {
+				return 0, err
+			}
+		}
+		if r.IsOutOfStep() {
+			if err := r.after(nil); err != nil {
 				return 0, err
 			}
 		}
@@ -117,6 +129,9 @@ func (r *Rendezvous) after(failed error) error {
 	if failed != nil {
 		return failed
 	}
+	if err := r.servePrivate(); err != nil {
+		return err
+	}
 	if i := slices.IndexFunc(r.replicas, func(t Replica) bool { return t.Arrival().Reason.Parts() }); i >= 0 {
 		return replica.Parted(i)
 	}
@@ -131,7 +146,7 @@ func (r *Rendezvous) after(failed error) error {
 // never arrive then, so the watchdog asks too.
 func (r *Rendezvous) CheckCounts() error {
 	for i, t := range r.replicas[1:] {
-		if !isRunning(t) && t.Ops() != r.replicas[0].Ops() {
+		if !isRunning(t) && !t.Arrival().IsPrivate() && t.Ops() != r.replicas[0].Ops() {
 			return replica.Parted(i + 1)
 		}
 	}

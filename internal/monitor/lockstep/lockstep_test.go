@@ -65,6 +65,7 @@ type set struct {
 }
 
 func (s *set) LeaderLeaves()   { s.leaderHere, s.awaited = false, false }
+func (s *set) LeaderGoesOn()   { s.LeaderLeaves() }
 func (s *set) AwaitFollowers() { s.awaited = true }
 func (s *set) Due() bool       { return s.breaking }
 
@@ -97,7 +98,7 @@ var errWaiting = errors.New("the rendezvous is still waiting")
 func (s *set) meet(random *rand.Rand) (reason replica.Reason, err error) {
 	tasks := task.NewScheduler()
 	own := tasks.NewTask()
-	r := lockstep.New(own, s.threads, s, s)
+	r := lockstep.New(own, s.threads, s, s, nil)
 	err = errWaiting
 	own.Start(func() {
 		if failed := r.Release(); failed != nil {

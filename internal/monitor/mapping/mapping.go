@@ -1,5 +1,5 @@
-// Package mapping handles the calls that change a program's mappings. The layout chooses every address,
-// each replica maps its own counterpart, and the space keeps the records.
+// Package mapping handles the calls that change those of a program's mappings on which the replicas must
+// agree. The layout chooses every address, each replica maps its own counterpart, and the space keeps the records.
 package mapping
 
 import (
@@ -33,7 +33,7 @@ type change struct {
 
 var handlers = map[calls.Number]func(change) error{
 	sys.Mmap: change.mmap, sys.Munmap: change.munmap, sys.Mremap: change.mremap, sys.Mprotect: change.mprotect,
-	sys.Brk: change.brk, sys.Shmat: change.shmat, sys.Shmdt: change.shmdt,
+	sys.Shmat: change.shmat, sys.Shmdt: change.shmdt,
 }
 
 // Handles reports whether a call is one for Handle.
@@ -56,6 +56,13 @@ func (c change) checkRange(name string, r mem.Range) error {
 	if c.space.Layout.Standing(r) == layout.Forbidden {
 		return c.Refuse(name+" of "+r.Start.String()+" to "+r.End.String(), "that range reaches into tandem's own memory or another replica's")
 	}
+	// A follower may name another place than the leader only within its own memory.
+	for _, t := range c.Set().Followers() {
+		if l, own := c.space.Layout, t.OwnRange(r); l.Own(0).Holds(r.Start) && own.Start != l.Translate(r.Start, t.Index()) &&
+			(own.Start%mem.PageSize != r.Start%mem.PageSize || !l.Own(t.Index()).Covers(own)) {
+			return c.Mismatch(&calls.Difference{Replica: t.Index(), What: "names a different place in memory", LeaderValue: uint64(r.Start), FollowerValue: uint64(own.Start)})
+		}
+	}
 	return nil
 }
 
@@ -67,8 +74,24 @@ func (c change) noteAddresses(r mem.Range) error {
 	return c.space.Record.Weaken(c.space.Program + " maps memory at a fixed address, which is the same in every replica")
 }
 
-func (c change) unmapped(r mem.Range) error {
+// eachOwn applies a change to each replica's record of its own memory. The call has named an address at or
+// near the range, and only that has a known counterpart.
+func (c change) eachOwn(named mem.Addr, r mem.Range, apply func(*layout.Own, mem.Range)) {
+	for _, t := range c.Set().Threads() {
+		apply(c.space.Layout.Own(t.Index()), r.Shifted(t.Own(named)-named))
+	}
+}
+
+// claim records a mapping at an address that the program may have chosen.
+func (c change) claim(r mem.Range) {
+	c.space.Layout.Claim(r)
+	c.eachOwn(r.Start, r, (*layout.Own).Claim)
+	c.eachOwn(r.Start, r, (*layout.Own).Agree)
+}
+
+func (c change) unmapped(named mem.Addr, r mem.Range) error {
 	err := c.space.Forget(c.Threads, r)
 	c.space.Layout.Release(r)
+	c.eachOwn(named, r, (*layout.Own).Release)
 	return err
 }

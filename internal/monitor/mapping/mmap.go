@@ -16,9 +16,6 @@ import (
 	"tandem/internal/tracee"
 )
 
-// hugePage is the alignment that lets the kernel back a large mapping with huge pages.
-const hugePage = 2 << 20
-
 // newMapping is what a call asks to have mapped.
 type newMapping struct {
 	mem.Range
@@ -35,18 +32,9 @@ type newMapping struct {
 
 func (n *newMapping) fixed() bool { return n.flags&(unix.MAP_FIXED|unix.MAP_FIXED_NOREPLACE) != 0 }
 
-// readable adds PROT_READ to any access. The processor lets the kernel read such a page anyway,
-// and the monitor must see all that the kernel can.
-func readable(prot uint64) uint64 {
-	if prot&(unix.PROT_WRITE|unix.PROT_EXEC) != 0 {
-		return prot | unix.PROT_READ
-	}
-	return prot
-}
-
 func (c change) mmap() error {
 	args := c.Args()
-	n := &newMapping{Range: rangeAt(c.Args(), 0), prot: readable(args[2]), flags: args[3], fd: tracee.FD(args[4]), offset: args[5]}
+	n := &newMapping{Range: rangeAt(c.Args(), 0), prot: replica.Readable(args[2]), flags: args[3], fd: tracee.FD(args[4]), offset: args[5]}
 	switch {
 	case args[1] == 0 || n.offset%mem.PageSize != 0 || n.fixed() && n.Start%mem.PageSize != 0:
 		return c.Fail(unix.EINVAL)
@@ -114,33 +102,27 @@ func (c change) identify(n *newMapping) unix.Errno {
 	}
 	n.path = path
 	// glibc's loader marks its mappings. musl's does not, but it too starts at the header.
-	if n.flags&unix.MAP_TYPE == unix.MAP_PRIVATE && (n.prot&unix.PROT_EXEC != 0 || n.offset == 0 && (n.flags&unix.MAP_DENYWRITE != 0 || c.isFromLoader())) {
+	if n.flags&unix.MAP_TYPE == unix.MAP_PRIVATE && (n.prot&unix.PROT_EXEC != 0 || n.offset == 0 && (n.flags&unix.MAP_DENYWRITE != 0 || c.space.IsInLoader(c.Leader()))) {
 		n.elf, _ = c.space.Files.Open(path) // A file that is no ELF image is mapped as data.
 	}
 	return 0
 }
 
-func (c change) isFromLoader() bool {
-	caller, ok := c.space.PlaceOf(c.Leader().PC(), 0)
-	return ok && caller.Module == c.space.Loader()
-}
-
 // place chooses the address of a mapping that the program leaves open, if there is room.
 func (c change) place(n *newMapping) bool {
-	sp, request := c.space, layout.Request{Size: n.Size()}
+	sp, request := c.space, layout.Request{Size: n.Size(), Align: layout.AlignmentFor(n.Size())}
 	if !slices.ContainsFunc(c.Set().Threads(), func(t *replica.Thread) bool { return mem.Addr(c.Of(t.Index()).Args[0]) != t.Own(n.Start) }) {
 		request.Hint = n.Start
 	}
-	if n.Size()%hugePage == 0 || n.flags&unix.MAP_HUGETLB != 0 {
-		request.Align = hugePage
+	if n.flags&unix.MAP_HUGETLB != 0 {
+		request.Align = layout.HugePage
 	}
 	switch {
 	case n.flags&unix.MAP_32BIT != 0:
 		request.Zone = layout.Low
 	case n.elf != nil:
 		request = sp.ImageRequest(n.elf, n.Size())
-	case n.prot&unix.PROT_EXEC != 0, n.prot == unix.PROT_NONE && n.path == "" && sp.Loader().IsLoader && c.isFromLoader():
-		// The second is how glibc reserves room for a library that needs more than page alignment.
+	case n.prot&unix.PROT_EXEC != 0, n.path == "" && sp.ReservesImage(c.Leader(), n.prot):
 		request.Zone = layout.Image
 	case n.object != nil:
 		request.Zone = layout.Shared
@@ -192,7 +174,7 @@ func (c change) mapInAll(n *newMapping) (calls.Result, error) {
 // record brings the space up to date with a new mapping.
 func (c change) record(n *newMapping) error {
 	if n.fixed() {
-		c.space.Layout.Claim(n.Range)
+		c.claim(n.Range)
 		if err := c.space.Forget(c.Threads, n.Range); err != nil {
 			return err
 		}

@@ -24,7 +24,7 @@ func (c change) munmap() error {
 	if err := c.InEach(); err != nil || c.Result().Failed() {
 		return err
 	}
-	return c.unmapped(r)
+	return c.unmapped(r.Start, r)
 }
 
 func (c change) mprotect() error {
@@ -45,9 +45,12 @@ func (c change) mprotect() error {
 	if err != nil {
 		return err
 	}
+	if prot&unix.PROT_EXEC != 0 {
+		c.eachOwn(r.Start, r, (*layout.Own).Agree) // Even a call that fails may have changed a part.
+	}
 	result, err := c.InAll(func(t *replica.Thread) replica.Request {
 		made := c.AsMade(t)
-		made.Args[2] = readable(prot)
+		made.Args[2] = replica.Readable(prot)
 		return made
 	})
 	if err != nil {
@@ -116,7 +119,7 @@ func (c change) mremap() error {
 
 func (c change) remapped(old, moved mem.Range, keepsOld bool) error {
 	shared, offset, isShared := c.space.SharedAt(old.Start)
-	c.space.Layout.Claim(moved)
+	c.claim(moved)
 	if isShared {
 		// This comes first, so that the object never looks unused.
 		if err := c.space.AddShared(c.Threads, space.Shared{Range: moved, Object: shared.Object, Offset: offset}); err != nil {
@@ -125,35 +128,12 @@ func (c change) remapped(old, moved mem.Range, keepsOld bool) error {
 	} else if err := c.space.Forget(c.Threads, moved); err != nil {
 		return err
 	}
+	named := old.Start
 	if old.Start == moved.Start {
 		old.Start = min(moved.End, old.End)
 	}
 	if keepsOld || old.Size() == 0 {
 		return nil
 	}
-	return c.unmapped(old)
-}
-
-// brk moves a break that only the monitor knows of: the kernel's is where the program was not moved.
-func (c change) brk() error {
-	sp, wanted := c.space, mem.Addr(c.Args()[0])
-	if !sp.Layout.Heap().Contains(wanted) {
-		return c.ReturnAddress(sp.Break)
-	}
-	if from, to := mem.PageUp(sp.Break), mem.PageUp(wanted); from != to {
-		result, err := c.InAll(func(t *replica.Thread) replica.Request {
-			if to < from {
-				return replica.Unmap(mem.Range{Start: t.Own(to), End: t.Own(from)})
-			}
-			return replica.MapFresh(mem.Range{Start: t.Own(from), End: t.Own(to)}, replica.ReadWrite, 0)
-		})
-		if err != nil {
-			return err
-		}
-		if result.Failed() {
-			wanted = sp.Break
-		}
-	}
-	sp.Break = wanted
-	return c.ReturnAddress(wanted)
+	return c.unmapped(named, old)
 }

@@ -128,7 +128,7 @@ func (c change) shmdt() error {
 	if shared, _, ok := c.space.SharedAt(at); ok && !result.Failed() && c.space.Layout.Standing(shared.Range) != layout.Forbidden {
 		err := c.Threads.Followers().Do(func(t *replica.Thread) replica.Request { return replica.Unmap(mem.Span(t.Own(at), shared.Size())) })
 		if err == nil {
-			err = c.unmapped(shared.Range)
+			err = c.unmapped(at, shared.Range)
 		}
 		if err != nil {
 			return err

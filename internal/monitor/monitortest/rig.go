@@ -9,6 +9,7 @@ import (
 	"tandem/internal/monitor/check"
 	"tandem/internal/monitor/execute"
 	"tandem/internal/monitor/lockstep"
+	"tandem/internal/monitor/private"
 	"tandem/internal/monitor/replica"
 	"tandem/internal/monitor/signals"
 	"tandem/internal/monitor/stops"
@@ -44,8 +45,9 @@ func NewRig(t testing.TB, seed uint64, replicas int, policy calls.Policy) *Rig {
 	r.Checker = check.New(r.Set, &buffers)
 	r.Checker.Enter(new(check.Areas))
 	r.Executor = execute.New(r.Set, r.Checker, files, r.Signals, surroundings{r})
-	r.Set.Handle(&stops.Sorter{Policy: policy, Signals: r.Signals})
-	r.rendezvous = lockstep.New(r.Set.Task, r.Set.Threads(), r.Set, surroundings{r})
+	memory := private.NewThread(r.Set, nil) // The fake programs make no private calls.
+	r.Set.Handle(&stops.Sorter{Policy: policy, Signals: r.Signals, Private: memory})
+	r.rendezvous = lockstep.New(r.Set.Task, r.Set.Threads(), r.Set, surroundings{r}, memory)
 	return r
 }
 

@@ -58,7 +58,7 @@ func render(text string, l *layout.Layout, replica int, userLimit mem.Addr) []by
 			continue
 		}
 		if isMapping {
-			hidden = l.Private(m.Range)
+			hidden = l.IsHidden(m.Range)
 		}
 		if hidden {
 			continue

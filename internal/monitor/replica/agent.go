@@ -54,6 +54,13 @@ func (s *Set) LeaderLeaves() {
 	}
 }
 
+// LeaderGoesOn is LeaderLeaves for a leader that goes on alone. A follower may have given up waiting for
+// its next call's record, so the leader must bring that call to the monitor too.
+func (s *Set) LeaderGoesOn() {
+	s.Withdraw(s.allowed)
+	s.LeaderLeaves()
+}
+
 // SetAttention says whether the leader is to stop at its next sync op or call.
 func (s *Set) SetAttention(on bool) {
 	if s.IsAttached() && s.attention != on {

@@ -20,6 +20,14 @@ func (s *Set) Stop() (Group, error) { return s.stop(s.threads) }
 // StopFollowers is Stop for those alone.
 func (s *Set) StopFollowers() (Group, error) { return s.stop(s.Followers()) }
 
+// StopOne is Stop for one thread that has arrived, whatever the others are doing.
+func (s *Set) StopOne(index int) (Group, error) {
+	if t := s.threads[index]; t.IsRunning() || t.event.Stop == nil {
+		return Group{}, ErrNotStopped
+	}
+	return Group{s.threads[index : index+1]}, nil
+}
+
 // StopLeader is Stop for that alone.
 func (s *Set) StopLeader() (Stopped, error) {
 	if _, err := s.stop(s.threads[:1]); err != nil {

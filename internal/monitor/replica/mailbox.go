@@ -120,7 +120,7 @@ func (t *Thread) takePost() {
 	t.sinceStop++
 	t.takeInline(nr, args)
 	t.recallMask()
-	t.arrival.Reason, t.arrival.Call, t.arrival.InProcess = ForCall, nr, false
+	t.arrival.Reason, t.arrival.Call, t.arrival.InProcess, t.arrival.Private = ForCall, nr, false, false
 }
 
 // AnswerIsNear tells the threads that have posted whether to wait on their cores, or to yield them.

@@ -39,3 +39,12 @@ func Advise(r mem.Range, advice uint64) Request {
 
 // Close builds a close call.
 func Close(fd tracee.FD) Request { return Call(sys.Close, uint64(fd)) }
+
+// Readable adds PROT_READ to any access. The processor lets the kernel read such a page anyway,
+// and the monitor must see all that the kernel can.
+func Readable(prot uint64) uint64 {
+	if prot&(unix.PROT_WRITE|unix.PROT_EXEC) != 0 {
+		return prot | unix.PROT_READ
+	}
+	return prot
+}

@@ -69,9 +69,14 @@ func (t *Thread) Inherit(parent Stopped, c guest.Clone) {
 	t.regs = parent.regs
 	t.Answer(0)
 	if c.Stack != 0 {
-		t.regs.SetSP(t.Own(c.Stack))
+		t.regs.SetSP(t.OwnStack(c))
 	}
 	if c.Has(unix.CLONE_SETTLS) {
 		*t.regs.ThreadPointer() = uint64(t.Own(c.TLS))
 	}
+}
+
+// OwnStack returns the thread's counterpart of a child's stack pointer, by the address that the call named.
+func (t *Thread) OwnStack(c guest.Clone) mem.Addr {
+	return t.Own(c.Stack - mem.Addr(c.StackSize)).Add(c.StackSize)
 }

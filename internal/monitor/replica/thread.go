@@ -57,7 +57,12 @@ type Arrival struct {
 	Fault  tracee.Siginfo // for ForFault
 	// InProcess means that it parted in a call that the agent was replaying, which Call then shows.
 	InProcess bool
+	// Private means that its call concerns only its replica's own memory, and need not be compared.
+	Private bool
 }
+
+// IsPrivate reports whether the thread has come for a private call.
+func (a *Arrival) IsPrivate() bool { return a.Reason == ForCall && a.Private }
 
 // Thread is one replica's member of a set.
 type Thread struct {

@@ -4,6 +4,7 @@ package space
 
 import (
 	"fmt"
+	"maps"
 	"slices"
 
 	"tandem/internal/agent"
@@ -21,6 +22,8 @@ type Run struct {
 	Record  *record.Record
 	Files   *binaries.Cache
 	Sharing *sharing.Objects
+	// PrivateMemory means that each replica may grow and trim its heap and anonymous memory alone.
+	PrivateMemory bool
 }
 
 // Watcher is told of changes to a space.
@@ -39,7 +42,6 @@ type Space struct {
 	Settings binaries.Settings
 	Program  string // escaped, for messages
 	Layout   *layout.Layout
-	Break    mem.Addr
 	// VDSO is the leader's, in the hidden place where it keeps that for the agent. It may be empty.
 	VDSO    mem.Range
 	Watcher Watcher
@@ -49,17 +51,19 @@ type Space struct {
 	sleepers int // of which vfork has suspended this many
 	reported bool
 
-	modules  []*Module
-	patching patching
-	variants variants
-	cookies  cookies
-	shared   []Shared
-	shares   bool
+	modules      []*Module
+	patching     patching
+	variants     variants
+	counterparts counterparts
+	apart        bool
+	cookies      cookies
+	shared       []Shared
+	shares       bool
 }
 
 // New returns the space of a program that has just been executed.
 func (r *Run) New(program string, chosen binaries.Settings, l *layout.Layout) *Space {
-	sp := &Space{Run: r, Settings: chosen, Program: program, Layout: l, Break: l.Heap().Start, cookies: newCookies()}
+	sp := &Space{Run: r, Settings: chosen, Program: program, Layout: l, counterparts: counterparts{}, cookies: newCookies()}
 	if r.Files.MayPlanAhead() && sp.PatchesThreads() {
 		sp.patching = ifThreadsLikely
 	}
@@ -75,8 +79,9 @@ func Of(p *replica.Process) *Space {
 // Fork returns the space of a forked child. The kernel gives it the patched code.
 func (sp *Space) Fork() *Space {
 	sp.shares = sp.shares || len(sp.shared) > 0
-	child := &Space{Run: sp.Run, Settings: sp.Settings, Program: sp.Program, Layout: sp.Layout.Clone(), Break: sp.Break, VDSO: sp.VDSO,
-		variants: sp.variants.fork(), cookies: sp.cookies.fork(), shared: slices.Clone(sp.shared), shares: sp.shares}
+	child := &Space{Run: sp.Run, Settings: sp.Settings, Program: sp.Program, Layout: sp.Layout.Clone(), VDSO: sp.VDSO,
+		variants: sp.variants, counterparts: maps.Clone(sp.counterparts), apart: sp.apart,
+		cookies: sp.cookies.fork(), shared: slices.Clone(sp.shared), shares: sp.shares}
 	if sp.IsPatched() {
 		child.patching = patched
 	}
@@ -141,7 +146,9 @@ func (sp *Space) Refuse(what, why string) error {
 
 // NoteExecutable announces code that would be at the same addresses in every replica.
 func (sp *Space) NoteExecutable(r mem.Range) error {
-	if sp.Layout.Level() == layout.None || sp.Counterpart(r.Start, 1) != r.Start {
+	// Each replica's own memory may lie elsewhere by chance, which is no protection.
+	alike := sp.Counterpart(r.Start, 1) == r.Start || sp.Layout.Level() == layout.Code && sp.Layout.Own(0).Covers(r)
+	if sp.Layout.Level() == layout.None || !alike {
 		return nil
 	}
 	if mod := sp.modules[0]; mod.Image.Fixed() && sp.Extent(mod, 0).Covers(r) {

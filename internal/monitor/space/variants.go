@@ -1,7 +1,6 @@
 package space
 
 import (
-	"maps"
 	"slices"
 
 	"golang.org/x/sys/unix"
@@ -17,31 +16,13 @@ import (
 	"tandem/internal/sites"
 )
 
-// variants relates the addresses of a space whose replicas run different builds. It is zero in
-// any other. No offset leads from one build's function or variable to another's, so the monitor
-// learns counterparts from the calls in which the replicas name them.
+// variants holds the builds of a space whose replicas run different ones. It is zero in any other.
 type variants struct {
-	modules      []*Module // by replica; they are never patched
-	counterparts map[replicaAddr]mem.Addr
+	modules []*Module // by replica; they are never patched
 }
 
-// replicaAddr is one of the leader's addresses, as a question to one replica.
-type replicaAddr struct {
-	leaders mem.Addr
-	replica int
-}
-
-const (
-	// maxDrift is how far frames and allocations of other sizes may move a word from its counterpart.
-	maxDrift = 1 << 20
-	// maxCounterparts bounds the monitor's memory. Those that it needs for long are learnt early.
-	maxCounterparts = 1 << 20
-)
-
-func (v variants) fork() variants {
-	v.counterparts = maps.Clone(v.counterparts)
-	return v
-}
+// maxDrift is how far frames and allocations of other sizes may move a word from its counterpart.
+const maxDrift = 1 << 20
 
 func (v variants) extent(replica int) mem.Range {
 	return v.modules[replica].Span().Shifted(v.modules[replica].bias)
@@ -57,7 +38,7 @@ func (sp *Space) AddBuilds(threads replica.Group, builds binaries.Builds, biases
 		sp.Settings.Agent, sp.Settings.AgentOpen = agent.Serial, false
 	}
 	v := &sp.variants
-	v.modules, v.counterparts = make([]*Module, len(builds)), map[replicaAddr]mem.Addr{}
+	v.modules = make([]*Module, len(builds))
 	for r, b := range builds {
 		v.modules[r] = newModule(b, biases[r])
 		v.modules[r].builds = v.modules
@@ -71,51 +52,21 @@ func (sp *Space) AddBuilds(threads replica.Group, builds binaries.Builds, biases
 	return nil
 }
 
-// SetCounterpart records one in the builds that is known from the start.
-func (sp *Space) SetCounterpart(leaders mem.Addr, replica int, own mem.Addr) {
-	sp.variants.counterparts[replicaAddr{leaders, replica}] = own
-}
-
-// Counterpart implements replica.Space.
-func (sp *Space) Counterpart(leaders mem.Addr, replica int) mem.Addr {
-	if own, ok := sp.variants.counterparts[replicaAddr{leaders, replica}]; ok {
-		return own
-	}
-	return sp.Layout.Translate(leaders, replica)
-}
-
-// Same implements calls.Addresses.
-func (sp *Space) Same(leaders mem.Addr, replica int, own mem.Addr) bool {
-	if sp.HasVariants() {
-		return sp.Pair(leaders, replica, own)
-	}
-	return sp.Layout.Translate(leaders, replica) == own
-}
-
-// Pair accepts, and learns, two addresses of different builds as counterparts if each lies in its
-// replica's own build, or if they lie close together in its own data. An address that is right in one
-// replica is neither in another.
-func (sp *Space) Pair(leaders mem.Addr, replica int, own mem.Addr) bool {
-	v, key, usual := &sp.variants, replicaAddr{leaders, replica}, sp.Layout.Translate(leaders, replica)
-	inBuild := func(replica int, a mem.Addr) bool { return v.extent(replica).Contains(a) }
-	switch {
-	case inBuild(0, leaders) || inBuild(replica, own):
-		if !inBuild(0, leaders) || !inBuild(replica, own) {
-			return false
-		}
+// correspond accepts two addresses of different builds as counterparts if each lies in its replica's own
+// build, or if they lie close together in its own data. An address that is right in one replica is neither
+// in another.
+func (v variants) correspond(l *layout.Layout, leaders mem.Addr, replica int, own mem.Addr) bool {
+	usual := l.Translate(leaders, replica)
+	switch ours, theirs := v.extent(0).Contains(leaders), v.extent(replica).Contains(own); {
+	case ours || theirs:
+		return ours && theirs
 	case own == usual:
-		delete(v.counterparts, key)
 		return true
-	case sp.Layout.Describe(leaders) == "" || sp.Layout.ZoneOf(leaders) != layout.Data || max(own, usual)-min(own, usual) > maxDrift:
+	case l.Describe(leaders) == "" || l.ZoneOf(leaders) != layout.Data || max(own, usual)-min(own, usual) > maxDrift:
 		return false
-	case leaders%mem.PageSize == 0:
-		// Mappings never drift.
-		return own%mem.PageSize != 0
 	}
-	if _, known := v.counterparts[key]; known || len(v.counterparts) < maxCounterparts {
-		v.counterparts[key] = own
-	}
-	return true
+	// Mappings never drift.
+	return leaders%mem.PageSize != 0 || own%mem.PageSize != 0
 }
 
 // ExcuseRelro lets the lengths differ in the call by which each build makes its own relocations read-only.

@@ -15,6 +15,7 @@ import (
 	"tandem/internal/monitor/agents"
 	"tandem/internal/monitor/gate"
 	"tandem/internal/monitor/inputs"
+	"tandem/internal/monitor/private"
 	"tandem/internal/monitor/replica"
 	"tandem/internal/monitor/signals"
 	"tandem/internal/monitor/space"
@@ -28,6 +29,7 @@ type Sorter struct {
 	Signals *signals.Thread
 	Agent   *agents.Thread
 	Inputs  *inputs.Source
+	Private *private.Thread
 }
 
 func spaceOf(t replica.Stopped) *space.Space { return space.Of(t.Set().Process()) }
@@ -83,7 +85,7 @@ func (s *Sorter) atCall(t replica.Stopped) error {
 	case waitsInLoader(t, &made):
 		return t.PassUnchecked()
 	}
-	t.Arrive(replica.Arrival{Reason: replica.ForCall})
+	t.Arrive(replica.Arrival{Reason: replica.ForCall, Private: s.Private.IsPrivate(t)})
 	return nil
 }
 

@@ -1,0 +1,166 @@
+// Package private makes the calls by which a replica grows and trims its heap and its anonymous memory.
+// Nothing outside can see those, so except under the strict policy they need no agreement: a program that
+// hashes whole pointers allocates a little differently in each replica.
+package private
+
+import (
+	"fmt"
+	"slices"
+	"time"
+
+	"tandem/internal/calls"
+	"tandem/internal/guest/sys"
+	"tandem/internal/layout"
+	"tandem/internal/monitor/execute"
+	"tandem/internal/monitor/replica"
+	"tandem/internal/monitor/space"
+)
+
+// Filters are the program's own.
+type Filters interface {
+	// Allow reports whether they let a thread make the call that it has stopped at.
+	Allow(replica.Stopped) bool
+}
+
+// Thread makes those of one set. It implements lockstep.Private.
+type Thread struct {
+	set     *replica.Set
+	filters Filters
+
+	passed time.Time // when something first waited for the set at a private call, since its last other one
+}
+
+// NewThread returns that of a set.
+func NewThread(set *replica.Set, filters Filters) *Thread { return &Thread{set: set, filters: filters} }
+
+func (p *Thread) space() *space.Space { return space.Of(p.set.Process()) }
+
+// IsPrivate reports whether a thread may make the call that it has stopped at without the others.
+func (p *Thread) IsPrivate(t replica.Stopped) bool {
+	_, private := parse(t)
+	return private && p.space().PrivateMemory && p.filters.Allow(t)
+}
+
+// Meet implements lockstep.Private.
+func (p *Thread) Meet() bool { return !p.space().GrowsApart() }
+
+// Alike implements lockstep.Private.
+func (p *Thread) Alike() bool {
+	leaders, l := decode(p.set.Leader().Call()), p.space().Layout
+	return !slices.ContainsFunc(p.set.Followers(), func(t *replica.Thread) bool {
+		own := decode(t.Call())
+		own.hint = l.Translate(leaders.hint, t.Index())
+		return own != leaders.in(l, t.Index())
+	})
+}
+
+// Serve implements lockstep.Private.
+func (p *Thread) Serve(index int) error {
+	sp := p.space()
+	sp.GrowApart()
+	return p.set.Locked(func() error {
+		alone, err := p.set.StopOne(index)
+		if err != nil {
+			return err
+		}
+		// Another thread may have changed that memory while this one waited.
+		t := alone.Leader()
+		asked, private := parse(t)
+		if t.Arrival().Private = private; !private {
+			return nil
+		}
+		c := asked.plan(sp.Layout.Own(index))
+		var got replica.Results
+		if c.isCall() {
+			if got, err = alone.Try(func(*replica.Thread) replica.Request { return c.request }); err != nil {
+				return err
+			}
+		}
+		p.answer(t, c.finish(got[index]))
+		return nil
+	})
+}
+
+func (p *Thread) answer(t replica.Stopped, result calls.Result) {
+	run := p.space().Record
+	if t.IsLeader() {
+		run.Report.Stats.CallsMonitored++
+	}
+	if made := t.Call(); run.Trace != nil {
+		p.set.Trace(fmt.Sprintf("replica %d alone: %s = %s", t.Index(), calls.Lookup(&made).Format(&made), result))
+	}
+	t.Answer(result)
+}
+
+// ServeAll makes a call that the replicas have agreed on, and answers it, if it is of the private kind in
+// each. It reports whether it was.
+func (p *Thread) ServeAll(c execute.Call) (served bool, err error) {
+	if _, private := parse(c.Leader()); !private {
+		return false, nil
+	}
+	err = p.set.Locked(func() error {
+		var asked [layout.MaxReplicas]call
+		for t := range c.Threads.All() {
+			if asked[t.Index()], served = parse(t); !served {
+				return nil
+			}
+		}
+		return p.serveAll(c, asked[:c.Threads.Len()])
+	})
+	return served, err
+}
+
+func (p *Thread) serveAll(c execute.Call, asked []call) (err error) {
+	l := p.space().Layout
+	// A hint that is one number in all replicas would move the mapping in just one of them.
+	hinted := true
+	for r := range asked {
+		hinted = hinted && asked[r].hint == l.Translate(asked[0].hint, r)
+	}
+	changes := make([]change, len(asked))
+	for r, own := range asked {
+		if !hinted {
+			own.hint = 0
+		}
+		changes[r] = own.plan(l.Own(r))
+	}
+	var result calls.Result
+	if slices.ContainsFunc(changes, change.isCall) {
+		result, err = c.InAll(func(t *replica.Thread) replica.Request {
+			if own := changes[t.Index()]; own.isCall() {
+				return own.request
+			}
+			return replica.Call(sys.Getpid)
+		})
+	}
+	if err != nil {
+		return err
+	}
+	for t := range c.Threads.All() {
+		t.Answer(changes[t.Index()].finish(result))
+	}
+	leaders := c.Leader().Regs()
+	c.Note(calls.Result(leaders.Result()))
+	return nil
+}
+
+// patience is how long a signal, or a thread that wants its turn, waits for a set that makes only private calls.
+const patience = 250 * time.Millisecond
+
+// IsPosition reports whether the set's latest rendezvous can be taken for the same point in every replica.
+// One at a private call cannot: heaps that differ may still grow by the same steps, each in another
+// allocation. If something has long been waiting for such a point, it is the best guess that there is.
+func (p *Thread) IsPosition(awaited bool) bool {
+	switch {
+	case !p.set.Leader().Arrival().IsPrivate():
+	case !awaited:
+		return false
+	case p.passed.IsZero():
+		p.passed = time.Now()
+		return false
+	case time.Since(p.passed) < patience:
+		return false
+	}
+	p.passed = time.Time{}
+	return true
+}

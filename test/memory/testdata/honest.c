@@ -1,0 +1,179 @@
+// Programs whose replicas allocate differently, and show no address.
+#include "uneven.h"
+
+#include <sys/epoll.h>
+#include <sys/time.h>
+
+CASE(heap) {
+	enum { BLOCKS = 1500 };
+	static char *blocks[BLOCKS];
+	for (int i = 0; i < BLOCKS; i++) {
+		CHECK((blocks[i] = malloc(1 + own_hash(i) % 200000)));
+		blocks[i][0] = i;
+		if (i % 3 == 0)
+			CHECK((blocks[i / 2] = realloc(blocks[i / 2], 1 + own_hash(-i) % 400000)));
+	}
+	for (int i = BLOCKS; i--;) {
+		CHECK(blocks[i][0] == (char)i);
+		free(blocks[i]);
+	}
+}
+
+static void churn(uint64_t salt) {
+	size_t pages = 2 + own_hash(salt) % 8, grown = pages + own_hash(~salt) % 64;
+	char *start = map_pages(pages, PROT_NONE);
+	OK(mprotect(start, pages * PAGE, RW));
+	start[0] = start[PAGE] = 'x';
+	OK(madvise(start + PAGE, PAGE, MADV_DONTNEED));
+	char *neighbour = map_pages(1, RW);
+	start = mremap(start, pages * PAGE, grown * PAGE, MREMAP_MAYMOVE);
+	CHECK(start != MAP_FAILED && start[0] == 'x' && start[PAGE] == 0 && start[grown * PAGE - 1] == 0);
+	CHECK(map_anonymous(start, RW, MAP_PRIVATE | MAP_FIXED) == start && start[0] == 0);
+	OK(munmap(start, grown * PAGE));
+	OK(munmap(neighbour, PAGE));
+}
+
+// Only some replicas allocate before each step.
+static void unevenly(void (*step)(void)) {
+	for (int i = 0; i < 100; i++) {
+		if (own_hash(i) & 1)
+			churn(i);
+		step();
+	}
+}
+
+static void monitored_call(void) { OK(access("/", F_OK)); }
+static void local_call(void) { CHECK(time(NULL) > 0); }
+__attribute__((noinline)) static void read_counter(void) { __builtin_ia32_rdtsc(); }
+
+static void sync_op(void) {
+	static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
+	static long count;
+	OK(pthread_mutex_lock(&lock));
+	count++;
+	OK(pthread_mutex_unlock(&lock));
+}
+
+CASE(between_monitored_calls) { unevenly(monitored_call); }
+CASE(between_counters) { unevenly(read_counter); }
+
+CASE(between_local_calls) {
+	warm_up();
+	unevenly(local_call);
+}
+
+THREAD(locking) {
+	unevenly(sync_op);
+	return NULL;
+}
+
+CASE(between_sync_ops) {
+	pthread_t first = spawn(locking, 0), second = spawn(locking, 0);
+	join(first);
+	join(second);
+}
+
+static volatile sig_atomic_t ticks;
+HANDLER(tick) { ticks++; }
+
+static void tick_every(long microseconds) {
+	handle(SIGALRM, tick, SA_RESTART);
+	OK(setitimer(ITIMER_REAL, &(struct itimerval){{0, microseconds}, {0, microseconds}}, NULL));
+}
+
+// The heaps grow by the same steps, each in another allocation. A signal that was taken at such a step would
+// be seen in another round by each replica.
+CASE(signals) {
+	char *volatile kept = malloc(1 + own_hash(0) % 100000);
+	tick_every(1000);
+	uint64_t history = 0;
+	while (ticks < 30) {
+		for (int i = 0; i < 64; i++) {
+			CHECK((kept = malloc(4000)));
+			history = history * 31 + ticks;
+		}
+		monitored_call();
+	}
+	block(SIGALRM);
+	dprintf(open_marker(), "%lx\n", history);
+}
+
+static void *alternate;
+HANDLER(on_alternate_stack) { ticks = (uintptr_t)((char *)&signal - (char *)alternate) < 1 << 16; }
+
+CASE(alternate_stack) {
+	shift_heap();
+	OK(sigaltstack(&(stack_t){.ss_sp = alternate = malloc(1 << 16), .ss_size = 1 << 16}, NULL));
+	handle(SIGUSR1, on_alternate_stack, SA_ONSTACK);
+	OK(raise(SIGUSR1));
+	CHECK(ticks);
+}
+
+THREAD(abandon_lock) {
+	OK(pthread_mutex_lock(argument));
+	return argument;
+}
+
+// The kernel is told of the thread's stack, its tid word, and a mutex that it dies with.
+CASE(thread) {
+	for (int protocol = PTHREAD_PRIO_NONE; protocol <= PTHREAD_PRIO_INHERIT; protocol++) {
+		shift_mappings();
+		pthread_mutex_t *lock = (pthread_mutex_t *)map_pages(1, RW);
+		pthread_mutexattr_t kind;
+		OK(pthread_mutexattr_init(&kind));
+		OK(pthread_mutexattr_setrobust(&kind, PTHREAD_MUTEX_ROBUST));
+		OK(pthread_mutexattr_setprotocol(&kind, protocol));
+		OK(pthread_mutex_init(lock, &kind));
+		CHECK(join(spawn(abandon_lock, (intptr_t)lock)) == lock);
+		CHECK(pthread_mutex_lock(lock) == EOWNERDEAD);
+		OK(pthread_mutex_consistent(lock));
+		OK(pthread_mutex_unlock(lock));
+	}
+}
+
+CASE(generated_code) {
+	shift_mappings();
+	char *code = map_pages(2, RW);
+	memcpy(code, "\xb8\x2a\0\0\0\xc3", 6);
+	OK(mprotect(code, PAGE, PROT_READ | PROT_EXEC));
+	CHECK(((int (*)(void))code)() == 42);
+	OK(munmap(code, 2 * PAGE));
+	unevenly(monitored_call);
+}
+
+CASE(file_in_reservation) {
+	mark();
+	shift_mappings();
+	char *room = map_pages(4, PROT_NONE);
+	CHECK(mmap(room + PAGE, PAGE, PROT_READ, MAP_PRIVATE | MAP_FIXED, open_marker(), 0) == room + PAGE && room[PAGE] == 'x');
+	OK(munmap(room, 4 * PAGE));
+	CHECK(map_pages(4, RW)[PAGE] == 0);
+}
+
+CASE(epoll_pointer) {
+	shift_heap();
+	int poller = epoll_create1(0), ends[2], *token = malloc(sizeof *token);
+	struct epoll_event event = {EPOLLOUT, {.ptr = token}};
+	OK(pipe(ends));
+	OK(epoll_ctl(poller, EPOLL_CTL_ADD, ends[1], &event));
+	event.data.ptr = NULL;
+	CHECK(epoll_wait(poller, &event, 1, -1) == 1 && event.data.ptr == token);
+}
+
+CASE(forked) {
+	shift_mappings();
+	shift_heap();
+	pid_t child = start_child(case_heap);
+	unevenly(monitored_call);
+	OK(status_of(child));
+}
+
+// The replicas are alike here, but a signal has nothing but private calls to be taken at.
+CASE(only_mappings) {
+	tick_every(1000);
+	long rounds = 0;
+	for (; !ticks; rounds++)
+		OK(munmap(map_pages(1, RW), PAGE));
+	block(SIGALRM);
+	dprintf(open_marker(), "%ld\n", rounds);
+}

@@ -25,6 +25,7 @@ const (
 type Divergence struct {
 	Kind     Kind      `json:"kind"`
 	Syscall  string    `json:"syscall,omitempty"`
+	File     string    `json:"file,omitempty"` // the regular file that would have got different bytes
 	Summary  string    `json:"summary"`
 	Time     time.Time `json:"time,omitzero"`
 	Details  []string  `json:"details,omitempty"`

@@ -32,6 +32,16 @@ func NameOf(path string) string {
 	return path
 }
 
+// RegularFile returns the kernel's own path for an open regular file, which has no symbolic link or ".."
+// in it, and the number of its hard links.
+func (t TID) RegularFile(fd FD) (path string, links uint64, ok bool) {
+	var stat unix.Statx_t
+	path, _ = os.Readlink(t.FDPath(fd)) // A closed descriptor has no path.
+	ok = strings.HasPrefix(path, "/") &&
+		unix.Statx(unix.AT_FDCWD, t.FDPath(fd), unix.AT_STATX_DONT_SYNC, unix.STATX_TYPE|unix.STATX_NLINK, &stat) == nil
+	return path, uint64(stat.Nlink), ok && stat.Mode&unix.S_IFMT == unix.S_IFREG
+}
+
 // OpenForWriting reads the mode of a descriptor's link, which shows how it was opened.
 func OpenForWriting(link string) bool {
 	info, err := os.Lstat(link)

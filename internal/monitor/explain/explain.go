@@ -53,11 +53,22 @@ func (s *Scene) differed(m *check.Mismatch) *report.Divergence {
 		found.Kind = report.Data
 		found.Summary = fmt.Sprintf("%s %s (argument %d)", call, d.What, d.Arg+1)
 		found.Details = []string{fmt.Sprintf("offset %d of %d   replica 0: % x   replica %d: % x", d.Offset, d.Length, d.Leader, d.Replica, d.Follower)}
+		if m.Row.Class == calls.Output {
+			s.nameFile(found, tracee.FD(m.Leader.Args[0]))
+		}
 	} else {
 		found.Details = []string{fmt.Sprintf("replica 0: %#x   replica %d: %#x", d.LeaderValue, d.Replica, d.FollowerValue)}
 	}
 	blameLeak(found, d, s.space().Layout)
 	return found
+}
+
+// nameFile adds the file that a write was for, if that is a regular one.
+func (s *Scene) nameFile(d *report.Divergence, fd tracee.FD) {
+	if path, _, ok := s.Set.Leader().ID().RegularFile(fd); ok {
+		d.File = report.Escape(path)
+		d.Details = append(d.Details, "the file is "+d.File)
+	}
 }
 
 // parted explains a thread that has not come for what the leader has.

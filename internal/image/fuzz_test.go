@@ -47,6 +47,10 @@ func readEverything(t *testing.T, raw []byte) {
 	f.Soname()
 	f.IsGo()
 	f.Imports()
+	f.RunPath()
+	f.HasNote("Go")
+	f.Export("pthread_create")
+	f.Texts([]string{"a text that is long enough"})
 	var near []image.Vaddr
 	var end image.Vaddr
 	for _, fn := range f.Functions() {

@@ -61,7 +61,7 @@ func (m Match) Embedded() []Program {
 func Merge(a, b []Program) []Program {
 	all := slices.Concat(a, b)
 	slices.SortStableFunc(all, func(a, b Program) int { return b.rank - a.rank })
-	return all
+	return slices.CompactFunc(all, func(a, b Program) bool { return a.rank == b.rank })
 }
 
 // Find matches a file. A later profile, or entry, outranks an earlier one, and all of them

@@ -134,7 +134,7 @@ func TestBuiltIn(t *testing.T) {
 		t.Errorf("an unknown build of sort: got %+v", m)
 	}
 	own := parse(t, "version = 1\n[program.perl]\ndiversity = \"full\"")
-	if p := Find([]*Profile{own}, file("perl", "11")).Programs; len(p) != 2 || p[0].Diversity != layout.Full || p[1].Diversity != layout.Code {
+	if p := Find([]*Profile{own}, content{Marks: Marks{Exports: []string{"perl_construct"}}}.named("perl")).Programs; len(p) != 2 || p[0].Diversity != layout.Full || p[1].Diversity != layout.Code {
 		t.Errorf("perl: got %+v", p)
 	}
 	// Every program that runs is matched, so most must cost no read of their build id.

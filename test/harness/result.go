@@ -168,7 +168,7 @@ func (r Result) Said(words ...string) Result {
 }
 
 // Matches requires the status and both streams of a native run. Tandem may add only one
-// notice for each weakening in its report.
+// notice for each weakening in its report, and one that it has chosen the serial agent.
 func (r Result) Matches(native Result) Result {
 	r.t.Helper()
 	if Policy() == "strict" && strings.Contains(r.Stderr, "a writable shared mapping") {
@@ -179,8 +179,13 @@ func (r Result) Matches(native Result) Result {
 	lines := slices.Collect(strings.Lines(r.Stderr))
 	own := slices.DeleteFunc(slices.Clone(lines), func(line string) bool { return strings.HasPrefix(line, "tandem:") })
 	r.Require(strings.Join(own, "") == native.Stderr, "stderr differs from the native %s", excerpt(native.Stderr))
-	notices, weakened := len(lines)-len(own), len(r.Report().Weakened)
+	notices, weakened := len(lines)-len(own)-min(r.SerialNotices(), 1), len(r.Report().Weakened)
 	return r.Require(notices == weakened, "%d notices for %d weakenings", notices, weakened)
+}
+
+// SerialNotices counts the times that tandem has said that it chose the serial agent.
+func (r Result) SerialNotices() int {
+	return strings.Count(r.Stderr, " runs under the serial agent, as ")
 }
 
 // Diverged requires that tandem stopped the run as a divergence, and returns its account.

@@ -14,7 +14,7 @@ func TestExtraSites(t *testing.T) {
 	races := "[module." + p.name + "]\nraces = true\n"
 	sites := p.module() + "sites = [" + p.address("racing_load") + ", " + p.address("racing_store") + "]\n"
 	harness.Repeat(t, soakRuns, func(t *testing.T) {
-		used(racing.With(flags(t, races)...).Run(t).Succeeded().Silent(), "serial", "full")
+		used(racing.With(flags(t, races)...).Run(t).Succeeded().Said("serial agent", "has races"), "serial", "full")
 		r := used(racing.With(flags(t, races, sites)...).Run(t).Succeeded().Silent(), "secure-woc", "full")
 		const accesses = 2 * 4 * 20000
 		r.Require(r.Report().Stats.SyncOps >= accesses, "not every access was ordered")

@@ -35,7 +35,7 @@ type Observer interface {
 // Options adapt a run to particular programs.
 type Options struct {
 	Profiles []*profile.Profile // a later one outranks an earlier one
-	Warn     func(string)       // announces each entry that is for another build; may be nil
+	Warn     func(string)       // prints a notice that is no weakening; may be nil
 }
 
 // Cache holds the files of one run.
@@ -46,11 +46,21 @@ type Cache struct {
 	alone    func() bool
 	sites    *sites.Cache
 	files    map[sites.FileID]*File
+
+	loaderCache     func() loaderCache // reads it once
+	announcedSerial bool
 }
 
 // NewCache returns an empty one. alone reports whether no other set would have to wait for slow work.
 func NewCache(options Options, observer Observer, tasks *task.Scheduler, alone func() bool) *Cache {
-	return &Cache{options, observer, tasks, alone, sites.OpenCache(sites.DefaultCacheDir()), map[sites.FileID]*File{}}
+	return &Cache{options: options, observer: observer, tasks: tasks, alone: alone, sites: sites.OpenCache(sites.DefaultCacheDir()),
+		files: map[sites.FileID]*File{}, loaderCache: sync.OnceValue(readLoaderCache)}
+}
+
+func (c *Cache) warn(notice string) {
+	if c.options.Warn != nil {
+		c.options.Warn(notice)
+	}
 }
 
 // File is an ELF file that some process has mapped.
@@ -65,6 +75,7 @@ type File struct {
 	id       sites.FileID
 	study    func() (*Tuning, error) // does its work once, on any goroutine
 	tuning   *Tuning                 // nil until it is first run
+	linkage  *linkage                // nil until a program that needs it starts
 	planning *planning               // nil until a plan is first wanted
 	names    *names.Table            // nil until a report needs it
 }
@@ -77,6 +88,10 @@ func (c *Cache) Open(path string) (*File, error) {
 	var stat syscall.Stat_t
 	if err := syscall.Stat(path, &stat); err != nil {
 		return nil, &os.PathError{Op: "stat", Path: path, Err: err}
+	}
+	// Merely opening a device can have an effect.
+	if stat.Mode&syscall.S_IFMT != syscall.S_IFREG {
+		return nil, image.ErrNotELF
 	}
 	id := sites.FileID{Dev: stat.Dev, Ino: stat.Ino, Size: stat.Size, Mtime: stat.Mtim.Nano(), Ctime: stat.Ctim.Nano()}
 	if known := c.files[id]; known != nil {
@@ -94,7 +109,7 @@ func (c *Cache) Open(path string) (*File, error) {
 	if len(c.files) >= maxFiles {
 		clear(c.files) // The collector closes each file once no module uses it.
 	}
-	path = tracee.NameOf(path)
+	path = tracee.NameOf(fmt.Sprint("/proc/self/fd/", handle.Fd())) // The same, whichever link has led here.
 	b := &File{Name: report.Escape(filepath.Base(path)), Path: path, id: id, Handle: handle, Image: file,
 		IsLoader: strings.HasPrefix(file.Soname(), "ld-linux")}
 	b.study = sync.OnceValues(func() (*Tuning, error) { return c.study(b) })
@@ -151,6 +166,11 @@ func (b *File) inspect(use func(*image.File) error) (err error) {
 		}
 		return use(f)
 	})
+}
+
+// describe gives a view of the file to the profiles.
+func (b *File) describe(f *image.File) profile.File {
+	return profile.Describe(strings.TrimSuffix(filepath.Base(b.Path), " (deleted)"), f)
 }
 
 // SpanOf returns the whole pages that the chosen segments cover, at link-time addresses.

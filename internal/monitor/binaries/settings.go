@@ -2,12 +2,14 @@ package binaries
 
 import (
 	"cmp"
+	"fmt"
 
 	"tandem/internal/agent"
 	"tandem/internal/layout"
 	"tandem/internal/monitor/record"
 	"tandem/internal/profile"
 	"tandem/internal/report"
+	"tandem/internal/tracee"
 )
 
 // Settings are what one program runs under.
@@ -16,8 +18,14 @@ type Settings struct {
 	Diversity layout.Level
 	AgentOpen bool // neither the user nor a profile has named the agent
 	Shift     bool // each image also moves by a different number of pages in each replica
+	HasGo     bool // Go's runtime is in the program, or in a library that it is linked with
 	// LeaderFiles has no folders unless a profile gives some.
 	LeaderFiles LeaderFiles
+
+	autoAgent, autoDiversity bool              // the user has left it to tandem
+	programs                 []profile.Program // the entries that apply, strongest first
+	whySerial                string            // empty unless tandem has chosen that agent
+	missed                   missed
 }
 
 // LeaderFiles says which regular files get the leader's bytes, uncompared. Whoever makes use of it must
@@ -30,53 +38,92 @@ type LeaderFiles struct {
 
 // Defaults returns what the user's choices mean without a profile, with nothing left on auto.
 func Defaults(kind agent.Kind, diversity layout.Level) Settings {
-	chosen := Settings{Agent: kind, Diversity: diversity, Shift: true}
-	if chosen.Agent == agent.Auto {
+	chosen := Settings{Agent: kind, Diversity: diversity, Shift: true, autoAgent: kind == agent.Auto, autoDiversity: diversity == layout.Auto}
+	if chosen.autoAgent {
 		chosen.Agent = agent.SecureWoC
 	}
-	if chosen.Diversity == layout.Auto {
+	if chosen.autoDiversity {
 		chosen.Diversity = layout.Full
 	}
 	return chosen
 }
 
-// SettingsFor chooses how to run a program. What the user named outranks every profile.
-func (c *Cache) SettingsFor(exe *File, kind agent.Kind, diversity layout.Level, rec *record.Record) (Settings, error) {
+// SettingsFor chooses how to run the program that the leader has just executed. What the user named
+// outranks every profile.
+func (c *Cache) SettingsFor(exe *File, leader tracee.TID, kind agent.Kind, diversity layout.Level, rec *record.Record) (Settings, error) {
 	if err := c.TuneNow(exe); err != nil {
 		return Settings{}, err
 	}
 	if c.observer != nil {
 		c.observer.Executes(exe.Name, exe.Image)
 	}
-	chosen, programs := Defaults(kind, diversity), exe.tuning.Programs
-	if kind == agent.Auto {
-		named, _ := strongest(programs, func(p profile.Program) agent.Kind { return p.Agent })
-		if chosen.AgentOpen = named == "" || named == agent.Auto; !chosen.AgentOpen {
-			chosen.Agent = named
+	s := Defaults(kind, diversity)
+	s.programs, s.HasGo = exe.tuning.Programs, exe.Image.IsGo()
+	for _, library := range c.librariesOf(exe, leader) {
+		if embedded := c.linkageOf(library).embedded; len(embedded) > 0 {
+			s.programs, s.HasGo = profile.Merge(s.programs, embedded), s.HasGo || library.Image.IsGo()
 		}
 	}
-	if given, from := strongest(programs, func(p profile.Program) bool { return p.LeaderFiles != nil }); given {
-		chosen.LeaderFiles = LeaderFiles{from.LeaderFiles, because(from)}
+	if s.autoAgent {
+		s.chooseAgent()
 	}
-	level, from := strongest(programs, func(p profile.Program) layout.Level { return p.Diversity })
-	if loss := levelLosses[level]; diversity == layout.Auto && loss != "" {
-		chosen.Diversity = level
-		if err := rec.Weaken(exe.Name + " runs with diversity " + string(level) + because(from) + loss); err != nil {
-			return chosen, err
+	if given, from := strongest(s.programs, func(p profile.Program) bool { return p.LeaderFiles != nil }); given {
+		s.LeaderFiles = LeaderFiles{from.LeaderFiles, because(from)}
+	}
+	err := s.chooseLayout(exe.Name, rec)
+	return s, err
+}
+
+func (s *Settings) chooseAgent() {
+	named, from := strongest(s.programs, agentOf)
+	switch s.AgentOpen = named == "" || named == agent.Auto; {
+	case named == agent.Serial:
+		s.ChooseSerial(entryAsks(from))
+	case !s.AgentOpen:
+		s.Agent = named
+	}
+}
+
+func (s *Settings) chooseLayout(program string, rec *record.Record) error {
+	level, from := strongest(s.programs, levelOf)
+	if loss := levelLosses[level]; s.autoDiversity && loss != "" {
+		s.Diversity = level
+		if err := rec.Weaken(program + " runs with diversity " + string(level) + because(from) + loss); err != nil {
+			return err
 		}
 	}
-	shift, from := strongest(programs, func(p profile.Program) profile.Switch { return p.PageShift })
-	if shift == profile.Off && chosen.Diversity != layout.None {
-		chosen.Shift = false
-		return chosen, rec.Weaken(exe.Name + " runs with no page shift" + because(from) + "a partial overwrite of a code pointer may not be detected")
+	return s.chooseShift(program, rec)
+}
+
+func (s *Settings) chooseShift(program string, rec *record.Record) error {
+	if shift, from := strongest(s.programs, shiftOf); shift == profile.Off && s.Shift && s.Diversity != layout.None {
+		s.Shift = false
+		return rec.Weaken(program + " runs with no page shift" + because(from) + "a partial overwrite of a code pointer may not be detected")
 	}
-	return chosen, nil
+	return nil
 }
 
 var levelLosses = map[layout.Level]string{
 	layout.Code: "corruption or disclosure of heap and stack addresses is not detected",
 	layout.None: "no exploit is detected",
 }
+
+// ChooseSerial settles on that agent in the user's place. why completes its notice: "..., as why".
+func (s *Settings) ChooseSerial(why string) {
+	s.Agent, s.AgentOpen, s.whySerial = agent.Serial, false, why
+}
+
+// AnnounceSerial says, once in a run, that tandem has chosen that agent for a program, if it has.
+func (c *Cache) AnnounceSerial(program string, s *Settings) {
+	if s.whySerial != "" && !c.announcedSerial {
+		c.announcedSerial = true
+		c.warn(program + " runs under the serial agent, as " + s.whySerial + ": its threads take turns, and so use only one core")
+	}
+}
+
+func agentOf(p profile.Program) agent.Kind     { return p.Agent }
+func levelOf(p profile.Program) layout.Level   { return p.Diversity }
+func shiftOf(p profile.Program) profile.Switch { return p.PageShift }
 
 // strongest returns a setting, and the first entry that gives it.
 func strongest[T comparable](programs []profile.Program, setting func(profile.Program) T) (T, profile.Program) {
@@ -91,4 +138,8 @@ func strongest[T comparable](programs []profile.Program, setting func(profile.Pr
 
 func because(p profile.Program) string {
 	return ", as " + report.Escape(cmp.Or(p.Reason, p.Place.String()+" asks")) + ": "
+}
+
+func entryAsks(p profile.Program) string {
+	return report.Escape(fmt.Sprintf("the entry '%s' (%s) asks", p.Name, p.Place.File))
 }

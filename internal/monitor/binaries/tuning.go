@@ -2,7 +2,6 @@ package binaries
 
 import (
 	"errors"
-	"path/filepath"
 	"slices"
 	"strings"
 
@@ -57,18 +56,16 @@ func (c *Cache) TuneNow(b *File) error {
 		tidyLater()
 	}
 	for _, message := range tuning.Stale {
-		if c.options.Warn != nil {
-			c.options.Warn(message)
-		}
+		c.warn(message)
 	}
 	return nil
 }
 
 // study may run on any goroutine.
 func (c *Cache) study(b *File) (*Tuning, error) {
-	name, tuning := strings.TrimSuffix(filepath.Base(b.Path), " (deleted)"), new(Tuning)
+	tuning := new(Tuning)
 	return tuning, b.inspect(func(f *image.File) error {
-		*tuning = Tuning{Match: profile.Find(c.options.Profiles, profile.Describe(name, f)), seeds: sites.Seeds(f), results: sites.Hashes(f), MakesThreads: makesThreads(f)}
+		*tuning = Tuning{Match: profile.Find(c.options.Profiles, b.describe(f)), seeds: sites.Seeds(f), results: sites.Hashes(f), MakesThreads: makesThreads(f)}
 		if err := tuning.resolve(b, f); err != nil {
 			return err
 		}

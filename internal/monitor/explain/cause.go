@@ -56,6 +56,11 @@ func addressesIn(raw []byte) (all []mem.Addr) {
 func (s *Scene) suggest(d *report.Divergence) {
 	cause, next := s.likelyCause(d.Kind)
 	d.Cause, d.Next = cmp.Or(d.Cause, cause), cmp.Or(d.Next, next)
+	if sp := s.space(); d.Kind != report.Crash {
+		if wayOut := sp.Settings.Missed(sp.Program); wayOut != "" {
+			d.Next = wayOut + "; else " + d.Next
+		}
+	}
 }
 
 func (s *Scene) likelyCause(kind report.Kind) (cause, next string) {

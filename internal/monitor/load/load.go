@@ -69,7 +69,7 @@ func (l *Loader) Survey(threads replica.Group) (*Program, error) {
 			used = append(used, m.Range)
 		}
 	}
-	chosen, err := l.Spaces.Files.SettingsFor(exe, l.Agent, l.Diversity, l.Spaces.Record)
+	chosen, err := l.Spaces.Files.SettingsFor(exe, threads.Leader().ID(), l.Agent, l.Diversity, l.Spaces.Record)
 	if err != nil {
 		return nil, err
 	}

@@ -69,7 +69,7 @@ func (p *Program) stackFor(t replica.Stopped, images movedImages) *guest.StartSt
 	stack.SetValue(guest.AuxBase, t.Own(leaders.Value(guest.AuxBase)+images.loader))
 	stack.SetValue(guest.AuxHeaderCount, p.found[t.Index()].stack.Value(guest.AuxHeaderCount)) // A variant has its own.
 	// Each replica gets its own stack canary, unless its runtime seeds itself from these bytes.
-	if at := stack.Value(guest.AuxRandom); !t.IsLeader() && l.Level() != layout.None && !p.exe.Image.IsGo() && stack.Covers(mem.Span(at, randomBytes)) {
+	if at := stack.Value(guest.AuxRandom); !t.IsLeader() && l.Level() != layout.None && !p.Space.Settings.HasGo && stack.Covers(mem.Span(at, randomBytes)) {
 		for i := range mem.Addr(randomBytes) {
 			stack.Bytes[at-stack.Start+i] = byte(p.loader.Random.Uint32())
 		}

@@ -4,7 +4,6 @@ import (
 	"maps"
 	"slices"
 
-	"tandem/internal/agent"
 	"tandem/internal/image"
 	"tandem/internal/layout"
 	"tandem/internal/mem"
@@ -50,7 +49,7 @@ func (mod *Module) trampolineRange(replica int) mem.Range {
 
 // ImageRequest asks for a place for an ELF file.
 func (sp *Space) ImageRequest(b *binaries.File, size uint64) layout.Request {
-	request := layout.Request{Zone: layout.Image, Size: size, Shift: sp.Settings.Shift}
+	request := layout.Request{Zone: layout.Image, Size: size, Shift: sp.Files.Shifts(&sp.Settings, b)}
 	for _, segment := range b.Image.Segments() {
 		if segment.Align&(segment.Align-1) == 0 {
 			request.Align = max(request.Align, segment.Align)
@@ -109,10 +108,11 @@ func (sp *Space) applyProfiles(mod *Module) error {
 		return err
 	}
 	// Once there are threads, it is too late for another agent.
-	if mod.Tuning().Races && sp.Settings.AgentOpen && sp.members == 1 && !sp.IsPatched() {
-		if sp.Settings.Agent = agent.Serial; sp.reported {
-			sp.Report()
-		}
+	if err := sp.Settings.Admit(sp.Program, mod.File, sp.members == 1 && !sp.IsPatched(), sp.Record); err != nil {
+		return err
+	}
+	if sp.Files.AnnounceSerial(sp.Program, &sp.Settings); sp.reported {
+		sp.Report()
 	}
 	return nil
 }

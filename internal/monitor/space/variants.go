@@ -5,7 +5,6 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"tandem/internal/agent"
 	"tandem/internal/calls"
 	"tandem/internal/guest/sys"
 	"tandem/internal/layout"
@@ -35,7 +34,7 @@ func (sp *Space) HasVariants() bool { return sp.variants.modules != nil }
 func (sp *Space) AddBuilds(threads replica.Group, builds binaries.Builds, biases []mem.Addr) error {
 	if sp.Settings.AgentOpen {
 		// Compilers differ even in the library functions that they call, and so in sync ops.
-		sp.Settings.Agent, sp.Settings.AgentOpen = agent.Serial, false
+		sp.Settings.ChooseSerial("its builds may differ in their sync ops")
 	}
 	v := &sp.variants
 	v.modules = make([]*Module, len(builds))

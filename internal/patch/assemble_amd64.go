@@ -26,6 +26,7 @@ const (
 	pointRCX   = "\x48\x8d\x0d"         // lea distance(%rip),%rcx
 	loadFS     = "\x64\x48\x8b\x0c\x25" // mov %fs:offset,%rcx
 	addRCX     = "\x48\x8d\x84\x08"     // lea offset(%rax,%rcx),%rax
+	setEAX     = "\xb8"                 // mov $value,%eax
 	setECX     = "\xb9"                 // mov $value,%ecx
 )
 
@@ -53,6 +54,9 @@ func (a *assembler) window(w *window) {
 			a.timestamp(in)
 		case isFold(&in.Inst):
 			a.hash(in)
+		case in.DividesByRegister():
+			a.put(setEAX, 0)
+			a.relocate(in, raw)
 		case in.Flow() == x86.Return:
 			a.put(saveRCX, a.hooks.SaveRCX)
 			a.callHook(a.hooks.Result, in)

@@ -172,6 +172,8 @@ func fits(kind sites.Kind, in *x86.Inst) bool {
 		return in.Flow() == x86.Return
 	case sites.Hash:
 		return isFold(in)
+	case sites.Spread:
+		return in.DividesByRegister()
 	case sites.Call:
 		return in.Flow() == x86.Syscall
 	case sites.Timestamp:

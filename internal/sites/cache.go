@@ -26,7 +26,7 @@ func identify(info os.FileInfo) FileID {
 	return FileID{Dev: st.Dev, Ino: st.Ino, Size: st.Size, Mtime: st.Mtim.Nano(), Ctime: st.Ctim.Nano()}
 }
 
-// Cache keeps the results of Scan, With and Inputs on disk, in an entry for each. It is only ever an
+// Cache keeps the results of Scan, With, Seeds and Inputs on disk, in an entry for each. It is only ever an
 // optimisation: an entry that is missing, stale or damaged is scanned again, and one that
 // cannot be written is not kept. It is safe for concurrent use, by processes too.
 type Cache struct{ dir string }

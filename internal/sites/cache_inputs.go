@@ -10,6 +10,22 @@ import (
 // to find every function of a file, which takes half a second in one of 100 MiB.
 const largeFile = 256 << 10
 
+// Seeds is like the function Seeds, for the file f that id names.
+func (c *Cache) Seeds(f *image.File, id FileID) []Site {
+	if id.Size < largeFile || !c.usable() {
+		return Seeds(f)
+	}
+	path, key := c.locatePart(f, id, "-seeds")
+	if list, ok := decodeEntry(readPrivate(path), key); ok && confirmsSeeds(f, list.Sites) {
+		return list.Sites
+	}
+	found := Seeds(f)
+	if f.Err() == nil {
+		c.write(path, encodeEntry(&List{Sites: found}, key))
+	}
+	return found
+}
+
 // Inputs is like the function Inputs, for the file f that id names.
 func (c *Cache) Inputs(f *image.File, id FileID) ([]Site, error) {
 	if id.Size < largeFile || !c.usable() {

@@ -16,6 +16,8 @@ func holds(f *image.File, site Site) bool {
 		return isSyscall(&in.Inst)
 	case Timestamp:
 		return in.IsTimestamp()
+	case Spread:
+		return in.DividesByRegister()
 	case Atomic, Fenced, Plain:
 		_, ok := orderable(&in.Inst)
 		return ok && in.IsAtomic() == (site.Kind == Atomic)

@@ -1,80 +1,80 @@
 package sites
 
 import (
-	"encoding/binary"
 	"slices"
 
 	"tandem/internal/image"
 	"tandem/internal/x86"
 )
 
-// opensslSeeds finds the pointers by which OpenSSL tells its generators apart. A nonce has the
-// thread's id, beside the process's, and the generator's address, beside a counter. That address
-// is also passed to the generator's parent.
-func opensslSeeds(f *image.File) (found []image.Vaddr) {
-	const threadID, counter, processID = "CRYPTO_THREAD_get_current_id", "CRYPTO_atomic_add", "getpid"
-	names := calleeNames(f, threadID, counter, processID)
-	calls := func(in image.Instruction, name string) bool {
-		target, _ := in.Target()
-		return in.Flow() == x86.Call && names[target] == name
+// OpenSSL tells its generators apart by pointers. A nonce has the thread's id, beside the process's,
+// and the generator's address, beside a counter. That address is also passed to the generator's parent.
+
+// opensslPersonalization is a string that every build has, and that only the generators' source file uses.
+const opensslPersonalization = "OpenSSL NIST SP 800-90A DRBG"
+
+// opensslGeneratorSuspects returns places all over the code of that source file.
+func opensslGeneratorSuspects(f *image.File) []image.Vaddr {
+	const reach = 8 << 10
+	if text, ok := constantAt(f, opensslPersonalization); ok {
+		return around(codeNaming(f, text), reach)
 	}
-	const call, distanceSize = 0xe8, 4
-	callers := search(f, []byte{call}, func(end image.Vaddr, after []byte) bool {
-		if len(after) < distanceSize {
-			return false
-		}
-		name := names[end+distanceSize+image.Vaddr(int32(binary.LittleEndian.Uint32(after)))]
-		return name == threadID || name == counter
-	})
-	for code := range listed(f, callers) {
-		for i, in := range code {
-			switch {
-			case calls(in, threadID) && slices.ContainsFunc(code[:i], func(in image.Instruction) bool { return calls(in, processID) }):
-				found = append(found, storeOfResult(neighbours(code, i))...)
-			case calls(in, counter):
-				for _, store := range storeBesideCounter(code[:i]) {
-					found = append(append(found, store), addressSizesNear(f, store)...)
-				}
+	return nil
+}
+
+func opensslGeneratorSeeds(s *suspect) []image.Vaddr {
+	found := addressSizes(s.code)
+	for i := range s.code {
+		if s.code[i].Flow().IsCall() {
+			if store := storeBesideCounter(s.code[:i]); store != nil && addsAtomically(s.module(), &s.code[i]) {
+				found = append(found, store...)
 			}
 		}
 	}
 	return found
 }
 
-// calleeNames maps the addresses by which the file calls the wanted functions to their names.
-func calleeNames(f *image.File, wanted ...string) map[image.Vaddr]string {
-	const stubSize = 16
-	names, imports := map[image.Vaddr]string{}, f.Imports()
-	for _, section := range []string{".plt", ".plt.sec"} {
-		stubs, _ := f.Section(section)
-		for in := range f.Instructions(image.Function{Start: stubs.Addr, End: stubs.Addr + image.Vaddr(stubs.Size)}) {
-			if slot, ok := in.Reference(); ok && slices.Contains(wanted, imports[slot]) {
-				names[in.Addr&^(stubSize-1)] = imports[slot]
-			}
-		}
-	}
-	// A library that is linked with -Bsymbolic calls its own functions directly.
-	if len(names) < len(wanted) {
-		for _, name := range wanted {
-			for _, at := range FunctionsNamed(f, name) {
-				names[at] = name
-			}
-		}
-	}
-	return names
+// addsAtomically reports whether a call leads to a function that has a locked XADD.
+func addsAtomically(m *module, call *image.Instruction) bool {
+	const exchangeAdd = 0xc1
+	return slices.ContainsFunc(m.calledBy(call), func(in image.Instruction) bool { return in.Lock && in.Is(x86.Map0F, exchangeAdd) })
 }
 
-// storeOfResult returns the store of a call's result in the frame.
-func storeOfResult(after []image.Instruction) []image.Vaddr {
-	for _, in := range after {
-		if _, ok := stackSlot(&in); ok && in.IsStore() && in.Reg() == x86.RAX {
-			return []image.Vaddr{in.Addr}
+// nonceSize is that of the process's id, the thread's and the time, which go to a pool in one piece.
+const nonceSize = 24
+
+func opensslThreadSuspects(f *image.File) []image.Vaddr {
+	if _, ok := constantAt(f, opensslPersonalization); !ok {
+		return nil
+	}
+	const movEDX = 0xba
+	return codeWith(f, string([]byte{movEDX, nonceSize, 0, 0, 0}))
+}
+
+// opensslThreadSeeds finds the store of the thread's id in a nonce, which is added to a pool as having no entropy.
+func opensslThreadSeeds(s *suspect) (found []image.Vaddr) {
+	const maxSteps, idOffset = 200, 8
+	if len(s.code) > maxSteps {
+		return nil
+	}
+	e := s.evaluate()
+	for i := range e.calls {
+		if !e.passes(x86.RDX, i, nonceSize) || !e.passes(x86.RCX, i, 0) {
+			continue
 		}
-		if in.Flow() != x86.Next || in.Defines().Has(x86.RAX) {
-			break
+		nonce, ok := e.only(x86.RSI, i)
+		if !ok || nonce.root != stack {
+			continue
+		}
+		for _, store := range e.slotStores[nonce.offset+idOffset] {
+			if step := &e.steps[store]; step.IsStore() && step.OperandSize() == 8 {
+				if def, ok := e.lastDefinition(location{reg: step.Reg()}, step.block, store); ok && e.m.getsThreadID(&e.steps[def].Instruction) {
+					found = append(found, step.Addr)
+				}
+			}
 		}
 	}
-	return nil
+	return found
 }
 
 // storeBesideCounter looks at what leads straight to a call. If the third argument is the second
@@ -101,30 +101,24 @@ func storeBesideCounter(before []image.Instruction) []image.Vaddr {
 	return stores[counter]
 }
 
-// addressSizesNear looks through the code of the same source file for calls that are passed the
-// bytes of the caller's first argument, a pointer. It returns the instructions that push their size.
-func addressSizesNear(f *image.File, at image.Vaddr) (found []image.Vaddr) {
-	const reach, pushEight = 8 << 10, "\x6a\x08"
-	var pushes []image.Vaddr
-	for offset := range occurrences(f.Bytes(at-reach, 2*reach), []byte(pushEight)) {
-		pushes = append(pushes, at-reach+image.Vaddr(offset))
-	}
-	for code := range listed(f, pushes) {
-		home, saved := firstArgumentSlot(code)
-		start := 0
-		for i, in := range code {
-			if in.Flow() == x86.Next {
-				continue
-			}
-			if saved && in.Flow().IsCall() && pointsAt(home, code[start:i]) {
-				for _, step := range code[start:i] {
-					if slices.Contains(pushes, step.Addr) {
-						found = append(found, step.Addr)
-					}
+// addressSizes looks for calls that are passed the bytes of the caller's first argument, a pointer.
+// It returns the instructions that push their size.
+func addressSizes(code []image.Instruction) (found []image.Vaddr) {
+	const pushByte, pointerSize = 0x6a, 8
+	home, saved := firstArgumentSlot(code)
+	start := 0
+	for i, in := range code {
+		if in.Flow() == x86.Next {
+			continue
+		}
+		if saved && in.Flow().IsCall() && pointsAt(home, code[start:i]) {
+			for _, step := range code[start:i] {
+				if step.Is(x86.OneByte, pushByte) && step.Imm == pointerSize {
+					found = append(found, step.Addr)
 				}
 			}
-			start = i + 1
 		}
+		start = i + 1
 	}
 	return found
 }

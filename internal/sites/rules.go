@@ -17,12 +17,16 @@ func (m *module) applyRules() error {
 	m.orderMusl()
 	m.orderOpenMP()
 	m.orderLinkedQueues()
+	m.markSpreads()
 	for _, fn := range m.functions {
 		if fn.any(hasAtomic|hasFence|hasPause|namesFutex) || fn.calls(isSyncImport) {
 			m.orderSyncFunction(fn)
 		}
 		if slices.ContainsFunc(fn.names, takesSyncObject) {
 			m.orderObject(fn, argument(0).root)
+		}
+		if slices.ContainsFunc(fn.names, accessesThroughAtomicRef) {
+			m.orderObject(fn, m.roots.load(argument(0)).root)
 		}
 	}
 	m.orderPolling()
@@ -88,6 +92,11 @@ func takesSyncObject(name string) bool {
 		// Unoptimised Rust calls these for each atomic load and store.
 		"_ZN4core4sync6atomic11atomic_load", "_ZN4core4sync6atomic12atomic_store",
 	}, func(prefix string) bool { return strings.HasPrefix(name, prefix) }) && name != "sem_open" && name != "sem_unlink"
+}
+
+// accessesThroughAtomicRef recognises the load and the store of a std::atomic_ref that is not optimised.
+func accessesThroughAtomicRef(name string) bool {
+	return strings.HasPrefix(name, "_ZNKSt12__atomic_refI") && (strings.Contains(name, "E4loadE") || strings.Contains(name, "E5storeE"))
 }
 
 // orderSyncFunction declares the words that a function visibly synchronises on.

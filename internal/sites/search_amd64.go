@@ -2,7 +2,9 @@ package sites
 
 import (
 	"bytes"
+	"encoding/binary"
 	"iter"
+	"slices"
 
 	"tandem/internal/image"
 	"tandem/internal/x86"
@@ -12,26 +14,85 @@ import (
 // decode only the functions that hold them.
 
 // maxListed bounds the functions that a search decodes, and maxListings their number.
-const maxListed, maxListings = 16 << 10, 64
+const maxListed, maxListings = 16 << 10, 16 << 10
 
 // listed decodes each function that holds one of the sorted addresses.
 func listed(f *image.File, addrs []image.Vaddr) iter.Seq[[]image.Instruction] {
 	return func(yield func([]image.Instruction) bool) {
-		var last image.Function
-		for _, at := range addrs[:min(len(addrs), maxListings)] {
-			fn, ok := f.FunctionAt(at)
-			if !ok || fn == last || fn.Size() > maxListed {
+		var decoded image.Vaddr
+		left := maxListings
+		for _, at := range addrs {
+			if at < decoded {
 				continue
 			}
-			var code []image.Instruction
-			for in := range f.Instructions(fn) {
-				code = append(code, *in)
+			code := listingAt(f, at)
+			if len(code) == 0 {
+				continue
 			}
-			if last = fn; !yield(code) {
+			if decoded, left = code[len(code)-1].End(), left-1; !yield(code) || left == 0 {
 				return
 			}
 		}
 	}
+}
+
+// listingAt decodes the function that holds an address, unless that is too long.
+func listingAt(f *image.File, at image.Vaddr) (code []image.Instruction) {
+	if fn, ok := f.FunctionAt(at); ok && fn.Size() <= maxListed {
+		for in := range f.Instructions(fn) {
+			code = append(code, *in)
+		}
+	}
+	return code
+}
+
+// constantAt finds a string among the file's constants. Strings outlive builds, and are still there
+// when a library is linked in and stripped.
+func constantAt(f *image.File, text string) (image.Vaddr, bool) {
+	within := f.Segments()
+	if s, ok := f.Section(".rodata"); ok {
+		within = []image.Segment{{Vaddr: s.Addr, FileSize: s.Size}}
+	}
+	for _, s := range within {
+		if i := bytes.Index(f.Bytes(s.Vaddr, s.FileSize), []byte(text)); i >= 0 {
+			return s.Vaddr + image.Vaddr(i), true
+		}
+	}
+	return 0, false
+}
+
+// codeWith returns, sorted, each place in code where one of the patterns is.
+func codeWith(f *image.File, patterns ...string) (found []image.Vaddr) {
+	for _, pattern := range patterns {
+		found = append(found, search(f, []byte(pattern), func(image.Vaddr, []byte) bool { return true })...)
+	}
+	slices.Sort(found)
+	return found
+}
+
+// codeNaming returns the places in code that seem to take an address.
+func codeNaming(f *image.File, at image.Vaddr) []image.Vaddr {
+	const lea, operandSize, ripRelative = 0x8d, 5, 5
+	le := binary.LittleEndian
+	found := search(f, []byte{lea}, func(end image.Vaddr, after []byte) bool {
+		return len(after) >= operandSize && after[0]&0xc7 == ripRelative && end+operandSize+image.Vaddr(int32(le.Uint32(after[1:]))) == at
+	})
+	if len(found) == 0 && f.Fixed() {
+		return codeWith(f, string(le.AppendUint32(nil, uint32(at))))
+	}
+	return found
+}
+
+// around returns, sorted, a place in each function that is within reach of one of the addresses.
+func around(addrs []image.Vaddr, reach image.Vaddr) (found []image.Vaddr) {
+	const smallestFunction, maxAddrs = 16, 256
+	for _, middle := range addrs[:min(len(addrs), maxAddrs)] {
+		for at := middle - min(middle, reach); at < middle+reach; at += smallestFunction {
+			found = append(found, at)
+		}
+	}
+	slices.Sort(found)
+	return found
 }
 
 // search returns each place in code where the pattern is, and the bytes after it pass the test.

@@ -42,10 +42,13 @@ const (
 	Call
 	// Hash is an XOR that makes an address into a 32-bit hash, which followers take from the leader.
 	Hash
+	// Spread is a division that picks, from a hash of the thread's address, where a search starts.
+	// Any start will do, so it is given zero to divide.
+	Spread
 )
 
 func (k Kind) String() string {
-	names := [...]string{"atomic", "fenced", "plain", "timestamp", "cpuid", "random", "processor", "seed", "result", "call", "hash"}
+	names := [...]string{"atomic", "fenced", "plain", "timestamp", "cpuid", "random", "processor", "seed", "result", "call", "hash", "spread"}
 	if int(k) < len(names) {
 		return names[k]
 	}
@@ -60,7 +63,7 @@ type Site struct {
 
 // List is what the patcher needs to know about a file.
 type List struct {
-	// Sites holds the sync ops, timestamps and calls, sorted by address.
+	// Sites holds the sync ops, timestamps, spreads and calls, sorted by address.
 	Sites []Site
 	// Entries is what image.File.Entries says about the functions that hold Sites.
 	Entries []image.Vaddr

@@ -67,3 +67,19 @@ func (i *Inst) Fold() (to, from Reg, ok bool) {
 	to, ok = i.RM()
 	return to, i.Reg(), ok && i.Is(OneByte, 0x31) && !i.OpSize && to != i.Reg()
 }
+
+// Source returns the register that a MOV copies, or that an XOR mixes into another register.
+func (i *Inst) Source() (Reg, bool) {
+	const xorToRM, xorToReg, moveToRM, moveToReg = 0x31, 0x33, 0x89, 0x8b
+	rm, isReg := i.RM()
+	if i.Is(OneByte, moveToRM) || isReg && i.Is(OneByte, xorToRM) {
+		return i.Reg(), true
+	}
+	return rm, isReg && (i.Is(OneByte, moveToReg) || i.Is(OneByte, xorToReg))
+}
+
+// DividesByRegister reports whether this is an unsigned DIV of 64 bits, by a register.
+func (i *Inst) DividesByRegister() bool {
+	const group3, divide = 0xf7, 6
+	return i.Is(OneByte, group3) && i.Ext() == divide && i.OperandSize() == 8 && !i.HasMem()
+}

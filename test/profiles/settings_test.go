@@ -83,7 +83,7 @@ func TestBuiltIn(t *testing.T) {
 
 	used(harness.Cmd("python3", "-c", "print(object())").Run(t).Succeeded(), "serial", "code")
 	linked := harness.Compile(t, "testdata/address.c", "-Wl,--no-as-needed", "-l:libjemalloc.so.2")
-	used(harness.Cmd(linked).Run(t).Succeeded().Said("jemalloc"), "serial", "code")
-	used(harness.Cmd(linked).With("--agent", "woc").Run(t).Succeeded(), "woc", "code")
+	used(harness.Cmd(linked).Run(t).Ended(harness.StatusDiverged), "serial", "full")
+	used(harness.Cmd(linked).With("--agent", "woc", "--diversity", "code").Run(t).Succeeded(), "woc", "code")
 	used(harness.Cmd(harness.Tandem(t), "version").Run(t).Succeeded(), "serial", "code")
 }

@@ -65,7 +65,7 @@ func (c *Cache) TuneNow(b *File) error {
 func (c *Cache) study(b *File) (*Tuning, error) {
 	tuning := new(Tuning)
 	return tuning, b.inspect(func(f *image.File) error {
-		*tuning = Tuning{Match: profile.Find(c.options.Profiles, b.describe(f)), seeds: sites.Seeds(f), results: sites.Hashes(f), MakesThreads: makesThreads(f)}
+		*tuning = Tuning{Match: profile.Find(c.options.Profiles, b.describe(f)), seeds: c.sites.Seeds(f, b.id), results: sites.Hashes(f), MakesThreads: makesThreads(f)}
 		if err := tuning.resolve(b, f); err != nil {
 			return err
 		}

@@ -13,13 +13,14 @@ import (
 // Source is where the values of a run come from.
 type Source struct {
 	random        *rand.Rand
+	seedKey       seedKey
 	cpuid         map[cpuidQuery]cpuidAnswer
 	counterFaults bool // RDTSC can be made to
 }
 
 // NewSource returns that of a run.
 func NewSource(random *rand.Rand) *Source {
-	return &Source{random: random, cpuid: map[cpuidQuery]cpuidAnswer{}}
+	return &Source{random: random, seedKey: newSeedKey(random), cpuid: map[cpuidQuery]cpuidAnswer{}}
 }
 
 // Supply runs the instruction that the threads have come to, with one result for all. It reports whether

@@ -1,0 +1,119 @@
+package inputs
+
+import (
+	"crypto/hmac"
+	"crypto/sha256"
+	"encoding/binary"
+	"math/rand/v2"
+
+	"tandem/internal/mem"
+	"tandem/internal/monitor/replica"
+	"tandem/internal/monitor/space"
+	"tandem/internal/x86"
+)
+
+// seedKey is a secret of the run, which no replica sees.
+type seedKey []byte
+
+func newSeedKey(random *rand.Rand) (key seedKey) {
+	for len(key) < sha256.Size {
+		key = binary.LittleEndian.AppendUint64(key, random.Uint64())
+	}
+	return key
+}
+
+// numberFor returns the random number that replaces one of the leader's values, and tells nothing of
+// it. Code may use one address twice, as Lua does to seed its generator and to return that seed.
+func (key seedKey) numberFor(value uint64) uint64 {
+	mac := hmac.New(sha256.New, key)
+	mac.Write(binary.LittleEndian.AppendUint64(nil, value))
+	return binary.LittleEndian.Uint64(mac.Sum(nil))
+}
+
+func isSeed(t replica.Stopped) bool {
+	place, ok := space.Of(t.Set().Process()).PlaceOf(t.PC(), t.Index())
+	return ok && place.Tuning().IsSeed(place.At)
+}
+
+// supplySeed runs an instruction that would make an address into a seed, with the same random
+// number for that address in every replica.
+func (s *Source) supplySeed(threads replica.Group) error {
+	threads.Set().Trace("seed")
+	seed, err := s.seedFor(threads.Leader())
+	if err != nil {
+		return err
+	}
+	return threads.Each(func(t replica.Stopped) error {
+		in := &t.Arrival().Input
+		if !useSeed(t, in, seed) {
+			return t.Unreachable()
+		}
+		skip(t, in)
+		return nil
+	})
+}
+
+func (s *Source) seedFor(leader replica.Stopped) (uint64, error) {
+	in := &leader.Arrival().Input
+	if source, ok := in.Source(); ok {
+		return s.seedKey.numberFor(*leader.Edit().General(source)), nil
+	}
+	if !in.IsLoad() {
+		return s.random.Uint64(), nil
+	}
+	value, ok := leader.ABI().LoadPointer(leader, operandOf(leader, in))
+	if !ok {
+		return 0, leader.Unreachable()
+	}
+	return s.seedKey.numberFor(uint64(value)), nil
+}
+
+// useSeed does what one thread's instruction would, and reports whether its memory could be written.
+func useSeed(t replica.Stopped, in *x86.Inst, seed uint64) bool {
+	regs := t.Edit()
+	target := in.Reg()
+	if source, ok := in.Source(); !in.HasMem() && (!ok || source == target) {
+		target, _ = in.RM()
+	}
+	switch _, isXor := in.Arithmetic(); {
+	case in.Flow().IsCall():
+		regs.SetResult(int64(seed))
+	case !in.HasModRM():
+		return halveSize(t)
+	case in.IsStore() && in.HasMem():
+		size := in.OperandSize()
+		return t.Write(operandOf(t, in), binary.LittleEndian.AppendUint64(nil, seed)[:size]) == size
+	case isXor:
+		*regs.General(target) ^= seed
+	default:
+		*regs.General(target) = seed
+	}
+	return true
+}
+
+// halveSize stands in for an instruction that pushes the size of a pointer whose bytes are a seed.
+// The pointer is still needed, so it cannot be replaced; but its low half agrees in all replicas.
+func halveSize(t replica.Stopped) bool {
+	regs, word := t.Edit(), t.ABI().WordSize
+	regs.SetSP(regs.SP() - mem.Addr(word))
+	return t.ABI().StoreWord(t, regs.SP(), word/2)
+}
+
+// operandOf returns the address that the thread's instruction names.
+func operandOf(t replica.Stopped, in *x86.Inst) mem.Addr {
+	operand, _ := in.Mem()
+	at, regs := uint64(operand.Disp), t.Edit()
+	if operand.RIPRelative {
+		at += uint64(t.PC()) + uint64(in.Len)
+	}
+	if operand.Base != x86.NoReg {
+		at += *regs.General(operand.Base)
+	}
+	if operand.Index != x86.NoReg {
+		at += *regs.General(operand.Index) * uint64(operand.Scale)
+	}
+	if in.Segment == x86.FS {
+		at += regs.Raw.Fs_base
+	}
+	return mem.Addr(at)
+}

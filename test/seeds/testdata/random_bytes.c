@@ -1,0 +1,25 @@
+// Prints bytes from each of OpenSSL's generators: the public and the private one, on two threads, and after a fork.
+#include "../../testdata/check.h"
+
+#include <openssl/rand.h>
+#include <sys/wait.h>
+
+static void *show(void *name) {
+	uint64_t open, secret;
+	CHECK(RAND_bytes((unsigned char *)&open, sizeof open) == 1);
+	CHECK(RAND_priv_bytes((unsigned char *)&secret, sizeof secret) == 1);
+	printf("%s-public %016lx\n%s-private %016lx\n", (char *)name, open, (char *)name, secret);
+	fflush(stdout);
+	return NULL;
+}
+
+int main(void) {
+	show("first");
+	join(spawn(show, (intptr_t) "thread"));
+	int status;
+	if (fork() == 0)
+		exit(show("child") != NULL);
+	CHECK(wait(&status) > 0 && status == 0);
+	show("parent");
+	puts("ok");
+}

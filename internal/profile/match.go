@@ -44,8 +44,9 @@ type Match struct {
 	// Programs holds the entries that apply if the file is run, strongest first.
 	Programs       []Program
 	Sites          []Site
+	Patterns       []Pattern
 	ImplicitInputs []Function
-	// Races means that the file is known to race, and that no profile has sites for its build.
+	// Races means that the file is known to race, and that no profile has Sites for its build.
 	Races bool
 	// Stale has a message for each entry that was left out because it is for another build.
 	Stale []string
@@ -70,7 +71,9 @@ func Find(profiles []*Profile, f File) Match {
 	found := finder{file: f, needed: sync.OnceValue(f.Content.Needed),
 		texts: sync.OnceValue(func() []string { return textsIn(f.Content, append([]*Profile{builtIn()}, profiles...)) })}
 	found.search(builtIn(), found.describes)
-	found.stale, found.exact = nil, false // Users have no say in which builds tandem knows.
+	for i := range found.Patterns {
+		found.Patterns[i].BuiltIn = true
+	}
 	for _, p := range profiles {
 		found.search(p, func(s Subject) bool { return s.BuildID != "" || found.describes(s) })
 	}
@@ -104,6 +107,7 @@ func (found *finder) search(p *Profile, candidate func(Subject) bool) {
 	for _, module := range p.Modules {
 		if candidate(module.Subject) && found.admits(module.Subject) {
 			found.Sites = append(found.Sites, module.Sites...)
+			found.Patterns = append(found.Patterns, module.Patterns...)
 			found.ImplicitInputs = append(found.ImplicitInputs, module.ImplicitInputs...)
 			found.Races = found.Races || module.Races
 		}

@@ -63,6 +63,14 @@ leader-files = []
 names = ["lib*"]
 exports = ["engine_run"]
 movable = true
+[module.engine]
+races = true
+[module.engine.patterns.stop]
+function = "engine_run"
+calls = ["poll"]
+size = 4
+offsets = [-8, 16]
+stores = true
 `
 
 func TestMarks(t *testing.T) {
@@ -96,7 +104,7 @@ func TestEntriesOfLibrariesKeepTheirRank(t *testing.T) {
 	}
 }
 
-func TestMarksAndFoldersAreWritten(t *testing.T) {
+func TestMarksFoldersAndPatternsAreWritten(t *testing.T) {
 	p := parse(t, marked)
 	if got := strings.ReplaceAll(written(t, p), "\n\n", "\n"); got != marked || p.Programs[1].LeaderFiles == nil || p.Programs[2].LeaderFiles != nil {
 		t.Errorf("got %+v, written as\n%s", p, got)
@@ -130,8 +138,8 @@ func TestEntriesForSeveralBuildsAreNoMistake(t *testing.T) {
 }
 
 func TestBuiltIn(t *testing.T) {
-	if m := Find(nil, file("sort", "11")); !m.Races || m.Sites != nil || m.Stale != nil {
-		t.Errorf("an unknown build of sort: got %+v", m)
+	if m := Find(nil, content{Marks: Marks{Exports: []string{"vips_threadpool_run"}}}.named("x")); !m.Races || len(m.Patterns) == 0 || !m.Patterns[0].BuiltIn {
+		t.Errorf("libvips: got %+v", m)
 	}
 	own := parse(t, "version = 1\n[program.perl]\ndiversity = \"full\"")
 	if p := Find([]*Profile{own}, content{Marks: Marks{Exports: []string{"perl_construct"}}}.named("perl")).Programs; len(p) != 2 || p[0].Diversity != layout.Full || p[1].Diversity != layout.Code {

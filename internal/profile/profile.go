@@ -62,8 +62,9 @@ const (
 type Module struct {
 	Subject
 	Sites          []Site
+	Patterns       []Pattern
 	ImplicitInputs []Function
-	// Races means that the file's threads race in places that only a list of Sites can give.
+	// Races means that the file's threads race in places that only Sites or Patterns can give.
 	Races bool
 }
 

@@ -129,6 +129,7 @@ func readModule(entry value, members []value) (m Module) {
 	m.read(entry, members, keys{
 		"sites":           func(v value) { m.Sites = readSites(v) },
 		"implicit-inputs": func(v value) { m.ImplicitInputs = readFunctions(v) },
+		"patterns":        func(v value) { m.Patterns = readAccessPatterns(v) },
 		"races":           func(v value) { m.Races = v.boolean() },
 	})
 	byAddress := func(f Function) bool { return f.Symbol == "" }

@@ -59,11 +59,18 @@ func (w *writer) module(m Module) {
 		functions = append(functions, function.String())
 	}
 	w.list("implicit-inputs", functions)
-	if len(m.Sites) == 0 {
+	w.sites(m.Sites)
+	for _, p := range m.Patterns {
+		w.pattern(m.Name, p)
+	}
+}
+
+func (w *writer) sites(all []Site) {
+	if len(all) == 0 {
 		return
 	}
 	w.WriteString("sites = [\n")
-	for _, site := range m.Sites {
+	for _, site := range all {
 		fmt.Fprintf(w, "  %s,", quote(site.Addr.String()))
 		if site.Comment != "" {
 			w.WriteString(" # " + printable(site.Comment))

@@ -17,16 +17,20 @@ func At(f *image.File, addr image.Vaddr) (Site, error) {
 		if in.Addr != addr {
 			continue
 		}
-		site := Site{addr, Plain}
-		if in.IsAtomic() {
-			site.Kind = Atomic
-		}
+		site := syncOp(in)
 		if !holds(f, site) {
 			return Site{}, errors.New("the instruction there does not load or store one word of memory")
 		}
 		return site, nil
 	}
 	return Site{}, errors.New("no instruction starts there")
+}
+
+func syncOp(in *image.Instruction) Site {
+	if in.IsAtomic() {
+		return Site{in.Addr, Atomic}
+	}
+	return Site{in.Addr, Plain}
 }
 
 // With returns a list that also has the extra sites.

@@ -21,6 +21,20 @@ func TestExtraSites(t *testing.T) {
 	})
 }
 
+func TestPatterns(t *testing.T) {
+	const fitting = "[module.plain_counter]\nraces = true\npatterns.draw = { function = \"draw\", size = 8 }\n"
+	for _, level := range []string{"-O1", "-O3"} {
+		t.Run(level, func(t *testing.T) {
+			racing := harness.Cmd(harness.Compile(t, "testdata/plain_counter.c", level)).With(flags(t, fitting)...)
+			harness.Repeat(t, soakRuns, func(t *testing.T) { used(racing.Run(t).Succeeded().Silent(), "secure-woc", "full") })
+		})
+	}
+	t.Run("one_fits_nothing", func(t *testing.T) {
+		r := harness.Cmd(compile(t, "plain_counter.c").path).With(flags(t, fitting+`patterns.gone.calls = ["poll"]`)...).Run(t)
+		used(r.Succeeded().Said("my.toml:5", `"gone" fits no access`, "serial agent"), "serial", "full")
+	})
+}
+
 func TestImplicitInputs(t *testing.T) {
 	p := compile(t, "pointer_table.c")
 	bySymbol := flags(t, "[module.pointer_table]\nimplicit-inputs = [\"hash_pointer\", \"hash_deeply\"]")

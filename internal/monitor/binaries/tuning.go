@@ -2,6 +2,7 @@ package binaries
 
 import (
 	"errors"
+	"fmt"
 	"slices"
 	"strings"
 
@@ -94,6 +95,7 @@ func (tuning *Tuning) resolve(b *File, f *image.File) error {
 		}
 		tuning.extraSites = append(tuning.extraSites, site)
 	}
+	tuning.applyPatterns(b, f)
 	for _, function := range tuning.ImplicitInputs {
 		results, err := resultsOf(f, function)
 		if err != nil {
@@ -102,6 +104,20 @@ func (tuning *Tuning) resolve(b *File, f *image.File) error {
 		tuning.results = append(tuning.results, results...)
 	}
 	return nil
+}
+
+// applyPatterns adds their sites. Those account for the file's races only if every pattern fits: a build
+// in which one does not has moved that code.
+func (tuning *Tuning) applyPatterns(b *File, f *image.File) {
+	allFit := len(tuning.Patterns) > 0
+	for _, pattern := range tuning.Patterns {
+		found := sites.Matching(f, pattern.Pattern)
+		tuning.extraSites, allFit = append(tuning.extraSites, found...), allFit && found != nil
+		if found == nil && !pattern.BuiltIn {
+			tuning.Stale = append(tuning.Stale, fmt.Sprintf("%v: not applied: the pattern %q fits no access in %s", pattern.Place, pattern.Name, b.Name))
+		}
+	}
+	tuning.Races = tuning.Races && !allFit
 }
 
 // resultsOf returns the places where a named function returns. Static functions can share a name.

@@ -115,7 +115,10 @@ func TestRuntimeThatIsLoadedLate(t *testing.T) {
 		preloading.Run(t).Finished().Said("late runs with diversity code")
 	})
 	t.Run("with_no_address_in_its_output", func(t *testing.T) {
-		const script = `import json, threading; t = threading.Thread(target=lambda: print(json.dumps({"a": 1}), "\nok")); t.start(); t.join()`
+		const script = `import json, threading
+def work(): [json.dumps({"a": i}) for i in range(5000)]
+threads = [threading.Thread(target=work) for _ in range(3)]
+[t.start() for t in threads], [t.join() for t in threads], print("ok")`
 		recognised(t, harness.Cmd(command.Args[0], library, script), "serial", "full")
 	})
 	t.Run("no_weakening", func(t *testing.T) {

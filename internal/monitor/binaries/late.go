@@ -13,7 +13,7 @@ import (
 )
 
 // A library that comes by dlopen finds the settings made. The page shift can still be dropped, and the agent
-// changed until code is patched. The heap and the stack cannot move.
+// changed while there is one thread. The heap and the stack cannot move.
 
 // missed is what libraries would have needed, had they been loaded in time.
 type missed struct {

@@ -4,6 +4,7 @@ import (
 	"maps"
 	"slices"
 
+	"tandem/internal/agent"
 	"tandem/internal/image"
 	"tandem/internal/layout"
 	"tandem/internal/mem"
@@ -107,8 +108,9 @@ func (sp *Space) applyProfiles(mod *Module) error {
 	if err := sp.Files.TuneNow(mod.File); err != nil {
 		return err
 	}
-	// Once there are threads, it is too late for another agent.
-	if err := sp.Settings.Admit(sp.Program, mod.File, sp.members == 1 && !sp.IsPatched(), sp.Record); err != nil {
+	// While there are threads, it is too late for serial. Patched code is no obstacle if it has that agent's hooks.
+	mayTakeTurns := sp.members == 1 && (!sp.IsPatched() || sp.Settings.Agent == agent.SecureWoC)
+	if err := sp.Settings.Admit(sp.Program, mod.File, mayTakeTurns, sp.Record); err != nil {
 		return err
 	}
 	if sp.Files.AnnounceSerial(sp.Program, &sp.Settings); sp.reported {

@@ -7,7 +7,7 @@ const (
 	CommonFollowerLeave  Entry = 0x21a0
 	CommonLeaderEnter    Entry = 0x1a20
 	Finish               Entry = 0xe7
-	FollowerAbandon      Entry = 0x477f
+	FollowerAbandon      Entry = 0x4839
 	FollowerCall         Entry = 0x27f0
 	FollowerEnter        Entry = 0x15b0
 	FollowerHash         Entry = 0xb50
@@ -21,7 +21,7 @@ const (
 	IdleLeave            Entry = 0x89
 	IdleTimestamp        Entry = 0xb0
 	Inject               Entry = 0x70
-	InlineLoaded         Entry = 0x4a6a
+	InlineLoaded         Entry = 0x4b2a
 	Invoked              Entry = 0x28e6
 	LeaderAbandon        Entry = 0x293b
 	LeaderCall           Entry = 0x2760
@@ -31,13 +31,13 @@ const (
 	LeaderLeave          Entry = 0x13f0
 	LeaderResult         Entry = 0x730
 	LeaderTimestamp      Entry = 0xc40
-	LoadInline           Entry = 0x4819
+	LoadInline           Entry = 0x48d3
 	ObserverEnter        Entry = 0x1c00
 	PartialFollowerEnter Entry = 0x1f20
 	PlainFollowerEnter   Entry = 0x1530
 	PlainLeaderEnter     Entry = 0x1270
 	ReadCounter          Entry = 0x60
-	StopForCall          Entry = 0x479c
+	StopForCall          Entry = 0x4856
 	Swap                 Entry = 0xc0
 	SwapOp               Entry = 0xe0
 	TotalFollowerEnter   Entry = 0x1df0

@@ -124,6 +124,8 @@ func (c *comparison) run() string {
 	switch agree := c.difference == nil; {
 	case !agree && c.outcome != nil && c.row.Class == calls.Output:
 		return "the leader sent what the follower would not"
+	case !agree && c.row.Class == calls.Output && leader == toMonitor && follower == toMonitor:
+		return "" // The monitor compares the call afresh.
 	case leader == toMonitor != c.leaves[0] && leader != unfinished, follower == toMonitor && c.leaves == [2]bool{}:
 		return "a replica goes to the monitor where its script does not say so, or the other way round"
 	case follower == unfinished, leader == unfinished && (follower == returned || agree && !c.leaves[1]):

@@ -1,6 +1,6 @@
 package calls
 
-// Checked is a call that every replica has asked for. Only Check makes one.
+// Checked is a call that every replica has asked for. Only a comparison makes one.
 type Checked struct {
 	row  *Row
 	nr   Number
@@ -9,10 +9,20 @@ type Checked struct {
 
 // Check is Compare, with proof of its verdict. The first of the calls is the one that may be made.
 func (c *Checker) Check(r *Row, calls []Call, a Addresses) (Checked, *Difference) {
-	if d := c.Compare(r, calls, a); d != nil {
+	return verdict(r, &calls[0], c.Compare(r, calls, a))
+}
+
+// CheckAllButPayload is Check for a write whose bytes are left to the leader. How many they are, and
+// where they go, is still compared.
+func (c *Checker) CheckAllButPayload(r *Row, calls []Call, a Addresses) (Checked, *Difference) {
+	return verdict(r, &calls[0], c.compare(r, calls, a, true))
+}
+
+func verdict(r *Row, leader *Call, d *Difference) (Checked, *Difference) {
+	if d != nil {
 		return Checked{}, d
 	}
-	return Checked{r, calls[0].Nr, calls[0].Args}, nil
+	return Checked{r, leader.Nr, leader.Args}, nil
 }
 
 // Row describes the call. It is nil in the zero value, which permits nothing.

@@ -2,6 +2,7 @@ package calls
 
 import (
 	"bytes"
+	"fmt"
 
 	"tandem/internal/mem"
 )
@@ -34,6 +35,11 @@ type Difference struct {
 
 	// LeaderValue and FollowerValue are set if a register or a numeric field differs.
 	LeaderValue, FollowerValue uint64
+}
+
+// Bytes shows the differing data on one line.
+func (d *Difference) Bytes() string {
+	return fmt.Sprintf("offset %d of %d   replica 0: % x   replica %d: % x", d.Offset, d.Length, d.Leader, d.Replica, d.Follower)
 }
 
 // bytesDiffer describes a difference at index at of two pieces, which start at offset base

@@ -5,8 +5,12 @@ import "tandem/internal/mem"
 // Compare returns the first difference between the replicas' arguments, or nil if the kernel
 // would read the same from each. If they agree, it tells a of the cookies among them.
 func (c *Checker) Compare(r *Row, calls []Call, a Addresses) *Difference {
+	return c.compare(r, calls, a, false)
+}
+
+func (c *Checker) compare(r *Row, calls []Call, a Addresses, skipsPayload bool) *Difference {
 	for replica := 1; replica < len(calls); replica++ {
-		p := comparison{c.pair(calls, replica, a), r.Class}
+		p := comparison{c.pair(calls, replica, a), r.Class, skipsPayload}
 		v := both[values]{r.decode(&calls[0]), r.decode(&calls[replica])}
 		if d := p.registers(r.args, &v); d != nil {
 			return d
@@ -18,7 +22,8 @@ func (c *Checker) Compare(r *Row, calls []Call, a Addresses) *Difference {
 
 type comparison struct {
 	pair
-	class Class
+	class        Class
+	skipsPayload bool
 }
 
 // registers compares all values before any target, so that the lengths are known to agree.
@@ -63,7 +68,7 @@ func (p *comparison) samePlace(ours, theirs mem.Addr) bool {
 
 // target compares what sibling i points to.
 func (p *comparison) target(a *arg, v *both[values], i int) *Difference {
-	if a.kind != kindPointer || !a.read || v.leader[i] == 0 || !a.when.holds(&v.leader) {
+	if a.kind != kindPointer || !a.read || v.leader[i] == 0 || !a.when.holds(&v.leader) || p.skipsPayload && a.role == rolePayload {
 		return nil
 	}
 	s := spanAt(v, i, a.bytes(p.leader.count(a.count, &v.leader)))

@@ -8,7 +8,7 @@ import (
 	"tandem/internal/mem"
 )
 
-// A role marks a register that has to be looked at or changed to make, resume or finish a call.
+// A role marks a register or a field that has to be looked at or changed to make, resume or finish a call.
 type role uint8
 
 const (
@@ -17,6 +17,7 @@ const (
 	roleMessageFlags
 	rolePathFlags
 	roleTimeout
+	rolePayload
 )
 
 var (
@@ -26,6 +27,9 @@ var (
 	// timeout is relative, and the kernel keeps no record of the time left when a signal ends the call.
 	timeout = timespec.as(roleTimeout)
 )
+
+// payload points to the bytes that a write sends.
+func payload(count extent) arg { return in(count).as(rolePayload) }
 
 func (a arg) as(r role) arg {
 	a.role = r

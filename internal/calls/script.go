@@ -126,6 +126,10 @@ func (r *Row) appendScript(all []Script, script Script) []Script {
 	}
 	w := scriptWriter{siblings: r.args, place: register}
 	var guards []Step
+	if flags, ok := r.MessageFlags(); ok && r.Class == Input {
+		// Only the monitor can finish a read that it has cut short.
+		guards = words(RequireZero, register(flags), unix.MSG_WAITALL)
+	}
 	for i := range r.args {
 		switch a := &r.args[i]; {
 		case w.describe(i):
@@ -136,7 +140,7 @@ func (r *Row) appendScript(all []Script, script Script) []Script {
 			return all
 		}
 	}
-	script.Before, script.After = append(guards, w.before...), w.after
+	script.Before, script.After = slices.Concat(guards, w.before, w.bytes), w.after
 	return append(all, script)
 }
 
@@ -148,6 +152,9 @@ type scriptWriter struct {
 	null          uint // the siblings that the script requires to be null
 	carriesData   bool
 	before, after []Step
+	// bytes follow the rest of before. A follower goes through all of them even if they differ, so their
+	// number must have been found to agree.
+	bytes []Step
 }
 
 // words returns a step for each half of a value that has some of the mask's bits.
@@ -213,7 +220,7 @@ func (w *scriptWriter) target(a *arg, at Place) bool {
 		return false
 	case a.content == contentRaw && (step.Count == nil || a.unit == 1):
 		if step.Action = CompareBytes; a.read {
-			before = append(before, step)
+			w.bytes = append(w.bytes, step)
 		}
 		if step.Action = StoreBytes; a.written != 0 {
 			after = append(after, step)
@@ -226,7 +233,7 @@ func (w *scriptWriter) target(a *arg, at Place) bool {
 			}
 		}
 		step.Action, step.Size = ForEach, uint32(a.unit)
-		if step.Body = fields.before; a.read {
+		if step.Body = slices.Concat(fields.before, fields.bytes); a.read {
 			before = append(before, step)
 		}
 		if step.Body = fields.after; a.written != 0 {

@@ -21,7 +21,7 @@ var (
 	sigset = ref(structure(longFlags))
 	rusage = out(fixed(144))
 
-	iovecIn  = structure(in(lenIn(1)), size)
+	iovecIn  = structure(payload(lenIn(1)), size)
 	iovecOut = structure(filled(lenIn(1)), size)
 )
 

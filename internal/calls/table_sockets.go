@@ -57,12 +57,12 @@ var socketRows = rows{
 	sys.Setsockopt:  socketOptions(option.setter),
 	sys.Getsockopt:  socketOptions(option.getter),
 
-	sys.Sendto: leader(Output, fd, in(lenIn(2)), size, messageFlags, sockaddr(5), size32.only(ifSet(4))).
+	sys.Sendto: leader(Output, fd, payload(lenIn(2)), size, messageFlags, sockaddr(5), size32.only(ifSet(4))).
 		completes(SendsAll).proxied(networkSockets, ifPlainMessage(3), ifNull(4)),
-	sys.Sendmsg:  leader(Output, fd, ref(structure(outgoing(pad(4))...)), flags),
-	sys.Sendmmsg: leader(Output, fd, messages(outgoing(flags.bits(unix.MSG_EOR))), size32, flags).completes(SendsEach),
+	sys.Sendmsg:  leader(Output, fd, ref(structure(outgoing(pad(4))...)), messageFlags),
+	sys.Sendmmsg: leader(Output, fd, messages(outgoing(flags.bits(unix.MSG_EOR))), size32, messageFlags).completes(SendsEach),
 	sys.Recvfrom: leader(Input, fd, filled(lenIn(2)), size, messageFlags, out(lenAt(5)), socklen.only(ifSet(4))).
 		proxied(sockets, ifPlainMessage(3), ifNull(4)),
-	sys.Recvmsg:  leader(Input, fd, ref(structure(incoming...)), flags),
-	sys.Recvmmsg: leader(Input, fd, messages(incoming), size32, flags, timeLeft),
+	sys.Recvmsg:  leader(Input, fd, ref(structure(incoming...)), messageFlags),
+	sys.Recvmmsg: leader(Input, fd, messages(incoming), size32, messageFlags, timeLeft),
 }

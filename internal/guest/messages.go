@@ -11,6 +11,7 @@ import (
 
 // The fields of a struct msghdr, each of which takes a word. A struct mmsghdr adds a count.
 const (
+	messageName        = 0
 	messageVectors     = 2
 	messageVectorCount = 3
 	messageControl     = 4
@@ -26,15 +27,22 @@ type Message struct {
 	Vectors     mem.Addr
 	VectorCount uint64
 	Flags       uint32
+	Addressed   bool // it names a socket to go to
+
+	buffer  mem.Range // stands for its iovecs in a call that has none
+	control mem.Range
 }
 
 // LoadMessage reads one. If it is unreadable, only its addresses are set.
 func (a *ABI) LoadMessage(m mem.Memory, array mem.Addr, index uint64) Message {
-	size := (messageWords + 1) * a.WordSize
-	at := array.Add(index * size)
-	raw, _ := load(m, at, size)
+	return a.loadHeader(m, array.Add(index*(messageWords+1)*a.WordSize))
+}
+
+func (a *ABI) loadHeader(m mem.Memory, at mem.Addr) Message {
+	raw, _ := load(m, at, messageWords*a.WordSize)
 	return Message{At: at, SentAt: at.Add(messageWords * a.WordSize), Vectors: mem.Addr(a.Word(raw, messageVectors)),
-		VectorCount: a.Word(raw, messageVectorCount), Flags: uint32(a.Word(raw, messageFlags))}
+		VectorCount: a.Word(raw, messageVectorCount), Flags: uint32(a.Word(raw, messageFlags)), Addressed: a.Word(raw, messageName) != 0,
+		control: mem.Span(mem.Addr(a.Word(raw, messageControl)), a.Word(raw, messageControlSize))}
 }
 
 // rightsSize is that of a control message with one descriptor: its length, level and type, the

@@ -14,6 +14,7 @@ import (
 
 // call checks and runs the system call that all threads have come for.
 func (s *threadSet) call() error {
+	defer s.channels.Done()
 	c, err := s.check()
 	switch {
 	case err != nil:
@@ -45,7 +46,11 @@ func (s *threadSet) check() (*check.Call, error) {
 			return nil, err
 		}
 	}
-	return s.executor.Choose(asked)
+	c, err := s.executor.Choose(asked)
+	if err != nil {
+		return s.excuse(asked, err)
+	}
+	return c, nil
 }
 
 // runRecorded runs a call, and tells of it all who keep an account.
@@ -115,6 +120,8 @@ func (s *threadSet) coresAskedAbout(c *check.Call) *threadSet {
 func (s *threadSet) run(c *check.Call) error {
 	if c.Nr() == sys.Close {
 		s.process.procFiles.Closes(tracee.FD(c.Args()[0]))
+	}
+	if c.Nr() == sys.Close && !s.mustSeeCloses() {
 		if left, err := s.executor.LeaveClose(c); left || err != nil {
 			return err
 		}
@@ -152,6 +159,9 @@ func (s *threadSet) runOnce(c *check.Call) error {
 	if outcome, err := s.executor.Run(c); outcome == execute.Signalled || err != nil {
 		return err
 	}
+	if err := s.channels.Deliver(c); err != nil {
+		return err
+	}
 	if err := s.keepInStep(c); err != nil {
 		return err
 	}
@@ -182,6 +192,8 @@ func (s *threadSet) keepInStep(c *check.Call) error {
 		if _, ok := mem.Load[byte](s.Leader(), s.Leader().Scratch().Start); !ok {
 			return s.memory.Refuse("it changed its user or group", "tandem can follow that only with CAP_SYS_PTRACE (Docker: --cap-add SYS_PTRACE); or start tandem as the final user")
 		}
+	case nr == sys.Pipe || nr == sys.Pipe2 || nr == sys.Socketpair:
+		s.m.channels.Made(c)
 	case c.Row().Opens():
 		return s.process.procFiles.Opened(c)
 	}

@@ -36,7 +36,11 @@ func (m *monitor) stop(f *failure) {
 
 // fail ends the run, or else just the process, if that has diverged and the run may outlive it.
 func (m *monitor) fail(p *process, scene *explain.Scene, err error) {
-	if f := (&failure{err, scene.Divergence(err), scene}); !m.contain(p, f) {
+	f := &failure{err, scene.Divergence(err), scene}
+	if f.divergence != nil {
+		p.received.Trace(f.divergence, err)
+	}
+	if !m.contain(p, f) {
 		m.stop(f)
 	}
 }

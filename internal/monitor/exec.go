@@ -7,7 +7,9 @@ import (
 
 	"tandem/internal/guest/sys"
 	"tandem/internal/monitor/binaries"
+	"tandem/internal/monitor/channels"
 	"tandem/internal/monitor/execute"
+	"tandem/internal/monitor/folders"
 	"tandem/internal/monitor/load"
 	"tandem/internal/monitor/replica"
 	"tandem/internal/tracee"
@@ -38,7 +40,7 @@ func (s *threadSet) exec(c execute.Call) error {
 	s.leave(true)
 	s.futexes.Execed()
 	p.signals.Execed()
-	p.dumpable = 1
+	p.dumpable, p.received = 1, channels.Process{}
 	defer p.WakeSets() // They lingered for the old space.
 	return s.load(c.Threads, func() error { return nil })
 }
@@ -83,6 +85,9 @@ func (m *monitor) execFollower(t replica.Stopped, exe *binaries.File) error {
 func (s *threadSet) load(threads replica.Group, settle func() error) error {
 	program, err := s.m.loader.Survey(threads)
 	if err != nil {
+		return err
+	}
+	if err := folders.Announce(program.Space, s.m.Policy); err != nil {
 		return err
 	}
 	p := s.process

@@ -120,6 +120,7 @@ func (m *monitor) watch() {
 	if m.Trace != nil {
 		_ = m.Trace.Flush() // The writer keeps its error for the last flush.
 	}
+	m.channels.Tidy(now)
 	m.tellProgress(now)
 	m.followStop()
 }

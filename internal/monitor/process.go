@@ -10,6 +10,7 @@ import (
 
 	"tandem/internal/calls"
 	"tandem/internal/monitor/agents"
+	"tandem/internal/monitor/channels"
 	"tandem/internal/monitor/check"
 	"tandem/internal/monitor/execute"
 	"tandem/internal/monitor/explain"
@@ -34,6 +35,7 @@ type process struct {
 	signals    *signals.Process
 	duplicates *execute.Descriptors
 	procFiles  *procfs.Files
+	received   channels.Process
 	dumpable   uint64 // what the program last set; the real flag stays on, or tracing would fail
 
 	life     life
@@ -73,7 +75,7 @@ func (m *monitor) newProcess(replicas *replica.Process, signals *signals.Process
 		duplicates: m.limits.NewDescriptors(replicas.PID()), dumpable: 1}
 	var inherited *procfs.Files
 	if parent != nil {
-		p.dumpable, inherited = parent.dumpable, parent.procFiles
+		p.dumpable, p.received, inherited = parent.dumpable, parent.received, parent.procFiles
 	}
 	p.procFiles = procfs.New(&m.tree, p, p.duplicates, inherited)
 	for _, pid := range p.PIDs() {
@@ -131,7 +133,9 @@ func (p *process) OpenedStatus() {
 func (p *process) OpensMaps() { p.m.withdrawTransfers() }
 
 // watchesFiles reports whether some reads or writes mean more work for the monitor.
-func (p *process) watchesFiles() bool { return p.procFiles.EmulatesAny() || p.m.spaces.Sharing.Any() }
+func (p *process) watchesFiles() bool {
+	return p.procFiles.EmulatesAny() || p.m.spaces.Sharing.Any() || p.m.channels.Any()
+}
 
 // withdrawTransfers makes threads that are running bring their reads and writes to the monitor, if it
 // has come to need them.

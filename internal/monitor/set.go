@@ -7,11 +7,13 @@ import (
 	"slices"
 
 	"tandem/internal/monitor/agents"
+	"tandem/internal/monitor/channels"
 	"tandem/internal/monitor/check"
 	"tandem/internal/monitor/execute"
 	"tandem/internal/monitor/explain"
 	"tandem/internal/monitor/filters"
 	"tandem/internal/monitor/futex"
+	"tandem/internal/monitor/inflight"
 	"tandem/internal/monitor/lockstep"
 	"tandem/internal/monitor/loops"
 	"tandem/internal/monitor/mapping"
@@ -36,6 +38,8 @@ type threadSet struct {
 	rendezvous *lockstep.Rendezvous
 	checker    *check.Checker
 	executor   *execute.Executor
+	flight     *inflight.Thread
+	channels   *channels.Thread
 	signals    *signals.Thread
 	mapper     *mapping.Mapper
 	private    *private.Thread
@@ -68,6 +72,8 @@ func (p *process) newSet(tids []tracee.TID, parent *threadSet, mask tracee.Signa
 	s.agent, s.pace = m.agents.NewThread(set), m.pacer.NewThread(set, surroundings{s})
 	s.checker, s.mapper = check.New(set, &m.buffers), mapping.New(m.Policy, m.channel)
 	s.executor = execute.New(set, s.checker, p.duplicates, s.signals, surroundings{s})
+	s.flight = m.flights.NewThread(set, p.duplicates)
+	s.channels = m.channels.NewThread(set, &p.received, s.flight, s.executor)
 	s.futexes = futex.NewThread(set, s.agent, s.runRoutine, &m.orphans)
 	s.filters = filters.NewThread(set, surroundings{s}, s.signals, m.Policy)
 	s.private = private.NewThread(set, s.filters)
@@ -130,6 +136,7 @@ func (s *threadSet) retire() {
 	s.Task.Doom()
 	s.agent.CountOps(&s.m.record.Report.Stats)
 	s.pace.Retire()
+	s.flight.Retire()
 	s.executor.SawLeader()
 	if p.IsEnding() || p.Size() == 1 {
 		p.duplicates.DropAll()

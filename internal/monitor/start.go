@@ -13,9 +13,11 @@ import (
 	"tandem/internal/layout"
 	"tandem/internal/monitor/agents"
 	"tandem/internal/monitor/binaries"
+	"tandem/internal/monitor/channels"
 	"tandem/internal/monitor/check"
 	"tandem/internal/monitor/execute"
 	"tandem/internal/monitor/futex"
+	"tandem/internal/monitor/inflight"
 	"tandem/internal/monitor/inputs"
 	"tandem/internal/monitor/launch"
 	"tandem/internal/monitor/load"
@@ -34,6 +36,8 @@ type rooms struct {
 	run         replica.Run
 	buffers     check.Buffers
 	limits      *execute.Limits
+	flights     inflight.Calls
+	channels    *channels.Run
 	signalCount signals.Count
 	channel     *passfd.Channel
 	spaces      space.Run
@@ -52,6 +56,7 @@ func (m *monitor) openRooms() (err error) {
 	m.channel, err = passfd.NewChannel()
 	m.run = replica.Run{Tasks: m.tasks, Record: &m.record, Gates: layout.Gates(m.Diversity, m.Replicas, random)}
 	m.limits, m.inputs, m.pacer = execute.NewLimits(m.Policy), inputs.NewSource(random), pace.New(m.tasks, m.Replicas)
+	m.channels = channels.New(m.Policy, &m.flights, m.withdrawTransfers)
 	m.spaces = space.Run{Record: &m.record, Files: binaries.NewCache(m.Options, m.Observer, m.tasks, m.hasOneSet),
 		Sharing: sharing.New(m.Replicas, m.withdrawTransfers), PrivateMemory: m.Policy != calls.Strict}
 	m.loader = load.Loader{Spaces: &m.spaces, Agent: m.Agent, Diversity: m.Diversity, Gates: m.run.Gates, Random: random}

@@ -16,9 +16,18 @@ import (
 // execute.Surroundings, pace.Workload and filters.Process.
 type surroundings struct{ set *threadSet }
 
-func (a surroundings) IsAlone() bool              { return a.set.m.hasOneSet() }
-func (a surroundings) Emulates(fd tracee.FD) bool { return a.set.process.procFiles.Emulates(fd) }
-func (a surroundings) BeforeRetry() error         { return a.set.futexes.AdoptOrphans() }
+func (a surroundings) IsAlone() bool      { return a.set.m.hasOneSet() }
+func (a surroundings) BeforeRetry() error { return a.set.futexes.AdoptOrphans() }
+
+func (a surroundings) Emulates(fd tracee.FD) bool {
+	return a.set.process.procFiles.Emulates(fd) || a.set.m.channels.Watches(a.set.Leader().ID(), fd)
+}
+
+func (a surroundings) Admit(c *check.Call) (calls.Result, error) { return a.set.admit(c) }
+
+func (a surroundings) WasRecalled(c *check.Call) bool {
+	return a.set.flight.WasRecalled() && a.set.channels.IsOnStream(c)
+}
 
 func (a surroundings) Exposure(asked check.Asked) check.Exposure {
 	switch sp := a.set.memory; {
@@ -44,6 +53,7 @@ func (a surroundings) Await(c *check.Call, leader replica.Stopped) (calls.Result
 	if err != nil {
 		return 0, err
 	}
+	s.returned(c, result)
 	return result, s.turn.Take()
 }
 

@@ -35,6 +35,17 @@ type Divergence struct {
 	Thread   int       `json:"thread"` // counted from 1 in its process, in order of creation
 	Replicas []Replica `json:"replicas"`
 	Before   []string  `json:"last_calls,omitempty"`
+	Origin   *Origin   `json:"first_differed,omitempty"`
+}
+
+// Origin is a write to a channel inside the run, at which some bytes first differed.
+type Origin struct {
+	Program string `json:"program"`
+	PID     int32  `json:"pid"` // the leader's
+	Thread  int    `json:"thread"`
+	Syscall string `json:"syscall"`
+	Call    string `json:"call"`
+	Bytes   string `json:"bytes"`
 }
 
 // Replica is where one replica's thread stood.
@@ -84,6 +95,9 @@ func (d *Divergence) Text() string {
 	lines := append([]string{d.Error()}, d.Details...)
 	if d.Cause != "" {
 		lines = append(lines, d.Cause)
+	}
+	if o := d.Origin; o != nil {
+		lines = append(lines, fmt.Sprintf("bytes from a channel inside the run first differed in %s (pid %d), thread %d, at %s", o.Program, o.PID, o.Thread, o.Call), "  "+o.Bytes)
 	}
 	for r, replica := range d.Replicas {
 		lines = append(lines, fmt.Sprintf("%s, thread %d, replica %d: %s", d.Program, d.Thread, r, replica.State))

@@ -42,6 +42,20 @@ func (t TID) RegularFile(fd FD) (path string, links uint64, ok bool) {
 	return path, uint64(stat.Nlink), ok && stat.Mode&unix.S_IFMT == unix.S_IFREG
 }
 
+// Folder returns such a path for a folder, which may be relative to the thread's working one.
+func (t TID) Folder(name string) (path string, ok bool) {
+	if !strings.HasPrefix(name, "/") {
+		name = t.Path("cwd/" + name)
+	}
+	fd, err := unix.Open(name, unix.O_PATH|unix.O_DIRECTORY|unix.O_CLOEXEC, 0)
+	if err != nil {
+		return "", false
+	}
+	defer unix.Close(fd)
+	path, err = os.Readlink(Self.FDPath(FD(fd)))
+	return path, err == nil
+}
+
 // OpenForWriting reads the mode of a descriptor's link, which shows how it was opened.
 func OpenForWriting(link string) bool {
 	info, err := os.Lstat(link)

@@ -16,3 +16,9 @@ func (t TID) SleepsAt(pc mem.Addr) bool {
 	call, _ := os.ReadFile(t.Path("syscall"))
 	return bytes.Contains(status, []byte("\nState:\tS")) && bytes.HasSuffix(call, fmt.Appendf(nil, " %#x\n", uint64(pc)))
 }
+
+// IsStopped reports whether the thread is in a ptrace stop, as one is whose job has been stopped.
+func (t TID) IsStopped() bool {
+	status, _ := os.ReadFile(t.Path("status"))
+	return bytes.Contains(status, []byte("\nState:\tt"))
+}

@@ -68,9 +68,15 @@ type Report struct {
 
 // A Divergence is the report's account of how the replicas differed.
 type Divergence struct {
-	Kind     string `json:"kind"`
-	Syscall  string `json:"syscall"`
-	Summary  string `json:"summary"`
+	Kind    string `json:"kind"`
+	Syscall string `json:"syscall"`
+	Summary string `json:"summary"`
+	File    string `json:"file"`
+	Origin  *struct {
+		Program string `json:"program"`
+		Pid     int    `json:"pid"`
+		Syscall string `json:"syscall"`
+	} `json:"first_differed"`
 	Replicas []struct {
 		Pid       int     `json:"pid"`
 		Backtrace []Frame `json:"backtrace"`

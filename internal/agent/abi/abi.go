@@ -170,12 +170,14 @@ type Header struct {
 
 // Cursor is what one follower thread reports. Only that follower writes it.
 type Cursor struct {
-	Tail   uint64 // the position after the last op that it replayed
-	_      [56]byte
-	Lap    uint64 // Tail, rounded down to LapSize
-	Want   uint64 // wake me when Head gets here
-	Asleep uint32 // waiting on Head
-	_      [44]byte
+	Tail uint64 // the position after the last op that it replayed
+	// Objection is one more than the position of the latest call in which it found other bytes than its own.
+	Objection uint64
+	_         [48]byte
+	Lap       uint64 // Tail, rounded down to LapSize
+	Want      uint64 // wake me when Head gets here
+	Asleep    uint32 // waiting on Head
+	_         [44]byte
 }
 
 // Replay is how far the threads of one follower have come through the common ring.

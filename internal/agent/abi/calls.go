@@ -43,7 +43,7 @@ const (
 	StepSkipIfNull
 	StepLoop // over the structures that the field points to, of Value bytes each
 	StepRepeat
-	StepMeet // wait until the followers have agreed so far
+	StepMeet // wait until the followers have agreed so far, or go to the monitor if one objects
 	StepInvoke
 	StepSend         // like StepInvoke, but the monitor finishes a short transfer
 	StepWithoutPath  // like StepInvoke, but of the call in Value, which has the third argument for its second

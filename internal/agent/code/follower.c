@@ -40,7 +40,7 @@ static inline uint32_t share_word(uint32_t own __attribute__((unused))) {
 
 static inline void check_chunk(word at, word size) {
 	if (!same_bytes(at, next_record(), size))
-		trap_in_call(TrapWrongCall);
+		cursor()->Objection = objection();
 	consume(whole_records(size));
 }
 
@@ -49,15 +49,21 @@ static inline void share_chunk(word at, word size) {
 	consume(whole_records(size));
 }
 
-static void meet(void) {
+static bool meet(void) {
 	check_word(0);
 	/* Either the leader sees the new tail before it sleeps, or this sees that it sleeps. */
 	fence();
 	if (header()->Waiting)
 		futex(&cursor()->Tail, FUTEX_WAKE, 1);
+	return cursor()->Objection != objection();
 }
 
-static inline bool make_call(const struct Step *step __attribute__((unused))) { return true; }
+static inline bool make_call(const struct Step *step __attribute__((unused))) {
+	/* The leader waits for no verdict on a call that is no output. */
+	if (unlikely(cursor()->Objection == objection()))
+		trap_in_call(TrapWrongCall);
+	return true;
+}
 
 static void note_mask(void) {}
 

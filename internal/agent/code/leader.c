@@ -77,7 +77,7 @@ static void sleep_until_caught_up(OWN struct Cursor *cursor) {
 }
 
 /* Waits until every follower has checked all that has been logged. */
-static void meet(void) {
+static bool meet(void) {
 	check_word(0);
 	STORE_FENCED(header()->Head, block->Shown = block->Position);
 	FOR_EACH_CURSOR(cursor) {
@@ -87,6 +87,11 @@ static void meet(void) {
 		if (!polls_until_caught_up(cursor))
 			sleep_until_caught_up(cursor);
 	}
+	FOR_EACH_CURSOR(cursor) {
+		if (unlikely(cursor->Objection == objection()))
+			return false;
+	}
+	return true;
 }
 
 static inline bool invoke(word number, word second, bool sends_all) {

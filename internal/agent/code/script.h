@@ -19,10 +19,14 @@ static inline void check_chunk(word at, word size);
 static inline void share_chunk(word at, word size);
 /* Comes before each chunk, and before each further round of a loop. */
 static inline void make_room(void);
-static void meet(void);
+/* Reports whether the bytes of an output agree. Only the monitor knows whether they must. */
+static bool meet(void);
 /* Leaves the leader's result in Block.Result, or returns false to give the call to the monitor. */
 static inline bool make_call(const struct Step *step);
 static void note_mask(void);
+
+/* What a follower puts in its cursor if it objects to the current call. */
+static inline uint64_t objection(void) { return block->Begun + 1; }
 
 static inline uint32_t bits_at(uint8_t field) { return *(OWN uint32_t *)at_offset(field); }
 
@@ -130,7 +134,8 @@ static inline bool run_script(const struct Step *step) {
 			step = repeat_loop(step);
 			break;
 		case StepMeet:
-			meet();
+			if (!meet())
+				return false;
 			break;
 		case StepInvoke:
 		case StepSend:

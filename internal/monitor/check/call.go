@@ -84,7 +84,9 @@ func (c *Call) ClearResults() {
 }
 
 // Mismatch returns the error for a difference that only a handler could find.
-func (c *Call) Mismatch(d *calls.Difference) error { return &Mismatch{c.Row(), c.asked.Calls[0], d} }
+func (c *Call) Mismatch(d *calls.Difference) error {
+	return &Mismatch{Row: c.Row(), Leader: c.asked.Calls[0], Difference: d}
+}
 
 // Recheck compares the call again with some of the leader's memory as a handler has read it, since
 // another thread may have changed that after the check.

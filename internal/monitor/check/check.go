@@ -13,13 +13,27 @@ import (
 type Asked struct {
 	Row   *calls.Row
 	Calls []calls.Call // by replica
+
+	Payload Payload
+	Excused *Mismatch // what a first comparison found, unless the payload is Compared
 }
+
+// Payload says how the bytes of a write are treated.
+type Payload uint8
+
+// The treatments.
+const (
+	Compared Payload = iota
+	Withheld         // the Calls show filler where the replicas differ, so the kernel must read a copy
+	Leaders          // they are not compared, which is a weakening
+)
 
 // Mismatch is a call in which the replicas differ.
 type Mismatch struct {
 	Row    *calls.Row
 	Leader calls.Call
 	*calls.Difference
+	Note string // why the difference counts, where that may surprise
 }
 
 func (m *Mismatch) Error() string { return m.Row.Name + " " + m.What }
@@ -52,7 +66,7 @@ func (k *Checker) Asked() Asked {
 	for r, t := range k.set.Threads() {
 		k.asked[r] = t.Call()
 	}
-	return Asked{calls.Lookup(&k.asked[0]), k.asked}
+	return Asked{Row: calls.Lookup(&k.asked[0]), Calls: k.asked}
 }
 
 // begin replaces the set's one Call, so whoever holds that sees the latest comparison.
@@ -92,6 +106,7 @@ func (k *Checker) ForLeader(asked Asked, exposure func(Asked) Exposure) (*Call, 
 		err = c.seal(asked.Calls, reach)
 	}
 	if err != nil {
+		k.Leave()
 		return nil, err
 	}
 	return c, nil
@@ -105,6 +120,7 @@ func (c *Call) reach(exposure Exposure) (calls.Reach, bool) {
 		return reach, false
 	case exposure == Watched:
 		reach = calls.Outputs
+	case c.asked.Payload == Withheld:
 	case exposure == Private || row.Class == calls.Local || len(c.asked.Calls) == 1:
 		return reach, false
 	}
@@ -142,8 +158,13 @@ func (k *Checker) ForMonitor(asked Asked, suits func(Copy) bool) (*Call, error) 
 }
 
 func (c *Call) compare(made []calls.Call) error {
-	checked, difference := c.checker.buffers.checker.Check(c.Row(), made, c.Set().Process().Space())
-	if c.checked = checked; difference != nil {
+	var difference *calls.Difference
+	if checker, addresses := &c.checker.buffers.checker, c.Set().Process().Space(); c.asked.Payload == Leaders {
+		c.checked, difference = checker.CheckAllButPayload(c.Row(), made, addresses)
+	} else {
+		c.checked, difference = checker.Check(c.Row(), made, addresses)
+	}
+	if difference != nil {
 		return c.Mismatch(difference)
 	}
 	return nil

@@ -30,10 +30,11 @@ func (e *Executor) Choose(asked check.Asked) (*check.Call, error) {
 			return c, err
 		}
 	}
-	return e.checkForLeader(asked)
+	return e.ForLeader(asked)
 }
 
-func (e *Executor) checkForLeader(asked check.Asked) (*check.Call, error) {
+// ForLeader has a call compared for the leader to make.
+func (e *Executor) ForLeader(asked check.Asked) (*check.Call, error) {
 	return e.checker.ForLeader(asked, e.around.Exposure)
 }
 

@@ -117,7 +117,10 @@ func (d *Descriptors) DropAll() {
 	}
 }
 
-// Bar does so for good, when the process's threads cease to have one table to themselves.
+// IsBarred implements inflight.Table.
+func (d *Descriptors) IsBarred() bool { return d.barred }
+
+// Bar lets go of them for good, when the process's threads cease to have one table to themselves.
 func (d *Descriptors) Bar() {
 	d.DropAll()
 	d.barred = true

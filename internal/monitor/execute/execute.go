@@ -4,9 +4,12 @@
 package execute
 
 import (
+	"time"
+
 	"golang.org/x/sys/unix"
 
 	"tandem/internal/calls"
+	"tandem/internal/guest/sys"
 	"tandem/internal/monitor/check"
 	"tandem/internal/monitor/replica"
 	"tandem/internal/tracee"
@@ -35,6 +38,10 @@ type Surroundings interface {
 	Exposure(asked check.Asked) check.Exposure
 	// Emulates reports whether a descriptor's contents differ between replicas.
 	Emulates(tracee.FD) bool
+	// Admit runs before each attempt of the leader's at a call. A failure stands for the attempt's result.
+	Admit(c *check.Call) (calls.Result, error)
+	// WasRecalled reports whether the monitor may have cut the latest attempt short, on a stream.
+	WasRecalled(c *check.Call) bool
 	// Await collects a call that the leader has started, which may take any length of time.
 	Await(c *check.Call, leader replica.Stopped) (calls.Result, error)
 	// BeforeRetry runs when a call has been interrupted for no signal of the program's.
@@ -81,7 +88,7 @@ func (e *Executor) Run(c *check.Call) (Outcome, error) {
 		if made || err != nil {
 			return Returned, err
 		}
-		if c, err = e.checkForLeader(c.Asked()); err != nil {
+		if c, err = e.ForLeader(c.Asked()); err != nil {
 			return Returned, err
 		}
 	}
@@ -120,7 +127,23 @@ type leaderCall struct {
 }
 
 // attempt makes the call, or a part of it, once.
-func (l leaderCall) attempt(r replica.Request) (result calls.Result, err error) {
+func (l leaderCall) attempt(r replica.Request) (calls.Result, error) {
+	if failure, err := l.around.Admit(l.call); failure != 0 || err != nil {
+		return failure, err
+	}
+	return l.enter(r)
+}
+
+// Nap has the leader sleep before an attempt, as if it waited in its call.
+func (e *Executor) Nap(c *check.Call, length time.Duration) (calls.Result, error) {
+	leader, err := e.set.StopLeader()
+	if err != nil {
+		return 0, err
+	}
+	return leaderCall{e, c, leader}.enter(replica.Call(sys.Poll, 0, 0, uint64(length.Milliseconds())))
+}
+
+func (l leaderCall) enter(r replica.Request) (result calls.Result, err error) {
 	if err := l.leader.Enter(r); err != nil {
 		return 0, err
 	}

@@ -56,6 +56,9 @@ func (e *Executor) takeHeadStart(asked check.Asked) {
 	}
 }
 
+// HasHeadStart reports whether it has sent any.
+func (e *Executor) HasHeadStart() bool { return e.headStart > 0 }
+
 // firstPart is what the leader starts with.
 func (l leaderCall) firstPart() replica.Request {
 	if l.batchSize() > 0 {
@@ -73,6 +76,8 @@ func (l leaderCall) complete(first replica.Request, result calls.Result) (calls.
 		return l.completeFill(first, result)
 	case l.batchSize() > 0:
 		return l.completeBatch(result)
+	case result > 0 && l.around.WasRecalled(l.call):
+		return l.completeRecalled(result)
 	}
 	return result, nil
 }
@@ -153,11 +158,10 @@ func (p *proxy) completeFromDisk(nr calls.Number, args calls.Args, got calls.Res
 
 // batchSize is the number of messages in such a batch, or zero for any other call.
 func (l leaderCall) batchSize() uint64 {
-	const mostInBatch = 1024
 	if l.call.Row().Completion != calls.SendsEach || !l.call.IsCopied() {
 		return 0
 	}
-	return uint64(min(uint32(l.call.Args()[2]), mostInBatch))
+	return uint64(min(uint32(l.call.Args()[2]), guest.MostVectors))
 }
 
 // message reads a header. If it cannot, the kernel will find the same fault.

@@ -52,12 +52,15 @@ func (s *Scene) differed(m *check.Mismatch) *report.Divergence {
 	if d.Data {
 		found.Kind = report.Data
 		found.Summary = fmt.Sprintf("%s %s (argument %d)", call, d.What, d.Arg+1)
-		found.Details = []string{fmt.Sprintf("offset %d of %d   replica 0: % x   replica %d: % x", d.Offset, d.Length, d.Leader, d.Replica, d.Follower)}
+		found.Details = []string{d.Bytes()}
 		if m.Row.Class == calls.Output {
 			s.nameFile(found, tracee.FD(m.Leader.Args[0]))
 		}
 	} else {
 		found.Details = []string{fmt.Sprintf("replica 0: %#x   replica %d: %#x", d.LeaderValue, d.Replica, d.FollowerValue)}
+	}
+	if m.Note != "" {
+		found.Details = append(found.Details, m.Note)
 	}
 	blameLeak(found, d, s.space().Layout)
 	return found

@@ -163,12 +163,14 @@ func (r *Rig) handle(checked *check.Call) error {
 // surroundings is a run with nothing else in it. It implements execute.Surroundings and lockstep.Breaker.
 type surroundings struct{ rig *Rig }
 
-func (s surroundings) IsAlone() bool                       { return !s.rig.Crowded }
-func (s surroundings) Exposure(check.Asked) check.Exposure { return s.rig.Shared }
-func (surroundings) Emulates(tracee.FD) bool               { return false }
-func (surroundings) BeforeRetry() error                    { return nil }
-func (surroundings) Due() bool                             { return false }
-func (surroundings) Break() error                          { return nil }
+func (s surroundings) IsAlone() bool                         { return !s.rig.Crowded }
+func (s surroundings) Exposure(check.Asked) check.Exposure   { return s.rig.Shared }
+func (surroundings) Emulates(tracee.FD) bool                 { return false }
+func (surroundings) BeforeRetry() error                      { return nil }
+func (surroundings) Admit(*check.Call) (calls.Result, error) { return 0, nil }
+func (surroundings) WasRecalled(*check.Call) bool            { return false }
+func (surroundings) Due() bool                               { return false }
+func (surroundings) Break() error                            { return nil }
 
 func (surroundings) Await(_ *check.Call, leader replica.Stopped) (calls.Result, error) {
 	return leader.Finish()

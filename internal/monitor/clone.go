@@ -90,8 +90,12 @@ func (c *cloneCall) request(t replica.Stopped) replica.Request {
 // spawnAll makes the child in every replica, and leaves the parents stopped inside the call.
 func (c *cloneCall) spawnAll() error {
 	s, threads := c.parent, c.call.Threads
+	addsThread := c.Has(unix.CLONE_VM) && !c.Has(unix.CLONE_VFORK)
+	if addsThread {
+		s.private.ForeseeThread(threads)
+	}
 	// Code can be patched only while no other thread runs it.
-	if s.memory.PatchesThreads() && c.Has(unix.CLONE_VM) && !c.Has(unix.CLONE_VFORK) {
+	if addsThread && s.memory.PatchesThreads() {
 		if err := s.memory.agent.Start(threads); err != nil {
 			return err
 		}

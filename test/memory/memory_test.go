@@ -22,7 +22,7 @@ func TestReplicasMayAllocateDifferently(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			command := harness.Program(t, "honest", name)
 			command.Native(t).Finished()
-			if harness.Policy() == "strict" {
+			if command = command.With("--agent", "secure-woc"); harness.Policy() == "strict" {
 				command.CanDiverge(t)
 				return
 			}
@@ -39,6 +39,29 @@ func TestSerialThreadsMayAllocateDifferently(t *testing.T) {
 	harness.Repeat(t, soakRuns, func(t *testing.T) {
 		harness.Program(t, "honest", "between_sync_ops").With("--agent", "serial").Run(t).Finished()
 	})
+}
+
+func TestThreadsTakeTurnsOnHeapsThatDiffer(t *testing.T) {
+	harness.IgnoresPolicy(t)
+	for _, name := range []string{"threads_after_small_drift", "threads_after_drift", "threads_after_hot_drift"} {
+		t.Run(name, func(t *testing.T) {
+			harness.Repeat(t, soakRuns, func(t *testing.T) {
+				r := harness.Program(t, "honest", name).With("--no-weakening").Run(t).Finished().Said("its heap has grown differently")
+				r.Require(r.SerialNotices() == 1 && r.Report().Agent == "serial", "want the serial agent, and one notice")
+			})
+		})
+	}
+	r := harness.Program(t, "honest", "allocating_threads").Run(t).Finished().Silent()
+	r.Require(r.Report().Agent == "secure-woc", "heaps that are alike must keep the parallel agent")
+}
+
+func TestHeapsThatDriftAmongThreadsAreNamed(t *testing.T) {
+	harness.IgnoresPolicy(t)
+	command := harness.Program(t, "honest", "drift_among_threads")
+	r := command.Run(t)
+	r.Diverged()
+	r.Said("heaps have grown differently", "--agent serial")
+	harness.Repeat(t, soakRuns, func(t *testing.T) { command.With("--agent", "serial").Run(t).Finished() })
 }
 
 func TestASignalReachesALoopOfPrivateCalls(t *testing.T) {

@@ -113,9 +113,7 @@ func (sp *Space) applyProfiles(mod *Module) error {
 	if err := sp.Settings.Admit(sp.Program, mod.File, mayTakeTurns, sp.Record); err != nil {
 		return err
 	}
-	if sp.Files.AnnounceSerial(sp.Program, &sp.Settings); sp.reported {
-		sp.Report()
-	}
+	sp.announceAgent()
 	return nil
 }
 

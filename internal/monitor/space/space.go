@@ -124,6 +124,18 @@ func (sp *Space) IsThreaded() bool { return sp.members-sp.sleepers > 1 }
 // IsSerial reports whether they take turns.
 func (sp *Space) IsSerial() bool { return sp.Settings.Agent == agent.Serial }
 
+// ChooseSerial changes to that agent in the user's place, and says why. There must be only one thread.
+func (sp *Space) ChooseSerial(why string) {
+	sp.Settings.ChooseSerial(why)
+	sp.announceAgent()
+}
+
+func (sp *Space) announceAgent() {
+	if sp.Files.AnnounceSerial(sp.Program, &sp.Settings); sp.reported {
+		sp.Report()
+	}
+}
+
 // PatchesThreads reports whether the code must be patched before it has a second thread.
 func (sp *Space) PatchesThreads() bool { return !sp.IsSerial() && sp.Settings.Agent != agent.None }
 
@@ -146,9 +158,11 @@ func (sp *Space) Refuse(what, why string) error {
 
 // NoteExecutable announces code that would be at the same addresses in every replica.
 func (sp *Space) NoteExecutable(r mem.Range) error {
+	if sp.Layout.Level() == layout.None {
+		return nil
+	}
 	// Each replica's own memory may lie elsewhere by chance, which is no protection.
-	alike := sp.Counterpart(r.Start, 1) == r.Start || sp.Layout.Level() == layout.Code && sp.Layout.Own(0).Covers(r)
-	if sp.Layout.Level() == layout.None || !alike {
+	if alike := sp.Counterpart(r.Start, 1) == r.Start || sp.Layout.Level() == layout.Code && sp.Layout.Own(0).Covers(r); !alike {
 		return nil
 	}
 	if mod := sp.modules[0]; mod.Image.Fixed() && sp.Extent(mod, 0).Covers(r) {

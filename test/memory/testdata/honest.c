@@ -1,6 +1,7 @@
 // Programs whose replicas allocate differently, and show no address.
 #include "uneven.h"
 
+#include <stdbool.h>
 #include <sys/epoll.h>
 #include <sys/time.h>
 
@@ -71,6 +72,59 @@ CASE(between_sync_ops) {
 	pthread_t first = spawn(locking, 0), second = spawn(locking, 0);
 	join(first);
 	join(second);
+}
+
+// Which locks malloc takes depends on the sizes that it has at hand.
+THREAD(allocating) {
+	char *blocks[64] = {0};
+	for (int i = 0; i < 3000; i++) {
+		free(blocks[i * 7 % COUNT(blocks)]);
+		CHECK((blocks[i * 7 % COUNT(blocks)] = malloc(1 + (argument ? own_hash(i) : i * 37u) % 2000)));
+		if (i % 500 == 0)
+			monitored_call();
+	}
+	return NULL;
+}
+
+static void allocate_in_threads(bool uneven) {
+	pthread_t first = spawn(allocating, uneven), second = spawn(allocating, uneven);
+	allocating(NULL);
+	join(first);
+	join(second);
+}
+
+// It leaves the break where it is.
+static void litter_heap(void) {
+	for (int i = 0; i < 40; i++) {
+		char *volatile block = malloc(1 + own_hash(i) % 1000);
+		if (i % 2)
+			free(block);
+	}
+}
+
+CASE(allocating_threads) { allocate_in_threads(false); }
+
+CASE(threads_after_small_drift) {
+	litter_heap();
+	allocate_in_threads(false);
+}
+
+CASE(threads_after_drift) {
+	case_heap();
+	allocate_in_threads(true);
+}
+
+// The agent is already there when the choice is made.
+CASE(threads_after_hot_drift) {
+	warm_up();
+	shift_mappings();
+	allocate_in_threads(true);
+}
+
+CASE(drift_among_threads) {
+	spawn(idle, 0);
+	shift_mappings();
+	allocate_in_threads(true);
 }
 
 static volatile sig_atomic_t ticks;

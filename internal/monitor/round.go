@@ -80,6 +80,7 @@ func (s *threadSet) meet(phase replica.Phase) (reason replica.Reason, err error)
 	if err == nil {
 		s.executor.SawLeader()
 		s.pace.Arrived()
+		err = s.loops.Aligner.Tidy()
 	}
 	return reason, err
 }
@@ -130,7 +131,7 @@ func (s *threadSet) watch(now time.Time) {
 	if !s.IsMeeting() {
 		return
 	}
-	if err := cmp.Or(s.rendezvous.CheckCounts(), s.progress.Check(s.Set, now)); err != nil && !s.Dying() {
+	if err := cmp.Or(s.rendezvous.CheckCounts(), s.progress.Check(s.Set, s.loops.Skew(), now)); err != nil && !s.Dying() {
 		s.fail(err)
 	}
 	s.loops.Tick(now)

@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"tandem/internal/monitor/agents"
+	"tandem/internal/monitor/align"
 	"tandem/internal/monitor/channels"
 	"tandem/internal/monitor/check"
 	"tandem/internal/monitor/execute"
@@ -79,7 +80,8 @@ func (p *process) newSet(tids []tracee.TID, parent *threadSet, mask tracee.Signa
 	s.private = private.NewThread(set, s.filters)
 	sorter := &stops.Sorter{Policy: m.Policy, Signals: s.signals, Agent: s.agent, Inputs: m.inputs, Private: s.private}
 	set.Handle(sorter)
-	s.loops = loops.Breaker{Set: set, Sorter: sorter, Signals: s.signals, Turn: s.turn, Agent: s.agent}
+	s.loops = loops.Breaker{Set: set, Sorter: sorter, Signals: s.signals, Turn: s.turn, Agent: s.agent,
+		Aligner: align.Aligner{Set: set, Sorter: sorter, Signals: s.signals}}
 	s.rendezvous = lockstep.New(set.Task, set.Threads(), set, &s.loops, s.private)
 	if parent != nil {
 		s.join(p.memory)

@@ -200,7 +200,13 @@ func (t TID) Process() (TID, bool) {
 // CPUTime returns how long the thread has run, or zero if it has ended.
 func (t TID) CPUTime() time.Duration {
 	const tick = 10 * time.Millisecond
-	text, _ := os.ReadFile(t.Path("task/" + strconv.Itoa(int(t)) + "/stat"))
+	folder := t.Path("task/" + strconv.Itoa(int(t)))
+	text, _ := os.ReadFile(folder + "/schedstat") // It is finer than ticks, but not every kernel has it.
+	ran, _, _ := strings.Cut(string(text), " ")
+	if nanoseconds, _ := strconv.ParseInt(ran, 10, 64); nanoseconds > 0 {
+		return time.Duration(nanoseconds)
+	}
+	text, _ = os.ReadFile(folder + "/stat")
 	// The thread's name comes first, and may hold spaces and brackets.
 	fields := bytes.Fields(text[bytes.LastIndexByte(text, ')')+1:])
 	if len(fields) < 13 {

@@ -51,13 +51,6 @@ func TestSerialRunsThreadedPrograms(t *testing.T) {
 	})
 }
 
-func TestSerialReportsAWaitThatItCannotPass(t *testing.T) {
-	command := serially(t, "testdata/wandering_wait.c")
-	command.Native(t).Succeeded()
-	result := command.Run(t)
-	result.Require(result.Diverged().Kind == "stall", "the kind is not stall")
-}
-
 func build(t *testing.T, tool string, args ...string) harness.Command {
 	t.Helper()
 	program := filepath.Join(t.TempDir(), "program")

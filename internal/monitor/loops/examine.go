@@ -17,7 +17,8 @@ const quickSteps, thoroughSteps = 256, 2048
 
 // shape is what stepping a thread has shown.
 type shape struct {
-	spins    bool     // its registers came back to an earlier state
+	spins    bool     // its general registers came back to an earlier state
+	drifts   bool     // yet it has changed memory or other registers
 	accesses int      // if it keeps to the same instructions and addresses, how many pairs of them
 	at       mem.Addr // where it was left, in either case
 }
@@ -32,6 +33,7 @@ type examination struct {
 	thread replica.Stopped
 	// paused is false once anything else has stopped the thread. That has then been dealt with instead.
 	paused bool
+	trace  []mem.Addr // the instructions that it has been stepped through
 }
 
 // examine pauses a running thread and steps it. If it is in a loop, it is left at its counterpart of
@@ -41,15 +43,16 @@ func (e *examination) examine(running *replica.Thread, leaders shape, thorough b
 	if thorough {
 		steps = thoroughSteps
 	}
-	states, accesses := map[tracee.Regs]bool{}, map[access]bool{}
+	states, accesses := map[tracee.Regs]int{}, map[access]bool{}
 	var lowest mem.Addr
-	lastNew := 0
+	lastNew, lastChange := 0, -1
 	err := e.stop(running)
 	for i := 0; e.paused && err == nil && i < 2*steps && !e.isAtWork(); i++ {
 		pc, state, settled := e.thread.PC(), e.thread.Regs().Raw, i >= steps && lastNew < steps/2
 		if e.isPresentable() {
-			if states[state] && (!leaders.spins || pc == running.Own(leaders.at)) {
-				return shape{spins: true, at: pc}, nil
+			first, recurs := states[state]
+			if recurs && (!leaders.spins || e.isAt(leaders.at)) {
+				return shape{spins: true, drifts: lastChange >= first, at: pc}, nil
 			}
 			if settled && pc == lowest {
 				return shape{accesses: len(accesses), at: pc}, nil
@@ -57,16 +60,34 @@ func (e *examination) examine(running *replica.Thread, leaders shape, thorough b
 			if i >= steps && !settled {
 				break
 			}
-			if states[state] = true; lowest == 0 || pc < lowest {
+			if states[state] = i; lowest == 0 || pc < lowest {
 				lowest = pc
 			}
 		}
-		if now := nextAccess(e.thread, thorough); !accesses[now] {
+		now, vector := nextAccess(e.thread)
+		if !accesses[now] {
 			accesses[now], lastNew = true, i
 		}
-		err = e.step()
+		e.trace = append(e.trace, pc)
+		before := e.load(now)
+		if err = e.step(); vector || e.load(now) != before {
+			lastChange = i
+		}
 	}
 	return shape{}, err
+}
+
+// isAt reports whether the thread stands at its counterpart of an instruction of the leader's. In another
+// build of the program, any will do.
+func (e *examination) isAt(leaders mem.Addr) bool {
+	if e.space.HasVariants() {
+		there, _ := e.space.PlaceOf(leaders, 0)
+		here, _ := e.space.PlaceOf(e.thread.PC(), e.thread.Index())
+		if here.Module != there.Module {
+			return true
+		}
+	}
+	return e.thread.PC() == e.thread.Own(leaders)
 }
 
 func (e *examination) inAgent() bool { return e.space.InAgent(e.thread.Thread(), e.thread.PC()) }
@@ -82,24 +103,49 @@ func (e *examination) isPresentable() bool {
 	return !e.inAgent() && (!inside || phase == patch.Boundary)
 }
 
-// nextAccess decodes the instruction that the thread is about to run.
-func nextAccess(t replica.Stopped, wanted bool) access {
+// nextAccess decodes the instruction that the thread is about to run, and says whether that may compute
+// in other registers than the general ones.
+func nextAccess(t replica.Stopped) (next access, vector bool) {
 	var code [x86.MaxLen]byte
 	var in x86.Inst
-	next, regs := access{pc: t.PC()}, t.Regs()
-	if !wanted || in.Decode(code[:t.Read(next.pc, code[:])]) != nil {
-		return next
+	next.pc = t.PC()
+	if in.Decode(code[:t.Read(next.pc, code[:])]) != nil {
+		return next, false
 	}
-	const lea = 0x8d
-	if operand, ok := in.Mem(); ok && !in.IsNop() && !in.Is(x86.OneByte, lea) {
+	regs := t.Regs()
+	if operand, ok := in.Mem(); ok && !in.IsNop() && !in.IsLEA() && in.Segment != x86.GS {
+		next.operand = mem.Addr(operand.Disp)
+		if operand.RIPRelative {
+			next.operand += next.pc.Add(uint64(in.Len))
+		}
+		if in.Segment == x86.FS {
+			next.operand += mem.Addr(*regs.ThreadPointer())
+		}
 		if operand.Base != x86.NoReg {
-			next.operand = mem.Addr(*regs.General(operand.Base))
+			next.operand += mem.Addr(*regs.General(operand.Base))
 		}
 		if operand.Index != x86.NoReg {
 			next.operand += mem.Addr(*regs.General(operand.Index) * uint64(operand.Scale))
 		}
 	}
-	return next
+	return next, computesInVectors(&in)
+}
+
+// computesInVectors recognises floating-point and vector arithmetic, but not plain moves or zeroing.
+func computesInVectors(in *x86.Inst) bool {
+	const firstFloat, lastFloat, firstPacked, packedXor = 0x58, 0x5f, 0xd0, 0xef
+	if in.Map != x86.Map0F {
+		return in.Encoding != x86.Legacy
+	}
+	return firstFloat <= in.Opcode && in.Opcode <= lastFloat || in.Opcode >= firstPacked && in.Opcode != packedXor
+}
+
+// load reads the start of what an access names, if that is anything.
+func (e *examination) load(a access) (start [8]byte) {
+	if a.operand != 0 {
+		e.thread.Read(a.operand, start[:])
+	}
+	return start
 }
 
 func (e *examination) stop(running *replica.Thread) (err error) {

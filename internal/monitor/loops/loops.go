@@ -1,19 +1,23 @@
 // Package loops brings threads to a rendezvous that make no calls and no sync ops while a signal, or
 // another thread, waits for them to.
+//
+// A thread that spins can be stopped at any turn of its loop. One that computes is aligned, so that all
+// replicas stop at the same turn. If that cannot be done, it is stopped inexactly where that is likely to
+// do no harm, and else left to run for as long as it likes.
 package loops
 
 import (
-	"fmt"
 	"slices"
 	"time"
 
+	"tandem/internal/mem"
 	"tandem/internal/monitor/agents"
+	"tandem/internal/monitor/align"
 	"tandem/internal/monitor/replica"
 	"tandem/internal/monitor/signals"
 	"tandem/internal/monitor/space"
 	"tandem/internal/monitor/task"
 	"tandem/internal/monitor/turns"
-	"tandem/internal/report"
 	"tandem/internal/tracee"
 )
 
@@ -27,8 +31,6 @@ const (
 	loopPatience = 2 * time.Second
 	// turnPatience is the same for a loop that keeps other threads from running.
 	turnPatience = 250 * time.Millisecond
-	// turnLimit is how long a thread may keep the serial agent's turn without any rendezvous.
-	turnLimit = 45 * time.Second
 )
 
 // Breaker is the lockstep.Breaker of one set.
@@ -38,20 +40,34 @@ type Breaker struct {
 	Signals *signals.Thread
 	Turn    *turns.Thread
 	Agent   *agents.Thread
+	Aligner align.Aligner
 
 	pause  time.Duration
 	due    time.Time
 	nudged bool // that time has come
 
-	round    uint64        // the rendezvous after which the rest was noted
-	startCPU time.Duration // the leader's
-	last     shape
+	stretch  stretch
+	schedule schedule
 
 	brokenFor string
+	skew      time.Duration
+}
+
+// stretch is what has been seen of a set since its last rendezvous.
+type stretch struct {
+	round       uint64
+	start       align.Times // at the first look
+	last        shape
+	alignAfter  time.Duration // the leader's processor time, if an attempt has been made
+	strays      int           // attempts in which a thread has left the loop
+	unalignable bool
 }
 
 // BrokenFor says why a loop was once broken at a different turn in each replica, if one was.
 func (b *Breaker) BrokenFor() string { return b.brokenFor }
+
+// Skew is how long the loops that were broken in that way had run. One replica may lag by as much.
+func (b *Breaker) Skew() time.Duration { return b.skew }
 
 func (b *Breaker) isAwaited() bool {
 	_, held := b.Signals.Held()
@@ -83,6 +99,9 @@ func (b *Breaker) Released() {
 func (b *Breaker) Tick(now time.Time) {
 	switch {
 	case !b.isAwaited():
+		if b.runsAlone() && b.stretch.round != b.Set.Rounds()+1 {
+			b.used() // Something may come to wait for it.
+		}
 	case b.due.After(now):
 		b.Set.Task.Scheduler().Hurry(b.due.Sub(now))
 	default:
@@ -102,15 +121,8 @@ func (b *Breaker) Break() (err error) {
 	b.Signals.Hasten()
 	b.Set.SetAttention(true)
 	caught := false
-	if !slices.ContainsFunc(b.Set.Threads(), func(t *replica.Thread) bool { return !t.IsRunning() }) {
-		used, contested := b.timeSinceRendezvous(), b.Turn.IsContested()
-		if contested && used > turnLimit {
-			return &report.Divergence{Kind: report.Stall,
-				Summary: fmt.Sprintf("a thread has run for %s without a call, while others wait for their turn", used.Round(time.Second)),
-				Cause:   "The serial agent can switch threads only at a call, or in a loop that keeps to the same few addresses.",
-				Next:    "if the program is free of races, try --agent secure-woc"}
-		}
-		caught, err = b.catch(used >= loopPatience || contested && used >= turnPatience)
+	if b.allRun() {
+		caught, err = b.catch()
 	}
 	if b.due, b.pause = (time.Time{}), min(2*b.pause, task.SlowTick); caught {
 		b.pause = 0
@@ -120,54 +132,90 @@ func (b *Breaker) Break() (err error) {
 	return err
 }
 
-// timeSinceRendezvous is the leader's processor time, from the first look after it.
-func (b *Breaker) timeSinceRendezvous() time.Duration {
-	used := b.Set.Leader().ID().CPUTime()
-	if round := b.Set.Rounds() + 1; b.round != round {
-		b.round, b.startCPU, b.last = round, used, shape{}
-	}
-	return used - b.startCPU
+func (b *Breaker) allRun() bool {
+	return !slices.ContainsFunc(b.Set.Threads(), func(t *replica.Thread) bool { return !t.IsRunning() })
 }
 
-// catch stops each replica in turn and steps it. If each comes back to an earlier state it is
-// spinning, and any turn of its loop is as good as another.
-func (b *Breaker) catch(impatient bool) (bool, error) {
+// used returns each replica's processor time, from the first look after the last rendezvous.
+func (b *Breaker) used() (used align.Times) {
+	for r, t := range b.Set.Threads() {
+		used[r] = t.ID().CPUTime()
+	}
+	if round := b.Set.Rounds() + 1; b.stretch.round != round {
+		b.stretch = stretch{round: round, start: used}
+	}
+	for r := range used {
+		used[r] -= b.stretch.start[r]
+	}
+	return used
+}
+
+// catch takes one look at a set whose threads all run, and reports whether it has made them arrive.
+func (b *Breaker) catch() (bool, error) {
+	used := b.used()
+	impatient := used[0] >= loopPatience || b.Turn.IsContested() && used[0] >= turnPatience
+	if b.mayAlign() && !b.stretch.unalignable {
+		// Once the replicas differ in a count, they may never be in the same state again.
+		impatient = impatient && (b.brokenFor != "" || b.stretch.strays >= signalStrays && b.isLone())
+	}
+	caught, leaders, trace, err := b.examineAll(impatient)
+	if caught || err != nil || !b.mayAlign() || !b.allRun() || len(trace) == 0 {
+		return caught, err
+	}
+	if used[0] < max(b.stretch.alignAfter, b.schedule.patience(leaders)) {
+		return false, nil
+	}
+	return b.align(trace)
+}
+
+// examineAll stops each replica in turn and steps it. If each comes back to an earlier state it is
+// spinning, and any turn of its loop is as good as another. It also returns what it has seen of the leader.
+func (b *Breaker) examineAll(impatient bool) (caught bool, leaders shape, trace []mem.Addr, err error) {
 	var paused []replica.Stopped
-	var leaders shape
-	exact, sp := true, space.Of(b.Set.Process())
+	exact := true
 	for _, t := range b.Set.Threads() {
-		e := examination{Breaker: b, space: sp}
+		e := examination{Breaker: b, space: space.Of(b.Set.Process())}
 		found, err := e.examine(t, leaders, impatient)
 		if err != nil {
-			return false, err
+			return false, leaders, nil, err
 		}
 		if e.paused {
 			paused = append(paused, e.thread)
 		}
-		exact = exact && found.spins
-		if !e.paused || !e.isPresentable() || !found.spins && !(impatient && b.mayBreakInexactly(t, found, leaders)) {
-			return false, letGo(paused)
+		breakable := e.paused && e.isPresentable() && b.mayBreak(t, found, leaders, impatient)
+		if t.IsLeader() && e.paused {
+			leaders, trace = found, e.trace
 		}
-		if t.IsLeader() {
-			leaders = found
+		if exact = exact && found.spins && !found.drifts; !breakable {
+			return false, leaders, trace, letGo(paused)
 		}
 	}
 	if !b.Set.CaughtUp() {
-		return false, letGo(paused)
+		return false, leaders, nil, letGo(paused)
 	}
 	if !exact {
-		b.brokenFor = "to let another thread run"
-		if sig, held := b.Signals.Held(); held {
-			b.brokenFor = "for " + tracee.SignalName(sig)
-		}
+		b.noteInexact()
 	}
+	b.arrive(paused)
+	return true, leaders, nil, nil
+}
+
+func (b *Breaker) noteInexact() {
+	used := b.used()
+	b.skew += slices.Max(used[:])
+	b.brokenFor = "to let another thread run"
+	if sig, held := b.Signals.Held(); held {
+		b.brokenFor = "for " + tracee.SignalName(sig)
+	}
+}
+
+func (b *Breaker) arrive(paused []replica.Stopped) {
 	for _, t := range paused {
-		if original, _, ok := sp.InTrampoline(t.PC(), t.Index()); ok {
+		if original, _, ok := space.Of(b.Set.Process()).InTrampoline(t.PC(), t.Index()); ok {
 			t.Present(original)
 		}
 		t.Arrive(replica.Arrival{Reason: replica.ForSignal})
 	}
-	return true, nil
 }
 
 func letGo(paused []replica.Stopped) error {
@@ -179,17 +227,25 @@ func letGo(paused []replica.Stopped) error {
 	return nil
 }
 
+// mayBreak reports whether a thread may be stopped where an examination has left it.
+func (b *Breaker) mayBreak(t *replica.Thread, found, leaders shape, impatient bool) bool {
+	if found.spins {
+		return !found.drifts || !b.mayAlign() || b.stretch.unalignable || b.brokenFor != ""
+	}
+	return impatient && b.mayBreakInexactly(t, found, leaders)
+}
+
 // mayBreakInexactly reports whether no other thread could see that replicas were stopped at
 // different points. Under the other agents, that is so between any two sync ops. The serial
 // agent knows no sync ops, so all replicas must have settled in the same small loop.
 func (b *Breaker) mayBreakInexactly(t *replica.Thread, found, leaders shape) bool {
-	if !b.Turn.IsSerial() || space.Of(b.Set.Process()).Members() == 1 {
+	if !b.Turn.IsSerial() || b.isLone() {
 		return true
 	}
 	if !t.IsLeader() {
 		return found.accesses == leaders.accesses && found.at == t.Own(leaders.at)
 	}
-	before := b.last
-	b.last = found
+	before := b.stretch.last
+	b.stretch.last = found
 	return found.accesses > 0 && found == before
 }

@@ -35,8 +35,8 @@ type Progress struct {
 	read bool
 }
 
-// Check looks at a set that is meeting.
-func (seen *Progress) Check(set *replica.Set, now time.Time) error {
+// Check looks at a set that is meeting. skew is how much work of before its last rendezvous a replica may have left.
+func (seen *Progress) Check(set *replica.Set, skew time.Duration, now time.Time) error {
 	if err := checkCursors(set); err != nil {
 		return err
 	}
@@ -59,7 +59,7 @@ func (seen *Progress) Check(set *replica.Set, now time.Time) error {
 	seen.looked, seen.read = now, true
 	for w, waiter := range set.Threads() {
 		// It may have run for a whole watch before its time was first read.
-		allowance := stallGrace + stallFactor*(used[w]-seen.threads[w].first+stallWatch)
+		allowance := stallGrace + stallFactor*(used[w]-seen.threads[w].first+stallWatch+skew)
 		for r, t := range set.Threads() {
 			if spent := used[r] - seen.threads[r].atOp; isWaiting(waiter) && !isWaiting(t) && spent > allowance {
 				return stalled(t, spent)

@@ -1,0 +1,23 @@
+package layout
+
+import "tandem/internal/mem"
+
+// Transfer is Translate for an address of any replica's.
+func (l *Layout) Transfer(a mem.Addr, from, to int) mem.Addr {
+	if leaders := a - l.dataBase[from] + l.dataBase[0]; l.data().Contains(leaders) {
+		return l.Translate(leaders, to)
+	}
+	if mem.Span(l.gates[from], GateSize).Contains(a) {
+		return a - l.gates[from] + l.gates[to]
+	}
+	if !mem.Span(l.imageBase[from], sharedZone).Contains(a) {
+		return a
+	}
+	for i := range l.images {
+		s := &l.images[i]
+		if leaders := a - l.imageBase[from] - s.shift[from] + l.imageBase[0] + s.shift[0]; l.slotAt(leaders) == s {
+			return l.Translate(leaders, to)
+		}
+	}
+	return a
+}

@@ -1,0 +1,134 @@
+package align
+
+import (
+	"bytes"
+	"cmp"
+	"encoding/binary"
+	"slices"
+
+	"tandem/internal/breakpoint"
+	"tandem/internal/mem"
+	"tandem/internal/x86"
+)
+
+const (
+	wordSize = 8
+	// maxPages bounds a snapshot. Small mappings come first.
+	maxPages = 16 << 10
+	// A state has the first wordsOfPage words that have changed in each page, and all those near the top of the stack.
+	wordsOfPage       = 8
+	redZone, stackTop = 128, 512
+	// deadStack is how far below the stack pointer nothing counts.
+	deadStack = 64 << 10
+	// canaryOffset is where the ABI keeps the stack's canary, from the thread pointer.
+	canaryOffset = 0x28
+)
+
+// snapshot is a copy of the pages that a replica can have written to, the registers' slots among them.
+type snapshot []extent
+
+type extent struct {
+	start mem.Addr
+	bytes []byte
+}
+
+// snapshot takes one of a thread that has trapped.
+func (r *runner) snapshot() (taken snapshot, err error) {
+	all, err := r.ID().Written(maxPages)
+	regs := r.Regs()
+	slots, top := mem.Addr(r.place.Slots()), mem.PageDown(regs.SP())
+	for _, pages := range all {
+		if hidden := r.space().Layout.IsHidden(pages) || pages.Overlaps(r.Gate()); !hidden && !pages.Contains(slots) {
+			taken = append(taken, r.copyOf(pages))
+		}
+	}
+	// What changes fastest is likeliest to be near the stack pointer.
+	slices.SortStableFunc(taken, func(a, b extent) int { return cmp.Compare(a.distance(top), b.distance(top)) })
+	return slices.Insert(taken, 0, r.copyOf(mem.Span(slots, mem.PageSize))), err
+}
+
+func (r *runner) copyOf(pages mem.Range) extent {
+	copied := make([]byte, pages.Size())
+	return extent{pages.Start, copied[:r.Read(pages.Start, copied)]}
+}
+
+func (e extent) distance(to mem.Addr) mem.Addr { return max(e.start, to) - min(e.start, to) }
+
+// word is some of the state of a thread, at its replica's address.
+type word struct {
+	at    mem.Addr
+	value uint64
+}
+
+// state returns what tells this moment of a thread that has trapped from others: the words that have
+// changed since a snapshot. If thorough, it adds the numbers and addresses in registers and on top of the
+// stack, where a slow outer loop would count. Those may be stale, and so differ between replicas.
+func (r *runner) state(before snapshot, thorough bool) (words []word) {
+	regs, slots := r.Regs(), r.place.Slots()
+	top := mem.Range{Start: regs.SP() - redZone, End: regs.SP() + stackTop}
+	dead := mem.Range{Start: regs.SP() - deadStack, End: top.Start}
+	canary, _ := mem.Load[uint64](r, mem.Addr(*regs.ThreadPointer()).Add(canaryOffset))
+	var steady []word
+	for _, old := range before {
+		now := r.copyOf(mem.Span(old.start, uint64(len(old.bytes))))
+		for offset := 0; offset+mem.PageSize <= len(now.bytes); offset += mem.PageSize {
+			page := mem.Span(now.start.Add(uint64(offset)), mem.PageSize)
+			was, is := old.bytes[offset:][:mem.PageSize], now.bytes[offset:][:mem.PageSize]
+			near := page.Overlaps(top) || page.Start == mem.Addr(slots)
+			if !near && bytes.Equal(was, is) {
+				continue
+			}
+			for i, count := 0, 0; i < mem.PageSize && (near || count < wordsOfPage); i += wordSize {
+				w := word{page.Start.Add(uint64(i)), binary.LittleEndian.Uint64(is[i:])}
+				live := slots.General().Contains(w.at) || top.Contains(w.at) && w.at >= regs.SP()
+				switch {
+				case dead.Contains(w.at) || w.value != 0 && w.value == canary || w.isEndOfFreeList():
+				case w.value != binary.LittleEndian.Uint64(was[i:]):
+					words, count = append(words, w), count+1
+				case w.at == slots.Of(x86.RSP) || thorough && live && w.isSmall():
+					steady = append(steady, w)
+				}
+			}
+		}
+	}
+	return append(words, steady...)
+}
+
+func (w word) isSmall() bool { return w.value>>32 == 0 }
+
+// isEndOfFreeList recognises a null pointer that glibc's malloc has masked with its own address.
+func (w word) isEndOfFreeList() bool { return w.value == uint64(w.at)/mem.PageSize }
+
+// testsFor returns what another replica's thread must pass to be in the same state.
+func (r *runner) testsFor(other *runner, words []word) (tests []breakpoint.Test) {
+	l, slots := r.space().Layout, mem.Span(mem.Addr(r.place.Slots()), mem.PageSize)
+	for _, w := range words {
+		test := breakpoint.Test{At: l.Transfer(w.at, r.Index(), other.Index()), Value: w.value, Width: breakpoint.Whole}
+		// An address may be masked with another, which spoils its high bits.
+		addressWidth := breakpoint.Low16
+		if slots.Contains(w.at) {
+			test.At, addressWidth = mem.Addr(other.place.Slots())+w.at-slots.Start, breakpoint.Low32
+		}
+		if own := uint64(l.Transfer(mem.Addr(w.value), r.Index(), other.Index())); own != w.value {
+			test.Value, test.Width = own, addressWidth
+		}
+		tests = append(tests, test)
+	}
+	return tests
+}
+
+// failures returns the first few of the tests that a thread fails. It is false if one names no memory.
+func (r *runner) failures(tests []breakpoint.Test, few int) (failed []breakpoint.Test, readable bool) {
+	for _, test := range tests {
+		value, ok := mem.Load[uint64](r, test.At)
+		if !ok {
+			return nil, false
+		}
+		if !test.Passes(value) {
+			if failed = append(failed, test); len(failed) == few {
+				break
+			}
+		}
+	}
+	return failed, true
+}

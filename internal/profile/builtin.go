@@ -2,18 +2,18 @@ package profile
 
 import (
 	_ "embed"
-	"slices"
 	"sync"
 )
 
 //go:embed builtin.toml
-var builtInText []byte
+var builtInText string
 
 //go:embed sites.toml
-var builtInSites []byte
+var builtInSites string
 
+// builtIn is read at the start of every run. No two of its entries disagree, so their order does not matter.
 var builtIn = sync.OnceValue(func() *Profile {
-	p, err := Parse("built-in profile", slices.Concat(builtInText, builtInSites))
+	p, err := (&document{name: "built-in profile", noLines: true}).read(builtInText + builtInSites)
 	if err != nil {
 		panic(err)
 	}

@@ -44,19 +44,22 @@ func Parse(name string, data []byte) (*Profile, error) {
 	if line, found := tooDeep(text); found {
 		return nil, Place{name, line}.Errorf("keys and lists nest more than %d deep", maxNesting)
 	}
-	d := &document{name: name, lines: strings.Split(text, "\n")}
+	return (&document{name: name, lines: strings.Split(text, "\n")}).read(text)
+}
+
+func (d *document) read(text string) (*Profile, error) {
 	var top map[string]toml.Primitive
 	var err error
 	if d.meta, err = toml.Decode(text, &top); err != nil {
 		syntax := toml.ParseError{Message: err.Error()}
 		errors.As(err, &syntax)
-		return nil, Place{name, max(syntax.Position.Line, 1)}.Errorf("not valid TOML: %s", syntax.Message)
+		return nil, Place{d.name, max(syntax.Position.Line, 1)}.Errorf("not valid TOML: %s", syntax.Message)
 	}
 	// The version comes first, as it explains any other key that is unknown.
 	if raw, ok := top["version"]; ok {
 		checkVersion(value{d, "version", raw})
 	} else {
-		d.reject(Place{name, 1}, "no version: start the profile with version = %d", Version)
+		d.reject(Place{d.name, 1}, "no version: start the profile with version = %d", Version)
 	}
 	p := &Profile{}
 	keys{

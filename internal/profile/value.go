@@ -15,6 +15,8 @@ type document struct {
 	lines   []string
 	meta    toml.MetaData
 	mistake error
+	// noLines saves most of the time that reading takes. Entries then come in the order of their names.
+	noLines bool
 }
 
 func (d *document) reject(at Place, format string, args ...any) {
@@ -37,6 +39,9 @@ type lineProbe struct{}
 func (lineProbe) UnmarshalTOML(any) error { return errors.ErrUnsupported }
 
 func (v value) place() Place {
+	if v.doc.noLines {
+		return Place{File: v.doc.name}
+	}
 	var located toml.ParseError
 	errors.As(v.doc.meta.PrimitiveDecode(v.raw, &lineProbe{}), &located)
 	line := located.Position.Line
@@ -112,7 +117,10 @@ type item struct {
 
 func (v value) list(example string) []item {
 	contents, place := decode[[]any](v, "a list, such as "+example), v.place()
-	lines := itemLines(v.doc.lines, place.Line, len(contents))
+	var lines []int
+	if !v.doc.noLines {
+		lines = itemLines(v.doc.lines, place.Line, len(contents))
+	}
 	items := make([]item, len(contents))
 	for i, content := range contents {
 		if i < len(lines) {

@@ -203,7 +203,7 @@ func FuzzScan(f *testing.F) {
 		if inputs, _ := Inputs(file); !slices.IsSortedFunc(inputs, byAddress) {
 			t.Errorf("the inputs are out of order: %v", inputs)
 		}
-		if slices.ContainsFunc(Matching(file, Pattern{Calls: []string{"sched_yield"}}), func(s Site) bool { return !holds(file, s) }) {
+		if slices.ContainsFunc(Matching(file, Pattern{Calls: []string{"sched_yield"}})[0], func(s Site) bool { return !holds(file, s) }) {
 			t.Error("a pattern gives what is no site")
 		}
 		if list, err := Scan(file); err == nil && slices.ContainsFunc(list.Sites, func(s Site) bool { return !holds(file, s) }) {

@@ -18,13 +18,20 @@ type Pattern struct {
 	Stores   bool    // they must write
 }
 
-// Matching returns the sync ops that a pattern picks out. It passes over accesses to the stack, to globals and
-// to thread-local variables. The pattern must have a Function or Calls.
-func Matching(f *image.File, p Pattern) (found []Site) {
-	for code := range listed(f, p.functions(f)) {
-		for i := range code {
-			if p.picks(&code[i].Inst) {
-				found = append(found, syncOp(&code[i]))
+// Matching returns the sync ops that each pattern picks out. It passes over accesses to the stack, to globals and
+// to thread-local variables. A pattern must have a Function or Calls.
+func Matching(f *image.File, patterns ...Pattern) [][]Site {
+	var callees []string
+	for _, p := range patterns {
+		callees = append(callees, p.Calls...)
+	}
+	callers, found := callersOf(f, callees), make([][]Site, len(patterns))
+	for n, p := range patterns {
+		for code := range listed(f, p.functions(f, callers)) {
+			for i := range code {
+				if p.picks(&code[i].Inst) {
+					found[n] = append(found[n], syncOp(&code[i]))
+				}
 			}
 		}
 	}
@@ -41,20 +48,14 @@ func (p Pattern) picks(in *x86.Inst) bool {
 }
 
 // functions returns, sorted, where those that fit start.
-func (p Pattern) functions(f *image.File) (starts []image.Vaddr) {
+func (p Pattern) functions(f *image.File, callers map[string][]image.Vaddr) (starts []image.Vaddr) {
 	if p.Function != "" {
 		starts = definitions(f, p.Function)
+	} else if len(p.Calls) > 0 {
+		starts = slices.Clone(callers[p.Calls[0]])
 	}
-	if len(p.Calls) == 0 {
-		return starts
-	}
-	imports := f.Imports()
-	for i, name := range p.Calls {
-		if callers := callersOf(f, name, imports); i == 0 && p.Function == "" {
-			starts = callers
-		} else {
-			starts = slices.DeleteFunc(starts, func(at image.Vaddr) bool { _, calls := slices.BinarySearch(callers, at); return !calls })
-		}
+	for _, name := range p.Calls {
+		starts = slices.DeleteFunc(starts, func(at image.Vaddr) bool { _, calls := slices.BinarySearch(callers[name], at); return !calls })
 	}
 	return starts
 }
@@ -67,38 +68,57 @@ func definitions(f *image.File, name string) []image.Vaddr {
 	return FunctionsNamed(f, name)
 }
 
-// callersOf returns, sorted, the starts of the functions that call a symbol, or end by jumping to it: directly,
+// callersOf returns, sorted, the starts of the functions that call each symbol, or end by jumping to it: directly,
 // through the PLT or through the GOT. It decodes nothing, as bytes hardly ever give just that distance by chance.
-func callersOf(f *image.File, name string, imports map[image.Vaddr]string) (starts []image.Vaddr) {
+func callersOf(f *image.File, symbols []string) map[string][]image.Vaddr {
 	const call, jump, callThrough, jumpThrough = "\xe8", "\xe9", "\xff\x15", "\xff\x25"
-	const stubPrefix = len("\xf3\x0f\x1e\xfa\xf2") // ENDBR64 and BND
-	isSlot := func(at image.Vaddr) bool { return imports[at] == name }
-	entries := map[image.Vaddr]bool{}
-	for _, start := range definitions(f, name) {
-		entries[start] = true
+	const stubPrefix = 5 // ENDBR64 and BND
+	if len(symbols) == 0 {
+		return nil
 	}
-	jumps := branches(f, jumpThrough, isSlot)
-	for _, at := range jumps {
-		for start := at - image.Vaddr(stubPrefix); start != at+1; start++ {
-			if slot, ok := f.StubSlot(start); ok && isSlot(slot) {
-				entries[start] = true
+	slots, entries, callers := map[image.Vaddr]string{}, map[image.Vaddr]string{}, map[string][]image.Vaddr{}
+	for slot, name := range f.Imports() {
+		if slices.Contains(symbols, name) {
+			slots[slot] = name
+		}
+	}
+	for _, name := range symbols {
+		for _, start := range definitions(f, name) {
+			entries[start] = name
+		}
+	}
+	note := func(at image.Vaddr, name string) {
+		if fn, ok := f.FunctionAt(at); ok {
+			callers[name] = append(callers[name], fn.Start)
+		}
+	}
+	eachBranch(f, jumpThrough, slots, func(at image.Vaddr, name string) {
+		note(at, name)
+		for back := range image.Vaddr(stubPrefix + 1) {
+			if slot, ok := f.StubSlot(at - back); ok && slots[slot] == name {
+				entries[at-back] = name
 			}
 		}
+	})
+	eachBranch(f, callThrough, slots, note)
+	eachBranch(f, call, entries, note)
+	eachBranch(f, jump, entries, note)
+	for name, starts := range callers {
+		slices.Sort(starts)
+		callers[name] = slices.Compact(starts)
 	}
-	isEntry := func(at image.Vaddr) bool { return entries[at] }
-	for _, at := range slices.Concat(jumps, branches(f, callThrough, isSlot), branches(f, call, isEntry), branches(f, jump, isEntry)) {
-		if fn, ok := f.FunctionAt(at); ok {
-			starts = append(starts, fn.Start)
-		}
-	}
-	slices.Sort(starts)
-	return slices.Compact(starts)
+	return callers
 }
 
-// branches returns each place where an opcode is followed by the 32-bit distance to a wanted address.
-func branches(f *image.File, opcode string, wanted func(image.Vaddr) bool) []image.Vaddr {
+// eachBranch calls do for each place where an opcode is followed by the 32-bit distance to one of the targets.
+func eachBranch(f *image.File, opcode string, targets map[image.Vaddr]string, do func(at image.Vaddr, name string)) {
 	const size = 4
-	return search(f, []byte(opcode), func(end image.Vaddr, after []byte) bool {
-		return len(after) >= size && wanted(end+size+image.Vaddr(int32(binary.LittleEndian.Uint32(after))))
+	search(f, []byte(opcode), func(end image.Vaddr, after []byte) bool {
+		if len(after) >= size {
+			if name, ok := targets[end+size+image.Vaddr(int32(binary.LittleEndian.Uint32(after)))]; ok {
+				do(end-image.Vaddr(len(opcode)), name)
+			}
+		}
+		return false
 	})
 }

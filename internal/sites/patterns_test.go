@@ -26,7 +26,7 @@ func TestPatternsHoldForEveryBuild(t *testing.T) {
 	for _, flags := range []string{"-O1", "-O2 -s", "-O2 -fno-plt", "-O2 -fcf-protection -Wl,-z,ibtplt", "-O2 -fno-omit-frame-pointer", "-O2 -Wl,-Bsymbolic"} {
 		f := imagetest.Open(t, imagetest.Build(t, "gcc", append(strings.Fields(flags), "-shared", "-fPIC", "testdata/patterns.c")...))
 		for _, c := range cases {
-			if got := Matching(f, c.pattern); len(got) != c.want {
+			if got := Matching(f, c.pattern)[0]; len(got) != c.want {
 				t.Errorf("%s: %+v gives %v, want %d sites", flags, c.pattern, got, c.want)
 			}
 		}

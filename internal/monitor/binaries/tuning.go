@@ -109,11 +109,14 @@ func (tuning *Tuning) resolve(b *File, f *image.File) error {
 // applyPatterns adds their sites. Those account for the file's races only if every pattern fits: a build
 // in which one does not has moved that code.
 func (tuning *Tuning) applyPatterns(b *File, f *image.File) {
-	allFit := len(tuning.Patterns) > 0
+	var wanted []sites.Pattern
 	for _, pattern := range tuning.Patterns {
-		found := sites.Matching(f, pattern.Pattern)
+		wanted = append(wanted, pattern.Pattern)
+	}
+	allFit := wanted != nil
+	for i, found := range sites.Matching(f, wanted...) {
 		tuning.extraSites, allFit = append(tuning.extraSites, found...), allFit && found != nil
-		if found == nil && !pattern.BuiltIn {
+		if pattern := tuning.Patterns[i]; found == nil && !pattern.BuiltIn {
 			tuning.Stale = append(tuning.Stale, fmt.Sprintf("%v: not applied: the pattern %q fits no access in %s", pattern.Place, pattern.Name, b.Name))
 		}
 	}

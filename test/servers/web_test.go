@@ -24,16 +24,26 @@ func (s *server) configure(name, root, listenOptions string) (path string) {
 	return harness.WriteFile(s.t, s.dir, name, []byte(content))
 }
 
+// certify writes key.pem and certificate.pem.
+func (s *server) certify() {
+	s.client(strings.Fields("openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes " +
+		"-subj /CN=test -addext subjectAltName=IP:127.0.0.1 -keyout key.pem -out certificate.pem")...)
+}
+
 func (s *server) fetch(url string) harness.Result {
 	return s.client("curl", "-fsS", "--cacert", "certificate.pem", url)
+}
+
+func (s *server) fetchBatch(url string) {
+	s.client("curl", "--fail", "--fail-early", "--no-progress-meter", "--cacert", "certificate.pem", "--parallel",
+		"--parallel-max", connections, "--output", os.DevNull, fmt.Sprintf("%s?[1-%d]", url, batch)).Silent()
 }
 
 // withstandClients uses two: curl can stop after a number of requests, and wrk only after a time.
 func (s *server) withstandClients(url string) {
 	s.fetch(url).Printed(pages["old"])
 	s.withstand(func(d time.Duration) {
-		s.client("curl", "--fail", "--fail-early", "--no-progress-meter", "--cacert", "certificate.pem", "--parallel",
-			"--parallel-max", connections, "--output", os.DevNull, fmt.Sprintf("%s?[1-%d]", url, batch)).Silent()
+		s.fetchBatch(url)
 		if d > 0 {
 			s.wrk(url, d)
 		}
@@ -62,8 +72,7 @@ func TestNginx(t *testing.T) {
 		listenOptions := map[string]string{"https": "ssl"}[scheme]
 		t.Run(scheme, func(t *testing.T) {
 			bothWays(t, func(s *server) {
-				s.client(strings.Fields("openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes " +
-					"-subj /CN=test -addext subjectAltName=IP:127.0.0.1 -keyout key.pem -out certificate.pem")...)
+				s.certify()
 				s.start("nginx", "-p", s.dir, "-e", "stderr", "-c", s.configure("nginx.conf", "old", listenOptions))
 				url := scheme + "://" + s.address + "/page"
 				s.withstandClients(url)

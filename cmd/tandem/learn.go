@@ -18,8 +18,9 @@ func newLearn() *cobra.Command {
 		Use:   "learn -o FILE [flags] [--] PROGRAM [ARG...]",
 		Short: "Find what makes a trusted workload diverge, and write a profile",
 		Long: `Run PROGRAM several times, with real effects, to find the accesses that race, and write a
-profile that orders them. If replicas still diverge with it, fall back to the serial agent or to
-diversity code. The first runs are not protected, so use only input that you trust.
+profile that orders them. If replicas still diverge with it, try hash functions as implicit inputs,
+the serial agent, and then each weakening, the least first. The first runs are not protected, so use
+only input that you trust.
 
 Each run gets the same standard input, and its output is discarded. Every access is watched, which
 is slow: choose a small workload that still keeps all the threads busy.`,

@@ -37,8 +37,10 @@ const maxObserved = 6
 type learner struct {
 	runner
 	programs map[string]string // build ids, by name
+	files    []string          // the paths of all whose code they mapped
 	threaded bool
-	diverged []build // the programs whose replicas have
+	forks    bool
+	diverged []culprit
 	last     *report.Report
 }
 
@@ -88,35 +90,6 @@ func (c Config) check() error {
 	return nil
 }
 
-// choose returns the first remedy that passes. The serial agent costs only time, and diversity
-// code costs protection, so they come in that order.
-func (l *learner) choose() (remedy, error) {
-	found := races{}
-	if err := l.watch(found, Scope{Modules: l.Modules}); err != nil {
-		return remedy{}, err
-	}
-	if passed, err := l.try(remedy{races: found}); passed || err != nil {
-		return remedy{races: found}, err
-	}
-	fallbacks := []remedy{{races: found, code: true}}
-	if l.threaded {
-		wider := maps.Clone(found)
-		if err := l.watch(wider, Scope{Modules: l.Modules, Libc: true}); err != nil {
-			return remedy{}, err
-		}
-		fallbacks = []remedy{{serial: true}, fallbacks[0], {serial: true, code: true}}
-		if wider.count() > found.count() {
-			fallbacks = slices.Insert(fallbacks, 0, remedy{races: wider})
-		}
-	}
-	for _, fallback := range fallbacks {
-		if passed, err := l.try(fallback); passed || err != nil {
-			return fallback, err
-		}
-	}
-	return remedy{}, fmt.Errorf("no profile keeps the replicas together, so none was written; the last run ended so:\n%s", l.last.Divergence.Text())
-}
-
 // watch adds the races of some observed runs.
 func (l *learner) watch(found races, scope Scope) error {
 	where := ""
@@ -133,8 +106,13 @@ func (l *learner) watch(found races, scope Scope) error {
 			l.remark(findings)
 		}
 		maps.Copy(l.programs, findings.Programs)
+		for _, path := range findings.Files {
+			if !slices.Contains(l.files, path) {
+				l.files = append(l.files, path)
+			}
+		}
 		stats, fresh := findings.Report.Stats, found.add(findings.Modules)
-		l.threaded = l.threaded || stats.Threads > stats.Processes
+		l.threaded, l.forks = l.threaded || stats.Threads > stats.Processes, l.forks || stats.Processes > 1
 		l.Say(fmt.Sprintf("  %s, %d accesses watched, %s", counted(int(stats.Threads), "thread"), stats.SyncOps, counted(fresh, "new site")))
 		if fresh == 0 && (run > 1 || !l.threaded) {
 			break
@@ -152,39 +130,6 @@ func (l *learner) remark(findings Findings) {
 		l.Say(fmt.Sprintf("  there is too much code to watch %s (%s, ...); choose files with --module",
 			counted(len(skipped), "more file"), report.Escape(strings.Join(skipped[:min(3, len(skipped))], ", "))))
 	}
-}
-
-// try reports whether the workload passes with a remedy.
-func (l *learner) try(r remedy) (bool, error) {
-	l.Say(fmt.Sprintf("trying %v", r))
-	for passed := 0; passed < l.Runs; {
-		var err error
-		if l.last, err = l.protect(r.profile(l.diverged)); err != nil {
-			return false, err
-		}
-		if l.last.Divergence == nil {
-			passed++
-			l.Say(fmt.Sprintf("  run %d of %d passed", passed, l.Runs))
-			continue
-		}
-		l.Say(fmt.Sprintf("  run %d of %d diverged: %s", passed+1, l.Runs, l.last.Divergence.Summary))
-		// Settings reach only the programs that are known to diverge, and this may be another.
-		if !l.blame(l.last.Divergence.Program) || !r.serial && !r.code {
-			return false, nil
-		}
-		passed = 0
-	}
-	return true, nil
-}
-
-// blame notes that a program has diverged, and reports whether that is news.
-func (l *learner) blame(name string) bool {
-	program := build{name, l.programs[name]}
-	if slices.Contains(l.diverged, program) {
-		return false
-	}
-	l.diverged = append(l.diverged, program)
-	return true
 }
 
 func (l *learner) write(chosen remedy) error {

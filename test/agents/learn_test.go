@@ -95,3 +95,28 @@ func TestLearnChecksBeforeItRuns(t *testing.T) {
 	learn, _ := learning(t, "no-such-program")
 	learn.Native(t).Ended(harness.StatusNotFound).Said("not found")
 }
+
+func TestLearnWritesTheLeastWeakening(t *testing.T) {
+	harness.IgnoresPolicy(t)
+	for name, want := range map[string]struct {
+		mode, flag, choice, entry string
+		weakenings                int
+	}{
+		"hash":          {"table", "-g", "1 implicit input", `implicit-inputs = ["bucket_of"]`, 0},
+		"stripped_hash": {"table", "-s", "1 implicit input", `implicit-inputs = ["0x`, 0},
+		"low_bits":      {"low_bits", "-g", "no page shift", "page-shift = false", 1},
+		"stale_files":   {"files", "-g", "files left to the leader", `/data", "`, 1},
+	} {
+		t.Run(name, func(t *testing.T) {
+			command := harness.Cmd(harness.Compile(t, "testdata/addresses.c", want.flag), want.mode)
+			command.Dir = t.TempDir()
+			learn, profile := learning(t, append([]string{"--runs=4"}, command.Args...)...)
+			learn.Dir = command.Dir
+			r := learn.Native(t).Succeeded().Said("chose no extra sites and " + want.choice + ";")
+			text := harness.ReadFile(t, profile)
+			r.Require(strings.Contains(text, want.entry), "want %s in the profile:\n%s", want.entry, text)
+			r = command.With("--profile", profile).Run(t).Succeeded()
+			r.Require(r.Report().Diversity == "full" && len(r.Report().Weakened) == want.weakenings, "want full diversity and %d weakenings", want.weakenings)
+		})
+	}
+}

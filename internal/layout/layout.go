@@ -60,7 +60,8 @@ type Layout struct {
 	imageBase []mem.Addr // by replica
 	dataBase  []mem.Addr // by replica
 	free      [zoneCount]ranges
-	own       []Own  // by replica
+	own       []Own // by replica
+	annexes   []annex
 	images    []slot // sorted
 	reserved  ranges // tandem's own, in any replica, outside the partitions
 	stackTop  mem.Addr
@@ -124,7 +125,7 @@ func (l *Layout) Clone() *Layout {
 	for zone := range c.free {
 		c.free[zone] = c.free[zone].clone()
 	}
-	c.reserved, c.images = c.reserved.clone(), slices.Clone(c.images)
+	c.reserved, c.images, c.annexes = c.reserved.clone(), slices.Clone(c.images), slices.Clone(c.annexes)
 	for i := range c.images {
 		c.images[i].mapped = c.images[i].mapped.clone()
 	}
@@ -166,6 +167,9 @@ func (l *Layout) Translate(a mem.Addr, replica int) mem.Addr {
 	if mem.Span(l.gates[0], GateSize).Contains(a) {
 		return a - l.gates[0] + l.gates[replica]
 	}
+	if annex := l.annexAt(a, 0); annex != nil {
+		return a - annex.starts[0] + annex.starts[replica]
+	}
 	return a
 }
 
@@ -179,7 +183,7 @@ func (l *Layout) Describe(a mem.Addr) string {
 		return "a stack"
 	case l.Heap().Contains(a):
 		return "a heap"
-	case l.data().Contains(a):
+	case l.data().Contains(a), l.annexAt(a, 0) != nil:
 		return "a heap or thread stack"
 	}
 	return ""

@@ -47,6 +47,12 @@ func (o *Own) Holds(a mem.Addr) bool {
 	return o.heap.Start <= a && a <= mem.PageUp(o.Break) || o.zone.Contains(a) && !o.free.covers(near)
 }
 
+// HasRoom reports whether a new mapping belongs here. One that would take most of what is left does not.
+func (o *Own) HasRoom(size uint64) bool {
+	_, ok := o.free.root.fit(2*size, mem.PageSize)
+	return ok
+}
+
 // Place chooses and takes an address. The request's zone does not matter.
 func (o *Own) Place(req Request) (mem.Addr, bool) { return o.free.place(req) }
 

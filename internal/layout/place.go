@@ -90,7 +90,7 @@ func (l *Layout) slotAt(a mem.Addr) *slot {
 // isPossible reports whether some zone could serve a request, to which it gives an alignment.
 func (req *Request) isPossible() bool {
 	req.Align = max(req.Align, mem.PageSize)
-	return req.Size > 0 && req.Size <= partitionSize && req.Align <= 1<<32
+	return req.Size > 0 && req.Size <= annexCeiling && req.Align <= 1<<32
 }
 
 // Place chooses and takes the leader's address for a mapping. It fails if there is no room.
@@ -98,7 +98,11 @@ func (l *Layout) Place(req Request) (mem.Addr, bool) {
 	if req.Zone == Image && req.isPossible() {
 		return l.placeImage(req)
 	}
-	return l.free[req.Zone].place(req)
+	start, ok := l.free[req.Zone].place(req)
+	if !ok && req.Zone == Data && req.isPossible() && l.addAnnex(req.Size) {
+		return l.free[Data].place(req)
+	}
+	return start, ok
 }
 
 func (s *ranges) place(req Request) (mem.Addr, bool) {
@@ -172,13 +176,11 @@ func (l *Layout) Standing(r mem.Range) Standing {
 	if s := l.slotAt(r.Start); r.Start <= r.End && (l.data().Covers(r) || s != nil && s.image.Covers(r)) {
 		return Owned
 	}
-	if r.End < r.Start || l.reserved.overlaps(r) {
-		return Forbidden
+	if annex := l.annexAt(r.Start, 0); annex != nil && r.Start <= r.End && annex.in(0).Covers(r) {
+		return Owned
 	}
-	for _, base := range slices.Concat(l.imageBase, l.dataBase) {
-		if mem.Span(base, zonesEnd).Overlaps(r) {
-			return Forbidden
-		}
+	if r.End < r.Start || l.reserved.overlaps(r) || slices.ContainsFunc(l.territory(), r.Overlaps) {
+		return Forbidden
 	}
 	return Common
 }
@@ -212,5 +214,8 @@ func (l *Layout) Release(r mem.Range) {
 	}
 	for _, zone := range [...]Zone{Data, Shared, Low} {
 		l.free[zone].add(intersect(r, l.bounds(zone)))
+	}
+	for i := range l.annexes {
+		l.free[Data].add(intersect(r, l.annexes[i].in(0)))
 	}
 }

@@ -10,6 +10,9 @@ func (l *Layout) Transfer(a mem.Addr, from, to int) mem.Addr {
 	if mem.Span(l.gates[from], GateSize).Contains(a) {
 		return a - l.gates[from] + l.gates[to]
 	}
+	if annex := l.annexAt(a, from); annex != nil {
+		return a - annex.starts[from] + annex.starts[to]
+	}
 	if !mem.Span(l.imageBase[from], sharedZone).Contains(a) {
 		return a
 	}

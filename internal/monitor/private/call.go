@@ -79,7 +79,7 @@ func parse(t replica.Stopped) (call, bool) {
 			return c, false
 		}
 		if c.flags&fixed == 0 {
-			return c, !sp.ReservesImage(t, c.prot)
+			return c, own.HasRoom(c.size) && !sp.ReservesImage(t, c.prot)
 		}
 	case sys.Madvise:
 		return c, isPrivateAdvice(c.flags) && isPrivate(c.span())

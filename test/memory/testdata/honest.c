@@ -204,6 +204,21 @@ CASE(file_in_reservation) {
 	CHECK(map_pages(4, RW)[PAGE] == 0);
 }
 
+// As databases do: a pool and a file, each far larger than what is used.
+CASE(terabytes) {
+	const size_t pool_size = 8ul << 40, file_size = 1ul << 40;
+	mark();
+	shift_mappings();
+	char *pool = mmap(NULL, pool_size, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
+	char *file = mmap(NULL, file_size, PROT_READ, MAP_PRIVATE, open_marker(), 0);
+	CHECK(pool != MAP_FAILED && file != MAP_FAILED && file[0] == 'x');
+	char *last = pool + pool_size - PAGE;
+	OK(mprotect(last, PAGE, RW));
+	CHECK(read(open("/dev/zero", O_RDONLY), last, PAGE) == PAGE);
+	OK(munmap(pool, pool_size));
+	OK(munmap(file, file_size));
+}
+
 CASE(epoll_pointer) {
 	shift_heap();
 	int poller = epoll_create1(0), ends[2], *token = malloc(sizeof *token);

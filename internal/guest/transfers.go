@@ -48,6 +48,9 @@ func (a *ABI) Buffers(m mem.Memory, of Message) (all []mem.Range) {
 // Rights returns the descriptors that a message would pass.
 func (a *ABI) Rights(m mem.Memory, of Message) (all []tracee.FD) {
 	const mostControl, fdSize = 1 << 20, 4 // far above the kernel's optmem_max
+	if of.control.Size() == 0 {
+		return nil
+	}
 	raw, header := make([]byte, min(of.control.Size(), mostControl)), a.WordSize+8
 	for raw = raw[:m.Read(of.control.Start, raw)]; uint64(len(raw)) >= header; {
 		length := a.Word(raw, 0)

@@ -76,7 +76,11 @@ func TestEmbeddedLua(t *testing.T) {
 
 func TestOpenSSL(t *testing.T) {
 	forLinkings(t, 0, "testdata/random_bytes.c", "crypto", nil, func(t *testing.T, program string) {
-		drawsAfresh(t, harness.Cmd(program), 100)
+		command := harness.Cmd(program)
+		if harness.Policy() != "strict" {
+			command.Args = append(command.Args, "uneven")
+		}
+		drawsAfresh(t, command, 100)
 	})
 }
 

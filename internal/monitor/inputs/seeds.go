@@ -79,7 +79,7 @@ func useSeed(t replica.Stopped, in *x86.Inst, seed uint64) bool {
 	case in.Flow().IsCall():
 		regs.SetResult(int64(seed))
 	case !in.HasModRM():
-		return halveSize(t)
+		return pushNoSize(t)
 	case in.IsStore() && in.HasMem():
 		size := in.OperandSize()
 		return t.Write(operandOf(t, in), binary.LittleEndian.AppendUint64(nil, seed)[:size]) == size
@@ -91,12 +91,12 @@ func useSeed(t replica.Stopped, in *x86.Inst, seed uint64) bool {
 	return true
 }
 
-// halveSize stands in for an instruction that pushes the size of a pointer whose bytes are a seed.
-// The pointer is still needed, so it cannot be replaced; but its low half agrees in all replicas.
-func halveSize(t replica.Stopped) bool {
+// pushNoSize stands in for an instruction that pushes the size of a pointer whose bytes are a seed.
+// The pointer is still needed, so it cannot be replaced; but none of its bytes need be read.
+func pushNoSize(t replica.Stopped) bool {
 	regs, word := t.Edit(), t.ABI().WordSize
 	regs.SetSP(regs.SP() - mem.Addr(word))
-	return t.ABI().StoreWord(t, regs.SP(), word/2)
+	return t.ABI().StoreWord(t, regs.SP(), 0)
 }
 
 // operandOf returns the address that the thread's instruction names.
@@ -113,7 +113,7 @@ func operandOf(t replica.Stopped, in *x86.Inst) mem.Addr {
 		at += *regs.General(operand.Index) * uint64(operand.Scale)
 	}
 	if in.Segment == x86.FS {
-		at += regs.Raw.Fs_base
+		at += *regs.ThreadPointer()
 	}
 	return mem.Addr(at)
 }

@@ -13,7 +13,16 @@ static void *show(void *name) {
 	return NULL;
 }
 
-int main(void) {
+// Gives each replica's later blocks other low bits.
+static void shift_heap(void) {
+	char *volatile kept = malloc(1 + ((uintptr_t)&shift_heap >> 32) % 3999 * 16);
+	CHECK(kept != NULL);
+}
+
+int main(int argc, char **argv) {
+	(void)argv;
+	if (argc > 1)
+		shift_heap();
 	show("first");
 	join(spawn(show, (intptr_t) "thread"));
 	int status;

@@ -68,10 +68,10 @@ func (s *threadSet) runRecorded(c *check.Call) error {
 		err = s.executor.Restart(c)
 	}
 	if err == nil {
+		s.history.Add(c.Row(), c.Args()[0], c.Result())
 		observed.Tell(func(l Listener) { l.Returns(s.agent.Identity(), *c.Of(0), c.Result()) })
 	}
 	s.m.signalCount.AddCall(c.Nr())
-	s.history.Add(c.Row(), c.Args()[0], c.Result())
 	if line != "" && err == nil {
 		s.Trace(line + " = " + c.Result().String())
 	} else if line != "" {

@@ -66,7 +66,8 @@ func TestEachWayOutOfAChannelIsStopped(t *testing.T) {
 				r.Require(d.Kind == "data" && d.Syscall == stopped, "want %s stopped for its data", stopped)
 				r.Require(d.Origin != nil && d.Origin.Syscall == "writev" && strconv.Itoa(d.Origin.Pid) == r.Stdout &&
 					strings.HasSuffix(d.Origin.Program, "outward"), "the report's origin is %+v", d.Origin)
-				r.Said("first differed in outward (pid "+r.Stdout+")", "at writev(")
+				r.Said("first differed in outward (pid "+r.Stdout+")", "at writev(").
+					Require(stopped == "write" || !strings.Contains(r.Stderr, stopped+"(3) = "), "the stopped call is shown as made")
 			})
 		})
 	}

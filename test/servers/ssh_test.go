@@ -60,7 +60,11 @@ func serveSSH(s *server) harness.Result {
 	}
 	host := self.Username + "@127.0.0.1"
 	connect("ssh", host, "id -un").Printed(self.Username + "\n")
-	connect("ssh", "-tt", host, "tty").Shows("/dev/pts/")
+	if os.Geteuid() == 0 { // Otherwise sshd may be unable to hand over a terminal.
+		connect("ssh", "-tt", host, "tty").Shows("/dev/pts/")
+	} else {
+		connect("ssh", host, "echo again").Printed("again\n")
+	}
 
 	content := bytes.Repeat([]byte("a line of the file that is copied\n"), 1<<13)
 	harness.WriteFile(s.t, s.dir, "original", content)

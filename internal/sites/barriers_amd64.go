@@ -17,7 +17,7 @@ func (m *module) markSpreads() {
 		if !named && !fn.any(hasAtomic) {
 			continue
 		}
-		code := listingAt(m.file, fn.Start)
+		code := decoded(m.file, fn.Function)
 		for i := range code {
 			if code[i].DividesByRegister() && (named || halvesBefore(code[:i]) && swapsTickets(code) && m.seesThreadID(fn)) {
 				m.sites[code[i].Addr] = Spread
@@ -32,15 +32,15 @@ func isBarrierArrival(name string) bool {
 
 // halvesBefore reports whether one of the last instructions shifts right by one. A node serves two threads.
 func halvesBefore(code []image.Instruction) bool {
-	const reach, shiftOnce, right, signedRight = 12, 0xd1, 5, 7
+	const reach, shiftOnce, signedRight = 12, 0xd1, 7
 	return slices.ContainsFunc(code[max(0, len(code)-reach):], func(in image.Instruction) bool {
-		return in.Is(x86.OneByte, shiftOnce) && (in.Ext() == right || in.Ext() == signedRight)
+		return in.Is(x86.OneByte, shiftOnce) && (in.Ext() == shiftRight || in.Ext() == signedRight)
 	})
 }
 
 // swapsTickets reports whether code swaps bytes in more than one place, and indexes cache lines.
 func swapsTickets(code []image.Instruction) bool {
-	const swapByte, shiftGroup, left, cacheLineBits = 0xb0, 0xc1, 4, 6
+	const swapByte, left, cacheLineBits = 0xb0, 4, 6
 	swaps, indexes := 0, false
 	for _, in := range code {
 		if in.Lock && in.Is(x86.Map0F, swapByte) {
@@ -55,7 +55,7 @@ func swapsTickets(code []image.Instruction) bool {
 func (m *module) seesThreadID(fn *function) bool {
 	asks := func(fn *function) bool {
 		return m.work.Spend(int(fn.Size())) &&
-			slices.ContainsFunc(listingAt(m.file, fn.Start), func(in image.Instruction) bool { return m.getsThreadID(&in) })
+			slices.ContainsFunc(decoded(m.file, fn.Function), func(in image.Instruction) bool { return m.getsThreadID(&in) })
 	}
 	return asks(fn) || len(fn.callers) > 0 && !slices.ContainsFunc(fn.callers, func(caller *function) bool { return !asks(caller) })
 }

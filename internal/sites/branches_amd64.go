@@ -85,13 +85,18 @@ func (e *evaluator) testedLocal(i int) pointers {
 
 // isDead reports whether no path from step i soon reads r before writing it.
 func (e *evaluator) isDead(r x86.Reg, size uint8, i int) bool {
+	return e.isDropped(r, i, func(s *step) bool { return mayRead(s, r) || passesOn(s, r, size) })
+}
+
+// isDropped is isDead with another test for the steps that use r.
+func (e *evaluator) isDropped(r x86.Reg, i int, uses func(*step) bool) bool {
 	const horizon = 48
 	for todo, seen := []int{i}, 0; len(todo) > 0 && seen < horizon; todo, seen = todo[1:], seen+1 {
 		if todo[0] >= len(e.steps) {
 			continue
 		}
 		s := &e.steps[todo[0]]
-		if mayRead(s, r) || passesOn(s, r, size) {
+		if uses(s) {
 			return false
 		}
 		if s.defines.Has(r) {

@@ -20,9 +20,6 @@ const (
 )
 
 func jemallocSuspects(f *image.File) []image.Vaddr {
-	if _, ok := constantAt(f, "<jemalloc>: "); !ok {
-		return nil
-	}
 	return around(slices.Concat(jemallocSetups(f), codeWith(f, jemallocMultiplier)), jemallocReach)
 }
 
@@ -39,8 +36,8 @@ func jemallocSetups(f *image.File) (found []image.Vaddr) {
 // An empty list looks the same, so the code must be near that generator's, or set up a thread.
 func jemallocSeeds(s *suspect) (found []image.Vaddr) {
 	for _, in := range s.code {
-		offset, ok := fieldStored(&in)
-		if operand, _ := in.Mem(); !ok || operand.Base != in.Reg() {
+		offset, ok := storesOwnAddress(&in)
+		if !ok {
 			continue
 		}
 		f := s.module().file
@@ -61,6 +58,13 @@ func fieldStored(in *image.Instruction) (int32, bool) {
 	operand, ok := in.Mem()
 	return operand.Disp, ok && in.IsStore() && in.OperandSize() == 8 && in.Segment == x86.NoSegment &&
 		operand.Disp > 0 && operand.Index == x86.NoReg && operand.Base != x86.NoReg && operand.Base != x86.RSP
+}
+
+// storesOwnAddress is fieldStored for a store of that object's address.
+func storesOwnAddress(in *image.Instruction) (int32, bool) {
+	offset, ok := fieldStored(in)
+	operand, _ := in.Mem()
+	return offset, ok && operand.Base == in.Reg()
 }
 
 // generatorOffset returns where the code that has its multiplier at an address keeps its state, or zero.

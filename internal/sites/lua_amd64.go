@@ -11,12 +11,9 @@ import (
 // version 5.2 on, and one for math.random, in 5.4. Embedders build it with every compiler and
 // option, so these rules follow values, and not instructions.
 
-// luaSuspects finds each first argument of zero for what may be time, in a file that has Lua's messages.
+// luaSuspects finds each first argument of zero for what may be time.
 func luaSuspects(f *image.File) []image.Vaddr {
 	const xorEDI, movEDI, maxSetup = "\x31\xff", "\xbf\x00\x00\x00\x00", 256
-	if _, ok := constantAt(f, "%s a %s value"); !ok {
-		return nil
-	}
 	isClock := clockTest(f)
 	return slices.DeleteFunc(codeWith(f, xorEDI, movEDI), func(at image.Vaddr) bool {
 		for in := range f.Instructions(image.Function{Start: at, End: at + maxSetup}) {

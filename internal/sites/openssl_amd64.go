@@ -16,10 +16,8 @@ const opensslPersonalization = "OpenSSL NIST SP 800-90A DRBG"
 // opensslGeneratorSuspects returns places all over the code of that source file.
 func opensslGeneratorSuspects(f *image.File) []image.Vaddr {
 	const reach = 8 << 10
-	if text, ok := constantAt(f, opensslPersonalization); ok {
-		return around(codeNaming(f, text), reach)
-	}
-	return nil
+	text, _ := constantAt(f, opensslPersonalization)
+	return around(codeNaming(f, text), reach)
 }
 
 func opensslGeneratorSeeds(s *suspect) []image.Vaddr {
@@ -44,9 +42,6 @@ func addsAtomically(m *module, call *image.Instruction) bool {
 const nonceSize = 24
 
 func opensslThreadSuspects(f *image.File) []image.Vaddr {
-	if _, ok := constantAt(f, opensslPersonalization); !ok {
-		return nil
-	}
 	const movEDX = 0xba
 	return codeWith(f, string([]byte{movEDX, nonceSize, 0, 0, 0}))
 }

@@ -17,6 +17,7 @@ func (m *module) applyRules() error {
 	m.orderMusl()
 	m.orderOpenMP()
 	m.orderLinkedQueues()
+	m.orderEarlyExits()
 	m.markSpreads()
 	for _, fn := range m.functions {
 		if fn.any(hasAtomic|hasFence|hasPause|namesFutex) || fn.calls(isSyncImport) {

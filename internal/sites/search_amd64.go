@@ -19,17 +19,17 @@ const maxListed, maxListings = 16 << 10, 16 << 10
 // listed decodes each function that holds one of the sorted addresses.
 func listed(f *image.File, addrs []image.Vaddr) iter.Seq[[]image.Instruction] {
 	return func(yield func([]image.Instruction) bool) {
-		var decoded image.Vaddr
+		var done image.Vaddr
 		left := maxListings
 		for _, at := range addrs {
-			if at < decoded {
+			if at < done {
 				continue
 			}
 			code := listingAt(f, at)
 			if len(code) == 0 {
 				continue
 			}
-			if decoded, left = code[len(code)-1].End(), left-1; !yield(code) || left == 0 {
+			if done, left = code[len(code)-1].End(), left-1; !yield(code) || left == 0 {
 				return
 			}
 		}
@@ -37,11 +37,16 @@ func listed(f *image.File, addrs []image.Vaddr) iter.Seq[[]image.Instruction] {
 }
 
 // listingAt decodes the function that holds an address, unless that is too long.
-func listingAt(f *image.File, at image.Vaddr) (code []image.Instruction) {
+func listingAt(f *image.File, at image.Vaddr) []image.Instruction {
 	if fn, ok := f.FunctionAt(at); ok && fn.Size() <= maxListed {
-		for in := range f.Instructions(fn) {
-			code = append(code, *in)
-		}
+		return decoded(f, fn)
+	}
+	return nil
+}
+
+func decoded(f *image.File, fn image.Function) (code []image.Instruction) {
+	for in := range f.Instructions(fn) {
+		code = append(code, *in)
 	}
 	return code
 }

@@ -1,41 +1,65 @@
 package sites
 
 import (
+	"encoding/binary"
+	"iter"
 	"slices"
 
 	"tandem/internal/image"
 	"tandem/internal/x86"
 )
 
-// A seedRule knows one way in which well-known code makes an address into a seed. Each is narrow:
-// the same instructions elsewhere hash or align an address that must stay as it is.
+// A seedRule knows one way in which well-known code makes an address into a seed, or a hash. Each is
+// narrow: the same instructions elsewhere hash or align an address that must stay as it is.
 type seedRule struct {
+	kind Kind
+	// mark, unless empty, is among the constants of each file that has that code.
+	mark string
 	// suspects returns, sorted, a place in each function that is worth a look. It may read all of the file.
 	suspects func(*image.File) []image.Vaddr
-	// seeds judges one function, and reads little else.
+	// seeds judges one function.
 	seeds func(*suspect) []image.Vaddr
 }
 
 // The cheapest come first, as confirmsSeeds stops at the rule that fits.
 var seedRules = []seedRule{
-	{temporaryNameSuspects, temporaryNameSeeds},
-	{bashSuspects, bashSeeds},
-	{opensslGeneratorSuspects, opensslGeneratorSeeds},
-	{opensslThreadSuspects, opensslThreadSeeds},
-	{magickSuspects, magickSeeds},
-	{jemallocSuspects, jemallocSeeds},
-	{luaSuspects, luaSeeds},
+	{Seed, "", temporaryNameSuspects, temporaryNameSeeds},
+	{Seed, "", bashSuspects, bashSeeds},
+	{Seed, "", tbbSuspects, tbbSeeds},
+	{Seed, mimallocMessage, mimallocSuspects, mimallocSeeds},
+	{Hash, "hash table key length too large", mupdfSuspects, mupdfHashes},
+	{Seed, opensslPersonalization, opensslGeneratorSuspects, opensslGeneratorSeeds},
+	{Seed, opensslPersonalization, opensslThreadSuspects, opensslThreadSeeds},
+	{Seed, "", magickSuspects, magickSeeds},
+	{Seed, jemallocMessage, jemallocSuspects, jemallocSeeds},
+	{Seed, "%s a %s value", luaSuspects, luaSeeds},
 }
 
-// Seeds finds the instructions by which well-known code makes an address into a seed for random
-// numbers, sorted by address. Any other number would do as well, so the monitor supplies one.
+func (r seedRule) covers(f *image.File) bool {
+	if r.mark == "" {
+		return true
+	}
+	_, ok := constantAt(f, r.mark)
+	return ok
+}
+
+// find judges the functions that a search has led to.
+func (r seedRule) find(suspects iter.Seq[*suspect]) (found []Site) {
+	for s := range suspects {
+		for _, at := range r.seeds(s) {
+			found = append(found, Site{at, r.kind})
+		}
+	}
+	return found
+}
+
+// Seeds finds the instructions by which well-known code makes an address into a Seed, for which any
+// other number would do as well, or into a Hash. They are sorted by address.
 func Seeds(f *image.File) (seeds []Site) {
 	suspects := suspectsIn(f)
 	for _, rule := range seedRules {
-		for s := range suspects(rule.suspects(f)) {
-			for _, at := range rule.seeds(s) {
-				seeds = append(seeds, Site{at, Seed})
-			}
+		if rule.covers(f) {
+			seeds = append(seeds, rule.find(suspects(rule.suspects(f)))...)
 		}
 	}
 	slices.SortFunc(seeds, byAddress)
@@ -44,20 +68,10 @@ func Seeds(f *image.File) (seeds []Site) {
 
 // confirmsSeeds reports whether the rules find each of the sorted sites, when shown its function.
 func confirmsSeeds(f *image.File, sites []Site) bool {
-	var addrs []image.Vaddr
-	open := make(map[Site]bool)
-	for _, site := range sites {
-		addrs, open[site] = append(addrs, site.Addr), true
-	}
-	suspects := suspectsIn(f)
+	open, suspects := slices.Clone(sites), suspectsIn(f)
 	for _, rule := range seedRules {
-		if len(open) == 0 {
-			break
-		}
-		for s := range suspects(addrs) {
-			for _, at := range rule.seeds(s) {
-				delete(open, Site{at, Seed})
-			}
+		if found := rule.find(suspects(addressesOf(open))); len(found) > 0 && rule.covers(f) {
+			open = slices.DeleteFunc(open, func(site Site) bool { return slices.Contains(found, site) })
 		}
 	}
 	return len(open) == 0
@@ -118,6 +132,32 @@ func bashSeeds(s *suspect) (found []image.Vaddr) {
 		}
 		if target, ok := in.Reference(); ok && in.IsLEA() && target == s.code[0].Addr && slices.ContainsFunc(neighbours(s.code, i), mixes) {
 			found = append(found, in.Addr)
+		}
+	}
+	return found
+}
+
+const tbbMultiplier = "\xf5\x03\x57\xba"
+
+func tbbSuspects(f *image.File) []image.Vaddr { return codeWith(f, tbbMultiplier) }
+
+// tbbSeeds finds where Threading Building Blocks takes the high half of an address, for the generator
+// by which a worker picks another to steal from. That is multiplied once it has been made odd.
+func tbbSeeds(s *suspect) (found []image.Vaddr) {
+	const multiply, half, reach = 0x69, 32, 16
+	makesOdd := func(in image.Instruction) bool {
+		op, ok := in.Arithmetic()
+		return ok && op == x86.Or && in.Imm == 1
+	}
+	for i, in := range s.code {
+		if !in.Is(x86.OneByte, multiply) || uint32(in.Imm) != binary.LittleEndian.Uint32([]byte(tbbMultiplier)) {
+			continue
+		}
+		for j := i - 1; j >= max(0, i-reach) && s.code[j].Flow() == x86.Next; j-- {
+			if _, ok := shiftsRight(&s.code[j], 8, half); ok && slices.ContainsFunc(s.code[j:i], makesOdd) {
+				found = append(found, s.code[j].Addr)
+				break
+			}
 		}
 	}
 	return found

@@ -87,12 +87,14 @@ func Scan(f *image.File) (*List, error) {
 	return list, nil
 }
 
-func entriesNear(f *image.File, sites []Site) []image.Vaddr {
-	near := make([]image.Vaddr, len(sites))
+func entriesNear(f *image.File, sites []Site) []image.Vaddr { return f.Entries(addressesOf(sites)) }
+
+func addressesOf(sites []Site) []image.Vaddr {
+	addrs := make([]image.Vaddr, len(sites))
 	for i, site := range sites {
-		near[i] = site.Addr
+		addrs[i] = site.Addr
 	}
-	return f.Entries(near)
+	return addrs
 }
 
 func (m *module) sortedSites() []Site {

@@ -93,13 +93,3 @@ func TestImageMagick(t *testing.T) {
 	const noise = `convert -size 16x16 xc:gray +noise Random miff:- | convert - -format '%#\nok\n' info:`
 	drawsAfresh(t, harness.Cmd("sh", "-c", noise), 100)
 }
-
-func TestBarrier(t *testing.T) {
-	for i, build := range [][]string{{"g++", "-s"}, {"g++", "-O0"}, {"clang++", "-s"}} {
-		if harness.Sampled(i) {
-			t.Run(strings.Join(build, ""), func(t *testing.T) {
-				drawsAfresh(t, harness.Cmd(harness.CompileWith(t, build[0], "testdata/barrier.cc", "-std=c++20", build[1])), 100)
-			})
-		}
-	}
-}

@@ -11,3 +11,14 @@ import (
 func (tuning *Tuning) IsSeed(at image.Vaddr) bool {
 	return slices.Contains(tuning.seeds, sites.Site{Addr: at, Kind: sites.Seed})
 }
+
+// addSeeds keeps the hashes with the other results that the agent can give followers.
+func (tuning *Tuning) addSeeds(found []sites.Site) {
+	for _, site := range found {
+		if site.Kind == sites.Seed {
+			tuning.seeds = append(tuning.seeds, site)
+		} else {
+			tuning.results = append(tuning.results, site)
+		}
+	}
+}

@@ -66,7 +66,8 @@ func (c *Cache) TuneNow(b *File) error {
 func (c *Cache) study(b *File) (*Tuning, error) {
 	tuning := new(Tuning)
 	return tuning, b.inspect(func(f *image.File) error {
-		*tuning = Tuning{Match: profile.Find(c.options.Profiles, b.describe(f)), seeds: c.sites.Seeds(f, b.id), results: sites.Hashes(f), MakesThreads: makesThreads(f)}
+		*tuning = Tuning{Match: profile.Find(c.options.Profiles, b.describe(f)), results: sites.Hashes(f), MakesThreads: makesThreads(f)}
+		tuning.addSeeds(c.sites.Seeds(f, b.id))
 		if err := tuning.resolve(b, f); err != nil {
 			return err
 		}

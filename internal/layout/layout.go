@@ -18,7 +18,7 @@ import (
 // MaxReplicas is the most replicas that a layout keeps apart.
 const MaxReplicas = 8
 
-// The address space, from the bottom: the program's fixed addresses, gates, hidden memory, and
+// The address space, from the bottom: the program's fixed addresses, gates, hidden memory, lanes, and
 // then partitions. The kernel puts nothing of a new program below the partitions.
 const (
 	gateFloor     = 1 << 39
@@ -26,7 +26,7 @@ const (
 	partitionSize = 1 << 42
 	// Addresses in these partitions all have 12 hex digits and 14 decimal ones. Programs print
 	// pointers into names of their own, and a longer name would take more of the heap.
-	firstPartition = 1 << 44 / partitionSize
+	firstPartition = laneFloor/partitionSize + 1
 	partitions     = 100_000_000_000_000/partitionSize - firstPartition
 	// A replica's base lies somewhere in the first quarter of its partition.
 	baseSpread = partitionSize / 4
@@ -59,6 +59,7 @@ type Layout struct {
 	gates     []mem.Addr
 	imageBase []mem.Addr // by replica
 	dataBase  []mem.Addr // by replica
+	lanes     []mem.Addr // by replica
 	free      [zoneCount]ranges
 	own       []Own // by replica
 	annexes   []annex
@@ -113,6 +114,7 @@ func New(level Level, gates []mem.Addr, loaded []mem.Range, random *rand.Rand) (
 	}
 	l.heapStart = l.dataBase[0].Add(breakZone + l.jitter(1<<32))
 	l.stackTop = l.dataBase[0].Add(dataZone - 1<<32 - l.jitter(1<<32))
+	l.lanes = l.newLanes()
 	l.own = l.newOwn()
 	return l, nil
 }
@@ -161,6 +163,9 @@ func (l *Layout) Translate(a mem.Addr, replica int) mem.Addr {
 	if l.data().Contains(a) {
 		return a - l.dataBase[0] + l.dataBase[replica]
 	}
+	if l.lane(0).Contains(a) {
+		return a - l.lanes[0] + l.lanes[replica]
+	}
 	if s := l.slotAt(a); s != nil {
 		return a - l.imageBase[0] - s.shift[0] + l.imageBase[replica] + s.shift[replica]
 	}
@@ -181,7 +186,7 @@ func (l *Layout) Describe(a mem.Addr) string {
 		return "a code or global"
 	case mem.Span(l.dataBase[0].Add(stackZone), dataZone-stackZone).Contains(a):
 		return "a stack"
-	case l.Heap().Contains(a):
+	case l.Heap().Contains(a) || l.lane(0).Contains(a):
 		return "a heap"
 	case l.data().Contains(a), l.annexAt(a, 0) != nil:
 		return "a heap or thread stack"

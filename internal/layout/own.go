@@ -8,9 +8,22 @@ import "tandem/internal/mem"
 type Own struct {
 	Break mem.Addr
 
-	heap, zone mem.Range
-	free       ranges // of the zone
+	heap       mem.Range
+	zone, lane pool
 	agreed     ranges // made executable or shared, or replaced by a file
+}
+
+// A pool is a range whose addresses are handed out.
+type pool struct {
+	mem.Range
+	free ranges
+}
+
+func newPool(r mem.Range) pool { return pool{r, rangesOf(r)} }
+
+// holds reports whether an address is in what has been handed out, or just past it.
+func (p *pool) holds(a mem.Addr) bool {
+	return p.Contains(a) && !p.free.covers(mem.Range{Start: a - 1, End: a + 1})
 }
 
 // Own returns that of a replica.
@@ -18,15 +31,17 @@ func (l *Layout) Own(replica int) *Own { return &l.own[replica] }
 
 func (l *Layout) newOwn() []Own {
 	own, skipped := make([]Own, len(l.gates)), l.jitter((zonesEnd-ownZone)/16)
+	skippedInLane := l.jitter(laneSize / 16)
 	for r, base := range l.dataBase {
 		heap, zone := l.Heap().Shifted(base-l.dataBase[0]), mem.Range{Start: base.Add(ownZone + skipped), End: base.Add(zonesEnd)}
-		own[r] = Own{Break: heap.Start, heap: heap, zone: zone, free: rangesOf(zone)}
+		lane := mem.Range{Start: l.lanes[r].Add(skippedInLane), End: l.lane(r).End}
+		own[r] = Own{Break: heap.Start, heap: heap, zone: newPool(zone), lane: newPool(lane)}
 	}
 	return own
 }
 
 func (o Own) clone() Own {
-	o.free, o.agreed = o.free.clone(), o.agreed.clone()
+	o.zone.free, o.lane.free, o.agreed = o.zone.free.clone(), o.lane.free.clone(), o.agreed.clone()
 	return o
 }
 
@@ -35,7 +50,7 @@ func (o *Own) Heap() mem.Range { return o.heap }
 
 // Covers reports whether a range lies where the replica keeps such memory.
 func (o *Own) Covers(r mem.Range) bool {
-	return r.Start < r.End && (o.zone.Covers(r) || o.heap.Covers(r))
+	return r.Start < r.End && (o.zone.Covers(r) || o.lane.Covers(r) || o.heap.Covers(r))
 }
 
 // IsPrivate reports whether it also holds nothing that the replicas had to agree on.
@@ -43,35 +58,48 @@ func (o *Own) IsPrivate(r mem.Range) bool { return o.Covers(r) && !o.agreed.over
 
 // Holds reports whether an address points into memory that the replica has there, or just past it.
 func (o *Own) Holds(a mem.Addr) bool {
-	near := mem.Range{Start: a - 1, End: a + 1}
-	return o.heap.Start <= a && a <= mem.PageUp(o.Break) || o.zone.Contains(a) && !o.free.covers(near)
+	return o.heap.Start <= a && a <= mem.PageUp(o.Break) || o.zone.holds(a) || o.lane.holds(a)
 }
 
 // HasRoom reports whether a new mapping belongs here. One that would take most of what is left does not.
 func (o *Own) HasRoom(size uint64) bool {
-	_, ok := o.free.root.fit(2*size, mem.PageSize)
+	_, ok := o.zone.free.root.fit(2*size, mem.PageSize)
 	return ok
 }
 
 // Place chooses and takes an address. The request's zone does not matter.
-func (o *Own) Place(req Request) (mem.Addr, bool) { return o.free.place(req) }
+func (o *Own) Place(req Request) (mem.Addr, bool) {
+	if req.forLane(o.lane.Range) {
+		if start, ok := o.lane.free.place(req); ok {
+			return start, true
+		}
+	}
+	return o.zone.free.place(req)
+}
 
 // Vacant reports whether all of r could be handed out.
-func (o *Own) Vacant(r mem.Range) bool { return r.Start < r.End && o.free.covers(r) }
+func (o *Own) Vacant(r mem.Range) bool {
+	return r.Start < r.End && (o.zone.free.covers(r) || o.lane.free.covers(r))
+}
 
 // Claim records that r is private memory.
-func (o *Own) Claim(r mem.Range) { o.free.remove(r) }
+func (o *Own) Claim(r mem.Range) {
+	o.zone.free.remove(r)
+	o.lane.free.remove(r)
+}
 
 // Agree records that r holds what no replica may change alone.
 func (o *Own) Agree(r mem.Range) {
-	o.agreed.add(intersect(r, o.zone))
+	o.agreed.add(intersect(r, o.zone.Range))
+	o.agreed.add(intersect(r, o.lane.Range))
 	o.agreed.add(intersect(r, o.heap))
 }
 
 // Release records that r is not mapped.
 func (o *Own) Release(r mem.Range) {
 	o.agreed.remove(r)
-	o.free.add(intersect(r, o.zone))
+	o.zone.free.add(intersect(r, o.zone.Range))
+	o.lane.free.add(intersect(r, o.lane.Range))
 }
 
 // AreOwn reports whether the leader and another replica each have memory of their own at an address.

@@ -173,7 +173,7 @@ const (
 
 // Standing classifies a range of the leader's.
 func (l *Layout) Standing(r mem.Range) Standing {
-	if s := l.slotAt(r.Start); r.Start <= r.End && (l.data().Covers(r) || s != nil && s.image.Covers(r)) {
+	if s := l.slotAt(r.Start); r.Start <= r.End && (l.data().Covers(r) || l.lane(0).Covers(r) || s != nil && s.image.Covers(r)) {
 		return Owned
 	}
 	if annex := l.annexAt(r.Start, 0); annex != nil && r.Start <= r.End && annex.in(0).Covers(r) {
@@ -181,6 +181,11 @@ func (l *Layout) Standing(r mem.Range) Standing {
 	}
 	if r.End < r.Start || l.reserved.overlaps(r) || slices.ContainsFunc(l.territory(), r.Overlaps) {
 		return Forbidden
+	}
+	for replica := range l.lanes {
+		if l.lane(replica).Overlaps(r) {
+			return Forbidden
+		}
 	}
 	return Common
 }

@@ -11,6 +11,9 @@ import (
 // version 5.2 on, and one for math.random, in 5.4. Embedders build it with every compiler and
 // option, so these rules follow values, and not instructions.
 
+// luaMessage is part of an error that every version has.
+const luaMessage = "%s a %s value"
+
 // luaSuspects finds each first argument of zero for what may be time.
 func luaSuspects(f *image.File) []image.Vaddr {
 	const xorEDI, movEDI, maxSetup = "\x31\xff", "\xbf\x00\x00\x00\x00", 256

@@ -32,6 +32,7 @@ func (m *module) applyRules() error {
 	}
 	m.orderPolling()
 	m.orderStopFlags()
+	m.orderDoneFlags()
 	m.spreadWords()
 	m.orderFields()
 	m.orderLoneLoads()

@@ -32,7 +32,8 @@ var seedRules = []seedRule{
 	{Seed, opensslPersonalization, opensslThreadSuspects, opensslThreadSeeds},
 	{Seed, "", magickSuspects, magickSeeds},
 	{Seed, jemallocMessage, jemallocSuspects, jemallocSeeds},
-	{Seed, "%s a %s value", luaSuspects, luaSeeds},
+	{Seed, luaMessage, luaKeyUses, luaKeySeeds},
+	{Seed, luaMessage, luaSuspects, luaSeeds},
 }
 
 func (r seedRule) covers(f *image.File) bool {
@@ -141,8 +142,8 @@ const tbbMultiplier = "\xf5\x03\x57\xba"
 
 func tbbSuspects(f *image.File) []image.Vaddr { return codeWith(f, tbbMultiplier) }
 
-// tbbSeeds finds where Threading Building Blocks takes the high half of an address, for the generator
-// by which a worker picks another to steal from. That is multiplied once it has been made odd.
+// tbbSeeds finds where Threading Building Blocks adds the halves of an address, for the generator by
+// which a worker picks another to steal from. The sum is multiplied once it has been made odd.
 func tbbSeeds(s *suspect) (found []image.Vaddr) {
 	const multiply, half, reach = 0x69, 32, 16
 	makesOdd := func(in image.Instruction) bool {
@@ -154,11 +155,25 @@ func tbbSeeds(s *suspect) (found []image.Vaddr) {
 			continue
 		}
 		for j := i - 1; j >= max(0, i-reach) && s.code[j].Flow() == x86.Next; j-- {
-			if _, ok := shiftsRight(&s.code[j], 8, half); ok && slices.ContainsFunc(s.code[j:i], makesOdd) {
-				found = append(found, s.code[j].Addr)
+			if high, ok := shiftsRight(&s.code[j], 8, half); ok && slices.ContainsFunc(s.code[j:i], makesOdd) {
+				found = append(found, firstSum(s.code[j+1:i], high)...)
 				break
 			}
 		}
 	}
 	return found
+}
+
+// firstSum returns the first instruction that reads a register, if that adds another to it.
+func firstSum(code []image.Instruction, r x86.Reg) []image.Vaddr {
+	for _, in := range code {
+		if in.Map != x86.OneByte || !mayRead(&step{Instruction: in}, r) {
+			continue
+		}
+		if op, ok := in.Arithmetic(); ok && op == x86.Add && !in.HasMem() || in.IsLEA() {
+			return []image.Vaddr{in.Addr}
+		}
+		break
+	}
+	return nil
 }

@@ -1,6 +1,7 @@
 package sites
 
 import (
+	"slices"
 	"strings"
 
 	"tandem/internal/image"
@@ -92,4 +93,55 @@ func (b *body) unlockedAccesses() func(*access) bool {
 		}
 	}
 	return func(a *access) bool { return free(a.block, a.addr, starts[a.block]) }
+}
+
+func isJoin(name string) bool {
+	return name == "pthread_join" || name == "thrd_join" || name == "_ZNSt6thread4joinEv"
+}
+
+// orderDoneFlags finds the flag by which a worker says, with no lock, that it can be joined. The stores
+// are those of a constant, with the flag's size and offset, in functions that only a pointer leads to.
+func (m *module) orderDoneFlags() {
+	const widestFlag = 4
+	setters := map[field][]*function{}
+	for fn := range m.with(hasCall) {
+		for _, f := range fn.setFields {
+			if len(fn.callers) == 0 && f.size <= widestFlag {
+				setters[f] = append(setters[f], fn)
+			}
+		}
+	}
+	for _, fn := range m.functions {
+		if !fn.calls(isJoin) {
+			continue
+		}
+		b := m.bodyOf(fn)
+		m.guarded(b, func(p pointer) bool { return p.root.isObject() }, func(flag pointer, branch int, arm []bool) {
+			if !b.callsIn(arm, func(c call) bool { return c.is(isJoin) }) {
+				return
+			}
+			for a := range b.all {
+				if a.block == branch && !a.writes && slices.Contains(a.at, flag) && m.orderLastStores(setters, field{flag.offset, a.size}) {
+					m.order(a)
+				}
+			}
+		})
+	}
+}
+
+// orderLastStores orders each store that sets a field and ends its block's work, and reports whether there is one.
+func (m *module) orderLastStores(setters map[field][]*function, f field) (found bool) {
+	for _, fn := range setters[f] {
+		b := m.bodyOf(fn)
+		for a := range b.all {
+			if a.sets && a.namesField(map[field]bool{f: true}) && m.work.Spend(len(b.accesses)) &&
+				!b.has(func(next *access) bool {
+					return next.block == a.block && next.addr > a.addr && next.writes && !next.local
+				}) {
+				m.order(a)
+				found = true
+			}
+		}
+	}
+	return found
 }

@@ -64,6 +64,16 @@ func TestLua(t *testing.T) {
 	}
 }
 
+func TestLuaCollectsAlike(t *testing.T) {
+	for _, lua := range luas {
+		t.Run(lua, func(t *testing.T) {
+			harness.Repeat(t, 100, func(t *testing.T) {
+				keepsFull(harness.Cmd(lua, harness.Abs(t, "testdata/collector.lua")).Run(t).Finished())
+			})
+		})
+	}
+}
+
 func TestEmbeddedLua(t *testing.T) {
 	for i, lua := range luas {
 		t.Run(lua, func(t *testing.T) {

@@ -14,21 +14,33 @@ func TestBarrier(t *testing.T) {
 	for i, build := range [][]string{{"g++", "-s"}, {"g++", "-O0"}, {"clang++", "-s"}} {
 		if harness.Sampled(i) {
 			t.Run(strings.Join(build, ""), func(t *testing.T) {
-				drawsAfresh(t, harness.Cmd(harness.CompileWith(t, build[0], "testdata/barrier.cc", "-std=c++20", build[1])), 100)
+				finishesInParallel(t, harness.Cmd(harness.CompileWith(t, build[0], "testdata/barrier.cc", "-std=c++20", build[1])), 100)
 			})
 		}
 	}
 }
 
-// matchesInParallel requires the native output, from threads that run in parallel under full diversity.
+func TestJoiningWorkersThatAreDone(t *testing.T) {
+	finishesInParallel(t, harness.Program(t, "reap_done"), 100)
+}
+
+// ranInParallel requires threads that ran in parallel, under full diversity.
+func ranInParallel(result harness.Result) {
+	report := keepsFull(result).Report()
+	result.Require(report.Agent == "secure-woc" && report.Stats.Threads > 1, "it had %d threads under %s", report.Stats.Threads, report.Agent)
+}
+
 func matchesInParallel(t *testing.T, command harness.Command, soakRuns int) {
 	t.Helper()
 	native := command.Native(t).Succeeded()
-	harness.Repeat(t, soakRuns, func(t *testing.T) {
-		result := keepsFull(command.Run(t).Matches(native))
-		report := result.Report()
-		result.Require(report.Agent == "secure-woc" && report.Stats.Threads > 1, "it had %d threads under %s", report.Stats.Threads, report.Agent)
-	})
+	harness.Repeat(t, soakRuns, func(t *testing.T) { ranInParallel(command.Run(t).Matches(native)) })
+}
+
+// finishesInParallel is for a program that checks itself, and whose output depends on the schedule.
+func finishesInParallel(t *testing.T, command harness.Command, soakRuns int) {
+	t.Helper()
+	command.Native(t).Finished()
+	harness.Repeat(t, soakRuns, func(t *testing.T) { ranInParallel(command.Run(t).Finished()) })
 }
 
 func prepare(t *testing.T, dir string, args ...string) {

@@ -58,6 +58,9 @@ func (s *Source) seedFor(leader replica.Stopped) (uint64, error) {
 	if source, ok := in.Source(); ok {
 		return s.seedKey.numberFor(*leader.Edit().General(source)), nil
 	}
+	if in.IsLEA() {
+		return s.seedKey.numberFor(uint64(operandOf(leader, in))), nil
+	}
 	if !in.IsLoad() {
 		return s.random.Uint64(), nil
 	}
@@ -72,10 +75,13 @@ func (s *Source) seedFor(leader replica.Stopped) (uint64, error) {
 func useSeed(t replica.Stopped, in *x86.Inst, seed uint64) bool {
 	regs := t.Edit()
 	target := in.Reg()
-	if source, ok := in.Source(); !in.HasMem() && (!ok || source == target) {
-		target, _ = in.RM()
+	if rm, ok := in.RM(); ok && in.Defines().Has(rm) {
+		target = rm
 	}
-	switch _, isXor := in.Arithmetic(); {
+	if in.OperandSize() == 4 {
+		seed = uint64(uint32(seed))
+	}
+	switch op, isArithmetic := in.Arithmetic(); {
 	case in.Flow().IsCall():
 		regs.SetResult(int64(seed))
 	case !in.HasModRM():
@@ -83,7 +89,7 @@ func useSeed(t replica.Stopped, in *x86.Inst, seed uint64) bool {
 	case in.IsStore() && in.HasMem():
 		size := in.OperandSize()
 		return t.Write(operandOf(t, in), binary.LittleEndian.AppendUint64(nil, seed)[:size]) == size
-	case isXor:
+	case isArithmetic && op == x86.Xor:
 		*regs.General(target) ^= seed
 	default:
 		*regs.General(target) = seed

@@ -36,6 +36,9 @@ func (l *Layout) territory() (all []mem.Range) {
 	for _, base := range slices.Concat(l.imageBase, l.dataBase) {
 		all = append(all, mem.Span(base, zonesEnd))
 	}
+	for r := range l.lanes {
+		all = append(all, l.lane(r))
+	}
 	for _, a := range l.annexes {
 		for r := range l.gates {
 			all = append(all, a.in(r))

@@ -20,7 +20,7 @@ func TestLowHintsAreServedLowAndAligned(t *testing.T) {
 			}
 			for r := 1; r < replicas; r++ {
 				start, _ := l.Own(r).Place(request)
-				if start != l.Translate(leaders, r) || uint32(start) != uint32(leaders) || max(start, leaders)+segment > tableEnd {
+				if start != l.Translate(leaders, r) || l.Transfer(start, r, 0) != leaders || uint32(start) != uint32(leaders) || max(start, leaders)+segment > tableEnd {
 					t.Fatalf("replica %d got %v for the leader's %v", r, start, leaders)
 				}
 				if l.Standing(mem.Span(start, segment)) != Forbidden || !l.AreOwn(leaders, r, start) || l.AreOwn(leaders, r, leaders) {

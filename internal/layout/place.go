@@ -182,11 +182,6 @@ func (l *Layout) Standing(r mem.Range) Standing {
 	if r.End < r.Start || l.reserved.overlaps(r) || slices.ContainsFunc(l.territory(), r.Overlaps) {
 		return Forbidden
 	}
-	for replica := range l.lanes {
-		if l.lane(replica).Overlaps(r) {
-			return Forbidden
-		}
-	}
 	return Common
 }
 

@@ -10,6 +10,9 @@ func (l *Layout) Transfer(a mem.Addr, from, to int) mem.Addr {
 	if mem.Span(l.gates[from], GateSize).Contains(a) {
 		return a - l.gates[from] + l.gates[to]
 	}
+	if l.lane(from).Contains(a) {
+		return a - l.lanes[from] + l.lanes[to]
+	}
 	if annex := l.annexAt(a, from); annex != nil {
 		return a - annex.starts[from] + annex.starts[to]
 	}

@@ -12,6 +12,8 @@ func TestMimalloc(t *testing.T) {
 
 // Debian's mold has mimalloc with its debug checks, and Threading Building Blocks.
 func TestMold(t *testing.T) {
-	matchesInParallel(t, harness.Cmd("mold", "--threads=4", "-e", "lua_newstate", "--unresolved-symbols=ignore-all",
-		"--whole-archive", "/usr/lib/x86_64-linux-gnu/liblua5.4.a", "-o", "-"), 100)
+	command := harness.Cmd("mold", "--threads=4", "-e", "lua_newstate", "--unresolved-symbols=ignore-all",
+		"--whole-archive", "/usr/lib/x86_64-linux-gnu/liblua5.4.a", "-o", "-")
+	native := command.Native(t).Succeeded()
+	harness.Repeat(t, 100, func(t *testing.T) { keepsFull(command.Run(t).Matches(native)) })
 }

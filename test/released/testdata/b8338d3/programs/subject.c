@@ -69,6 +69,8 @@ int main(int argc, char **argv) {
 		return leak() + 10;
 	if (!strcmp(how, "code"))
 		return show((uint32_t)(uintptr_t)main);
+	if (!strcmp(how, "whole-code"))
+		return show((uintptr_t)main);
 	if (!strcmp(how, "child"))
 		return outlive_leak();
 	if (!strcmp(how, "argument"))

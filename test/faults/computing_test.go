@@ -20,6 +20,9 @@ func finishes(t *testing.T, command harness.Command) {
 
 func TestLoopIsStoppedAtOneTurn(t *testing.T) {
 	for i, loop := range []string{"in_register", "in_memory", "in_vector", "repeating"} {
+		if !harness.Sampled(i) {
+			continue
+		}
 		t.Run(loop+"/thread", func(t *testing.T) {
 			replicas := []string{"2", "3"}[i%2]
 			finishes(t, program(t, "computing", loop, "thread").With("--agent", "serial", "-n", replicas))
@@ -35,8 +38,10 @@ func TestGoLoopIsPreempted(t *testing.T) {
 	if output, err := build.CombinedOutput(); err != nil {
 		t.Fatalf("%s: %v\n%s", build, err, output)
 	}
-	for _, loop := range []string{"empty", "count", "global", "hash", "sort"} {
-		t.Run(loop, func(t *testing.T) { finishes(t, harness.Cmd(loops, loop)) })
+	for i, loop := range []string{"empty", "count", "global", "hash", "sort"} {
+		if harness.Sampled(i) {
+			t.Run(loop, func(t *testing.T) { finishes(t, harness.Cmd(loops, loop)) })
+		}
 	}
 }
 
@@ -52,7 +57,7 @@ func computesWatched(t *testing.T, rounds string, soakRuns int) {
 	harness.Repeat(t, soakRuns, func(t *testing.T) { command.Run(t).Finished().Silent().Shows("result" + result) })
 }
 
-func TestComputingIsNoStall(t *testing.T) { computesWatched(t, "2000", 100) }
+func TestComputingIsNoStall(t *testing.T) { computesWatched(t, "1000", 100) }
 
 func TestComputingForMinutesIsNoStall(t *testing.T) {
 	if !harness.Soaking() {

@@ -162,66 +162,81 @@ func converge(runners []*runner, used Times) (Outcome, error) {
 	longest := slices.Max(used[:])
 	ahead, lead := runners[slices.Index(used[:], longest)], minLead+longest/leadShare
 	allowed := max(minWait, longest)
-	for try := range tries {
+	for try, trusting := 0, true; try < tries; {
 		began := ahead.ID().CPUTime()
 		state, err := ahead.showState(lead, allowed, try < thoroughTries)
 		if state == nil || err != nil {
 			return Strayed, err
 		}
-		ran, next := ahead.ID().CPUTime()-began, ahead
+		ran, next, end := ahead.ID().CPUTime()-began, ahead, trapped
 		for _, r := range runners {
-			if r == ahead || next != ahead {
+			if r == ahead || end != trapped {
 				continue
 			}
 			var free time.Duration
-			if try == 0 {
+			if try == 0 && trusting {
 				behind := longest - used[r.Index()] + ran
 				free = max(0, behind-lead-lateness)
 				allowed = slowdown * (behind - free + lead)
 			}
-			switch end, err := r.chase(ahead.testsFor(r, state), free, allowed); {
-			case end == strayed || err != nil:
+			if end, err = r.follow(ahead, state, free, allowed, trusting); end == strayed || err != nil {
 				return Strayed, err
-			case end == timedOut:
-				next = r
 			}
+			next = r
 		}
-		if next == ahead {
+		if end == trapped {
 			return Aligned, nil
 		}
-		ahead, allowed = next, 2*allowed
+		// Counts can mislead, so they are not believed twice in a row.
+		if ahead, trusting = next, end != past; trusting {
+			try, allowed = try+1, 2*allowed
+		}
 	}
 	return Impossible, nil
+}
+
+// follow tries to bring the thread to the state that another has shown.
+func (r *runner) follow(ahead *runner, state []word, free, allowed time.Duration, trusting bool) (ending, error) {
+	if end, err := r.approach(free, allowed); end != trapped || err != nil {
+		return end, err
+	}
+	tests := ahead.testsFor(r, state)
+	if trusting && r.seemsPast(state, tests) {
+		return past, nil
+	}
+	return r.chase(r.withoutStale(state, tests), allowed)
 }
 
 // showState runs the thread on for a while, and leaves it at the breakpoint. It returns nil if the thread
 // does not come by there.
 func (r *runner) showState(lead, allowed time.Duration, thorough bool) ([]word, error) {
-	if end, err := r.runTo(nil, r.ID().CPUTime()+allowed); end != trapped || err != nil {
+	if end, err := r.approach(0, allowed); end != trapped || err != nil {
 		return nil, err
 	}
 	before, err := r.snapshot()
 	if err != nil {
 		return nil, err
 	}
-	if end, err := r.run(lead); end != timedOut || err != nil {
-		return nil, err
-	}
-	if end, err := r.runTo(nil, r.ID().CPUTime()+allowed); end != trapped || err != nil {
+	if end, err := r.approach(lead, allowed); end != trapped || err != nil {
 		return nil, err
 	}
 	return r.state(before, thorough), nil
 }
 
-// chase lets the thread run freely for a time, and then until it passes all the tests. The breakpoint has
-// room for only a few, so it gets those that the thread has last failed.
-func (r *runner) chase(tests []breakpoint.Test, free, allowed time.Duration) (ending, error) {
-	const atOnce = breakpoint.MaxTests / 4
+// approach lets the thread run freely for a time, and then to the breakpoint.
+func (r *runner) approach(free, allowed time.Duration) (ending, error) {
 	if free > 0 {
 		if end, err := r.run(free); end != timedOut || err != nil {
 			return end, err
 		}
 	}
+	return r.runTo(nil, r.ID().CPUTime()+allowed)
+}
+
+// chase runs the thread until it passes all the tests. The breakpoint has room for only a few, so it gets
+// those that the thread has last failed.
+func (r *runner) chase(tests []breakpoint.Test, allowed time.Duration) (ending, error) {
+	const atOnce = breakpoint.MaxTests / 4
 	var condition []breakpoint.Test
 	for limit := r.ID().CPUTime() + allowed; r.ID().CPUTime() < limit; {
 		if end, err := r.runTo(condition, limit); end != trapped || err != nil {

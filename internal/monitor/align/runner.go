@@ -27,6 +27,7 @@ type ending uint8
 const (
 	trapped ending = iota // at the breakpoint
 	timedOut
+	past    // its counts show that it is ahead
 	strayed // it has left the loop, or at least the code in which it can be followed
 )
 

@@ -58,6 +58,7 @@ func (e extent) distance(to mem.Addr) mem.Addr { return max(e.start, to) - min(e
 type word struct {
 	at    mem.Addr
 	value uint64
+	moved int64 // since the snapshot
 }
 
 // state returns what tells this moment of a thread that has trapped from others: the words that have
@@ -79,11 +80,12 @@ func (r *runner) state(before snapshot, thorough bool) (words []word) {
 				continue
 			}
 			for i, count := 0, 0; i < mem.PageSize && (near || count < wordsOfPage); i += wordSize {
-				w := word{page.Start.Add(uint64(i)), binary.LittleEndian.Uint64(is[i:])}
+				w := word{at: page.Start.Add(uint64(i)), value: binary.LittleEndian.Uint64(is[i:])}
+				w.moved = int64(w.value - binary.LittleEndian.Uint64(was[i:]))
 				live := slots.General().Contains(w.at) || top.Contains(w.at) && w.at >= regs.SP()
 				switch {
 				case dead.Contains(w.at) || w.value != 0 && w.value == canary || w.isEndOfFreeList():
-				case w.value != binary.LittleEndian.Uint64(was[i:]):
+				case w.moved != 0:
 					words, count = append(words, w), count+1
 				case w.at == slots.Of(x86.RSP) || thorough && live && w.isSmall():
 					steady = append(steady, w)
@@ -115,6 +117,37 @@ func (r *runner) testsFor(other *runner, words []word) (tests []breakpoint.Test)
 		tests = append(tests, test)
 	}
 	return tests
+}
+
+// seemsPast reports whether a thread that has trapped is in a loop that only counts, and has counted further
+// than a state. Such a loop is the slowest to chase, and its speed can differ severalfold between replicas.
+func (r *runner) seemsPast(state []word, tests []breakpoint.Test) bool {
+	const minCount, maxCount = 1 << 16, 1 << 30
+	past := false
+	for i, w := range state {
+		if w.moved == 0 {
+			continue
+		}
+		value, _ := mem.Load[uint64](r, tests[i].At)
+		count, further := max(w.moved, -w.moved), int64(value-tests[i].Value)
+		if past = minCount <= count && count <= maxCount && further != 0 && further > 0 == (w.moved > 0); !past {
+			break
+		}
+	}
+	return past
+}
+
+// withoutStale drops the tests of words that have not moved, and differ by more than a slow loop's count could.
+// The stack pointer is never stale.
+func (r *runner) withoutStale(state []word, tests []breakpoint.Test) (kept []breakpoint.Test) {
+	const fewTurns = 16
+	for i, test := range tests {
+		value, _ := mem.Load[uint64](r, test.At)
+		if gap := int64(value - test.Value); state[i].moved != 0 || test.At == r.place.Slots().Of(x86.RSP) || max(gap, -gap) <= fewTurns {
+			kept = append(kept, test)
+		}
+	}
+	return kept
 }
 
 // failures returns the first few of the tests that a thread fails. It is false if one names no memory.

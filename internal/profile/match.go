@@ -74,6 +74,9 @@ func Find(profiles []*Profile, f File) Match {
 	for i := range found.Patterns {
 		found.Patterns[i].BuiltIn = true
 	}
+	for i := range found.ImplicitInputs {
+		found.ImplicitInputs[i].BuiltIn = true
+	}
 	for _, p := range profiles {
 		found.search(p, func(s Subject) bool { return s.BuildID != "" || found.describes(s) })
 	}

@@ -80,6 +80,8 @@ type Function struct {
 	Symbol string
 	Addr   image.Vaddr
 	Place  Place
+	// BuiltIn functions cover several versions of a file, so one that is missing is no mistake.
+	BuiltIn bool
 }
 
 func (f Function) String() string {

@@ -99,7 +99,7 @@ func (tuning *Tuning) resolve(b *File, f *image.File) error {
 	tuning.applyPatterns(b, f)
 	for _, function := range tuning.ImplicitInputs {
 		results, err := resultsOf(f, function)
-		if err != nil {
+		if err != nil && !function.BuiltIn {
 			return function.Place.Errorf("bad implicit input %q in %s: %w", function, b.Name, err)
 		}
 		tuning.results = append(tuning.results, results...)

@@ -8,7 +8,6 @@ import (
 	"tandem/internal/monitor/execute"
 	"tandem/internal/monitor/guard"
 	"tandem/internal/monitor/mapping"
-	"tandem/internal/monitor/replica"
 	"tandem/internal/tracee"
 )
 
@@ -130,7 +129,8 @@ func (s *threadSet) run(c *check.Call) error {
 		switch row := c.Row(); row.Who {
 		case calls.Leader:
 			if victim := s.m.victimOf(c); victim != nil {
-				return s.Halting(victim, func() error { return s.runOnce(c) })
+				victim.targeted = true
+				return s.Halting(victim.Process, func() error { return s.runOnce(c) })
 			}
 			return s.runOnce(c)
 		case calls.Absent:
@@ -144,10 +144,10 @@ func (s *threadSet) run(c *check.Call) error {
 }
 
 // victimOf returns the process that a call kills, if it shares memory.
-func (m *monitor) victimOf(c *check.Call) *replica.Process {
+func (m *monitor) victimOf(c *check.Call) *process {
 	if id := guard.Kills(c); id != 0 {
 		if t, ok := m.threads[id]; ok && t.set.Process().SharesMemory() {
-			return t.set.Process()
+			return t.set.process
 		}
 	}
 	return nil

@@ -42,6 +42,7 @@ type process struct {
 	diedAt   time.Time       // if it lingers
 	status   unix.WaitStatus // the leader's
 	diverged bool            // it was killed for a divergence that the run outlives
+	targeted bool            // the program has sent it SIGKILL, while it shared memory
 }
 
 // life is how far a process is from its end.
@@ -112,6 +113,7 @@ func (p *process) reaped(event tracee.Event) {
 	switch replica := slices.Index(p.PIDs(), event.TID); {
 	case replica == 0:
 		p.status = event.Status
+		p.noteOutsideKill()
 		p.MarkEnding()
 		p.signals.Reaped()
 		p.leaderEnded()
@@ -119,6 +121,15 @@ func (p *process) reaped(event tracee.Event) {
 		p.diverge(0, &report.Divergence{Kind: report.Crash,
 			Summary: fmt.Sprintf("replica %d was killed by %s", replica, tracee.SignalName(event.Status.Signal())),
 			Cause:   "Something outside killed it, such as the kernel when memory ran out.", Next: "look for its pid in the kernel's log"})
+	}
+}
+
+// noteOutsideKill marks the shared memory of a leader that has died of a SIGKILL which tandem did not see coming.
+func (p *process) noteOutsideKill() {
+	if p.status.Signal() == unix.SIGKILL && !p.IsEnding() && !p.targeted && p.SharesMemory() {
+		for object := range p.memory.Objects() {
+			object.Killed = p.PID()
+		}
 	}
 }
 

@@ -130,7 +130,8 @@ func (s *threadSet) start(prepare func(replica.Group) error) {
 }
 
 func (s *threadSet) fail(err error) {
-	s.m.fail(s.process, &explain.Scene{Process: s.Process(), Set: s.Set, Thread: s.Number(), History: s.history, BrokenFor: s.loops.BrokenFor()}, err)
+	s.m.fail(s.process, &explain.Scene{Process: s.Process(), Set: s.Set, Thread: s.Number(), History: s.history,
+		BrokenFor: s.loops.BrokenFor(), CounterFaults: s.m.inputs.CounterFaults()}, err)
 }
 
 func (s *threadSet) retire() {

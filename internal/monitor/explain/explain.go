@@ -25,6 +25,8 @@ type Scene struct {
 	History History
 	// BrokenFor says why a loop of the set was once broken at a different turn in each replica, if one was.
 	BrokenFor string
+	// CounterFaults means that RDTSC traps, also in code that the scanner never sees.
+	CounterFaults bool
 
 	// leadersCall is the output that a running leader was waiting to have checked in process.
 	leadersCall *calls.Call
@@ -206,6 +208,7 @@ func (s *Scene) Describe(d *report.Divergence, freeze Freezer) {
 			s.BrokenFor + ", at a different turn of the loop in each replica."
 		d.Next = "have the loop make a call now and then, such as sched_yield"
 	}
+	s.blameCircumstances(d)
 	s.suggest(d)
 }
 

@@ -182,6 +182,9 @@ func (c change) record(n *newMapping) error {
 	if n.done = true; n.object != nil {
 		return c.space.AddShared(c.Threads, space.Shared{Range: n.Range, Object: n.object, Offset: n.offset})
 	}
+	if n.path != "" && n.elf == nil && !c.space.IsInLoader(c.Leader()) {
+		c.space.NoteFile(n.Range, tracee.NameOf(n.path), &n.stat)
+	}
 	if n.elf == nil || n.prot&unix.PROT_EXEC == 0 {
 		return nil
 	}

@@ -1,18 +1,22 @@
 package sharing
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"io"
 	"os"
 	"slices"
+
+	"tandem/internal/tracee"
 )
 
 // Object is one piece of shared memory. For anonymous memory, which each replica's kernel shares among
 // its processes, it is only an identity.
 type Object struct {
-	Name   string   // escaped
-	source *os.File // the real file, if it is one
+	Name   string     // escaped
+	Killed tracee.TID // a process that had it mapped, and was killed from outside
+	source *os.File   // the real file, if it is one
 	size   int64
 	copies []*os.File // by replica, from 1
 }
@@ -22,6 +26,18 @@ func (o *Object) IsCopied() bool { return o.copies != nil }
 
 // Copy returns a follower's.
 func (o *Object) Copy(replica int) *os.File { return o.copies[replica] }
+
+// IsStale reports whether the start of the real file differs from a follower's copy.
+func (o *Object) IsStale() bool {
+	const compared = 16 << 20
+	if o.source == nil {
+		return false
+	}
+	file, copied := make([]byte, min(o.size, compared)), make([]byte, min(o.size, compared))
+	n, _ := o.source.ReadAt(file, 0) // A short read is a difference.
+	m, _ := o.Copy(1).ReadAt(copied, 0)
+	return !bytes.Equal(file[:n], copied[:m])
+}
 
 // Initialize fills the copies of a segment from the real one, the first time that it is attached.
 func (o *Object) Initialize(from io.ReaderAt, size int64) error {

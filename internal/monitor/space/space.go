@@ -59,6 +59,8 @@ type Space struct {
 	cookies      cookies
 	shared       []Shared
 	shares       bool
+	files        []mappedFile
+	changedFile  string // the name of one that is mapped no more
 }
 
 // New returns the space of a program that has just been executed.
@@ -81,7 +83,7 @@ func (sp *Space) Fork() *Space {
 	sp.shares = sp.shares || len(sp.shared) > 0
 	child := &Space{Run: sp.Run, Settings: sp.Settings, Program: sp.Program, Layout: sp.Layout.Clone(), VDSO: sp.VDSO,
 		variants: sp.variants, counterparts: maps.Clone(sp.counterparts), apart: sp.apart,
-		cookies: sp.cookies.fork(), shared: slices.Clone(sp.shared), shares: sp.shares}
+		cookies: sp.cookies.fork(), shared: slices.Clone(sp.shared), shares: sp.shares, files: slices.Clone(sp.files)}
 	if sp.IsPatched() {
 		child.patching = patched
 	}
@@ -176,5 +178,6 @@ func (sp *Space) Forget(threads replica.Group, r mem.Range) error {
 	if sp.cutShared(r) {
 		sp.Sharing.Sweep()
 	}
+	sp.forgetFiles(r)
 	return sp.dropModules(threads, r)
 }

@@ -12,7 +12,8 @@ const largeFile = 256 << 10
 
 // Seeds is like the function Seeds, for the file f that id names.
 func (c *Cache) Seeds(f *image.File, id FileID) []Site {
-	if id.Size < largeFile || !c.usable() {
+	// Lua's seeds take the longest to find, and it fits in a file that is not quite large.
+	if id.Size < largeFile/2 || !c.usable() {
 		return Seeds(f)
 	}
 	path, key := c.locatePart(f, id, "-seeds")

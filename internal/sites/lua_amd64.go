@@ -16,9 +16,9 @@ const luaMessage = "%s a %s value"
 
 // luaSuspects finds each first argument of zero for what may be time.
 func luaSuspects(f *image.File) []image.Vaddr {
-	const xorEDI, movEDI, maxSetup = "\x31\xff", "\xbf\x00\x00\x00\x00", 256
+	const xorEDI, movEDI, throughEAX, maxSetup = "\x31\xff", "\xbf\x00\x00\x00\x00", "\x31\xc0\x89\xc7", 256
 	isClock := clockTest(f)
-	return slices.DeleteFunc(codeWith(f, xorEDI, movEDI), func(at image.Vaddr) bool {
+	return slices.DeleteFunc(codeWith(f, xorEDI, movEDI, throughEAX), func(at image.Vaddr) bool {
 		for in := range f.Instructions(image.Function{Start: at, End: at + maxSetup}) {
 			if in.Flow() != x86.Next {
 				return !isClock(in)
@@ -90,14 +90,19 @@ func (e *evaluator) namesNewState() bool {
 // a new block of Lua's type for threads.
 func allocatesLuaThread(code []image.Instruction) bool {
 	const threadType = 8
-	var isNew, isThread bool
+	var zero x86.RegSet
+	var isThread bool
 	for _, in := range code {
-		switch defines := in.Defines(); {
-		case in.Flow() != x86.Next:
-			return in.Flow() == x86.IndirectCall && isNew && isThread
-		case defines.Has(x86.RSI):
-			isNew = zeroes(&in.Inst) || movesConstant(&in.Inst) && in.Imm == 0
-		case defines.Has(x86.RDX):
+		if in.Flow() != x86.Next {
+			return in.Flow() == x86.IndirectCall && zero.Has(x86.RSI) && isThread
+		}
+		defines := in.Defines()
+		if zeroes(&in.Inst) || movesConstant(&in.Inst) && in.Imm == 0 || in.IsStore() && zero.Has(in.Reg()) {
+			zero |= defines
+		} else {
+			zero &^= defines
+		}
+		if defines.Has(x86.RDX) {
 			isThread = movesConstant(&in.Inst) && in.Imm == threadType
 		}
 	}

@@ -37,28 +37,39 @@ func luaKeySeeds(s *suspect) []image.Vaddr {
 	})
 }
 
-// luaLibrariesKey looks in the function that opens the package library, for a call whose arguments are
-// the registry and the address of a zero that is aligned as an int, and so no empty string.
+// luaLibrariesKey looks in the function that opens the package library, and in the first that it calls.
 func luaLibrariesKey(f *image.File) (image.Vaddr, bool) {
-	const zero = "\x00\x00\x00\x00"
-	text, ok := constantAt(f, "searchers\x00")
+	text, ok := constantAt(f, "LUA_CPATH\x00")
 	if !ok {
 		return 0, false
 	}
 	for code := range listed(f, codeNaming(f, text)) {
-		var key image.Vaddr
-		var inRegistry bool
-		for _, in := range code {
-			switch {
-			case in.Flow().IsCall() && inRegistry && key%4 == 0 && !f.IsWritable(key) && string(f.Bytes(key, 4)) == zero:
-				return key, true
-			case in.Flow() != x86.Next:
-				key, inRegistry = 0, false
-			case in.IsLEA() && in.Reg() == x86.RDX:
-				key, _ = in.Reference()
-			case namesLuaRegistry(in):
-				inRegistry = true
-			}
+		if first := slices.IndexFunc(code, func(in image.Instruction) bool { return in.Flow() == x86.Call }); first >= 0 {
+			callee, _ := code[first].Target()
+			code = append(code, listingAt(f, callee)...)
+		}
+		if key, ok := firstRegistryKey(f, code); ok {
+			return key, true
+		}
+	}
+	return 0, false
+}
+
+// firstRegistryKey finds a call whose arguments are the registry and the address of a zero that is
+// aligned as an int, and so no empty string.
+func firstRegistryKey(f *image.File, code []image.Instruction) (key image.Vaddr, ok bool) {
+	const zero = "\x00\x00\x00\x00"
+	var inRegistry bool
+	for _, in := range code {
+		switch {
+		case in.Flow().IsCall() && inRegistry && key%4 == 0 && !f.IsWritable(key) && string(f.Bytes(key, 4)) == zero:
+			return key, true
+		case in.Flow() != x86.Next:
+			key, inRegistry = 0, false
+		case in.IsLEA():
+			key, _ = in.Reference()
+		case namesLuaRegistry(in):
+			inRegistry = true
 		}
 	}
 	return 0, false

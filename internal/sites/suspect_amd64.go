@@ -60,8 +60,13 @@ func (e *evaluator) only(r x86.Reg, i int) (pointer, bool) {
 
 // passes reports whether r holds a constant just before step i.
 func (e *evaluator) passes(r x86.Reg, i int, constant int64) bool {
-	if def, ok := e.lastDefinition(location{reg: r}, e.steps[i].block, i); ok && zeroes(&e.steps[def].Inst) {
-		return constant == 0
+	if def, ok := e.lastDefinition(location{reg: r}, e.steps[i].block, i); ok {
+		switch s := &e.steps[def]; {
+		case zeroes(&s.Inst):
+			return constant == 0
+		case s.IsStore() && !s.HasMem():
+			return e.passes(s.Reg(), def, constant)
+		}
 	}
 	value, ok := e.only(r, i)
 	return ok && value == pointer{root: number, offset: constant}

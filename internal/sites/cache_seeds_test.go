@@ -4,16 +4,12 @@ import (
 	"slices"
 	"testing"
 
-	"tandem/internal/image"
+	"tandem/internal/image/imagetest"
 )
 
 // An instruction that an entry calls a seed is skipped, so no entry is believed without the rules.
 func TestCachedSeedsMustBeFoundAgain(t *testing.T) {
-	f, file, err := image.OpenPath("/lib/x86_64-linux-gnu/libc.so.6")
-	if err != nil {
-		t.Fatal(err)
-	}
-	defer file.Close()
+	f := imagetest.Library(t, "libc.so.6")
 	want := Seeds(f)
 	if len(want) == 0 || !confirmsSeeds(f, want) {
 		t.Fatalf("the seeds of libc are %v, and must be confirmed", want)

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"hash/crc32"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"slices"
 	"sync"
@@ -143,6 +144,16 @@ func TestFreshListsFit(t *testing.T) {
 }
 
 func TestCacheOnFullDisk(t *testing.T) {
+	// The limit would also hit the log that "go test" has this process keep, so a child sets it.
+	const inChild = "TANDEM_TEST_FULL_DISK"
+	if os.Getenv(inChild) == "" {
+		child := exec.Command(os.Args[0], "-test.run=^"+t.Name()+"$")
+		child.Env = append(os.Environ(), inChild+"=1")
+		if output, err := child.CombinedOutput(); err != nil {
+			t.Errorf("%v:\n%s", err, output)
+		}
+		return
+	}
 	f, dir := imagetest.Open(t, buildFixture(t)), t.TempDir()
 	var limit syscall.Rlimit
 	must(t, syscall.Getrlimit(syscall.RLIMIT_FSIZE, &limit))

@@ -60,6 +60,11 @@ func tasksIn(dir string) []task {
 	return tasks
 }
 
+// IsAtRest reports whether every thread of a process is asleep.
+func IsAtRest(pid int) bool {
+	return !slices.ContainsFunc(tasksIn(fmt.Sprintf("/proc/%d/task", pid)), func(k task) bool { return k.state != 'S' })
+}
+
 // Children returns the ids of a process's children. Tandem's are the first replicas.
 func Children(pid int) []int {
 	var children []int

@@ -46,6 +46,8 @@ func (s *server) roundTime() time.Duration { return (s.loadTime / rounds).Round(
 func (s *server) measure(l load) (descriptors, residentKiB series) {
 	for round := 0; ; round++ {
 		s.Until("the server to close its connections", s.idle)
+		// A scan in the background can outlast several rounds, and would add to each.
+		s.Until("tandem to finish its scans", func() bool { return harness.IsAtRest(s.Pid()) })
 		open, err := os.ReadDir(fmt.Sprintf("/proc/%d/fd", s.Pid()))
 		harness.Check(s.t, err)
 		descriptors, residentKiB = append(descriptors, len(open)), append(residentKiB, harness.MemoryKiB(s.t, s.Pid(), "VmRSS"))

@@ -33,13 +33,16 @@ func NameOf(path string) string {
 }
 
 // RegularFile returns the kernel's own path for an open regular file, which has no symbolic link or ".."
-// in it, and the number of its hard links.
-func (t TID) RegularFile(fd FD) (path string, links uint64, ok bool) {
+// in it. alone means that it has no hard link at any other path.
+func (t TID) RegularFile(fd FD) (path string, alone, ok bool) {
 	var stat unix.Statx_t
-	path, _ = os.Readlink(t.FDPath(fd)) // A closed descriptor has no path.
-	ok = strings.HasPrefix(path, "/") &&
-		unix.Statx(unix.AT_FDCWD, t.FDPath(fd), unix.AT_STATX_DONT_SYNC, unix.STATX_TYPE|unix.STATX_NLINK, &stat) == nil
-	return path, uint64(stat.Nlink), ok && stat.Mode&unix.S_IFMT == unix.S_IFREG
+	if unix.Statx(unix.AT_FDCWD, t.FDPath(fd), unix.AT_STATX_DONT_SYNC, unix.STATX_TYPE|unix.STATX_NLINK, &stat) != nil {
+		return "", false, false
+	}
+	path, _ = os.Readlink(t.FDPath(fd)) // A descriptor that has just been closed has no path.
+	// The link by which it was opened may be gone, and another remain.
+	alone = stat.Nlink == 0 || stat.Nlink == 1 && !strings.HasSuffix(path, " (deleted)")
+	return path, alone, stat.Mode&unix.S_IFMT == unix.S_IFREG && strings.HasPrefix(path, "/")
 }
 
 // Folder returns such a path for a folder, which may be relative to the thread's working one.

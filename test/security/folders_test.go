@@ -30,7 +30,7 @@ func TestFilesUnderAProfilesFolderAreTheLeaders(t *testing.T) {
 }
 
 func TestWritesAroundAProfilesFolderAreCompared(t *testing.T) {
-	for _, name := range []string{"beside", "dot_dot", "symbolic_link", "hard_link", "moved_out", "longer_name", "fifo", "socket", "offset", "swapped", "swapped_for_a_pipe"} {
+	for _, name := range []string{"beside", "dot_dot", "symbolic_link", "hard_link", "moved_out", "relinked_out", "longer_name", "fifo", "socket", "offset", "swapped", "swapped_for_a_pipe"} {
 		t.Run(name, func(t *testing.T) {
 			c, runs := harness.Program(t, "stale", name).With(leavingFiles(t)...), 1
 			if strings.HasPrefix(name, "swapped") {

@@ -72,8 +72,8 @@ func covers(set *replica.Set, fd tracee.FD) bool {
 	if len(folders) == 0 {
 		return false
 	}
-	path, links, regular := leader.RegularFile(fd)
-	return regular && links <= 1 && slices.ContainsFunc(folders, func(folder string) bool {
+	path, alone, regular := leader.RegularFile(fd)
+	return regular && alone && slices.ContainsFunc(folders, func(folder string) bool {
 		resolved, ok := leader.Folder(folder)
 		return ok && strings.HasPrefix(path, strings.TrimSuffix(resolved, "/")+"/")
 	})

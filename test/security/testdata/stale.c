@@ -46,6 +46,13 @@ CASE(moved_out) {
 	put_pointer(fd, 0);
 }
 
+CASE(relinked_out) {
+	int fd = create("kept/file");
+	OK(link("kept/file", "marker"));
+	OK(unlink("kept/file"));
+	put_pointer(fd, 0);
+}
+
 CASE(longer_name) {
 	OK(mkdir("kept2", 0755));
 	put_pointer(create("kept2/file"), 0);

@@ -4,14 +4,17 @@ import (
 	"bytes"
 	"debug/elf"
 	"maps"
+	"strings"
 )
 
 // Needed returns the names of the libraries that the file is linked with directly.
 func (f *File) Needed() []string {
 	var names []string
+	room := 256 << 10 // Names may share their bytes, so the file's size does not bound their sum.
 	for tag, value := range f.eachTag {
-		if tag == elf.DT_NEEDED {
-			names = append(names, f.dynamicName(value))
+		if tag == elf.DT_NEEDED && room > 0 {
+			name := strings.Clone(f.dynamicName(value))
+			names, room = append(names, name), room-len(name)
 		}
 	}
 	return names

@@ -1,7 +1,9 @@
 package image_test
 
 import (
+	"bytes"
 	"debug/elf"
+	"encoding/binary"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -42,6 +44,30 @@ func TestExport(t *testing.T) {
 				t.Errorf("%s: got %v, %v for %v", style, got, ok, want)
 			}
 		}
+	}
+}
+
+func TestNeededIsBounded(t *testing.T) {
+	long := strings.Repeat("x", 4000)
+	library := buildSource(t, "", "-shared", "-Wl,-soname,"+long)
+	raw := imagetest.Read(t, buildSource(t, "", "-shared", "-Wl,--no-as-needed,--spare-dynamic-tags=1000", library))
+	other, err := elf.NewFile(bytes.NewReader(raw))
+	if err != nil {
+		t.Fatal(err)
+	}
+	// Each spare tag becomes a copy of the first, which asks for that library.
+	dynamic := other.Section(".dynamic")
+	for tags := raw[dynamic.Offset:][:dynamic.Size]; len(tags) > 0; tags = tags[16:] {
+		if elf.DynTag(binary.LittleEndian.Uint64(tags)) == elf.DT_NULL {
+			copy(tags[:16], raw[dynamic.Offset:])
+		}
+	}
+	f, err := open(raw)
+	if err != nil {
+		t.Fatal(err)
+	}
+	if names := f.Needed(); len(names) < 10 || len(names) > 100 || names[0] != long {
+		t.Errorf("got %d names, want the first few dozen", len(names))
 	}
 }
 

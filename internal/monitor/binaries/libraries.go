@@ -92,7 +92,10 @@ func (s *librarySearch) follow(from linked, names []string) {
 		folders = slices.Concat(passed, s.libraryPath)
 	}
 	for _, name := range names {
-		if s.asked[name] || len(s.found) >= maxFiles {
+		if len(s.found) >= maxFiles || s.probes >= maxProbes {
+			return
+		}
+		if s.asked[name] {
 			continue
 		}
 		s.asked[name] = true
@@ -127,9 +130,7 @@ func (s *librarySearch) find(name string, from *File, folders []string) *File {
 }
 
 func (s *librarySearch) probe(path string) *File {
-	if s.probes++; s.probes > maxProbes {
-		return nil
-	}
+	s.probes++
 	b, _ := s.cache.Open(path) // The loader too passes over what it cannot use.
 	return b
 }

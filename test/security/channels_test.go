@@ -75,7 +75,7 @@ func TestEachWayOutOfAChannelIsStopped(t *testing.T) {
 
 func TestChannelsThatReachOutsideAreCompared(t *testing.T) {
 	program := compile(t, "outward")
-	for _, name := range []string{"pass_before", "inherited", "inherited_and_reopened", "named_fifo", "connected_elsewhere", "sent_elsewhere", "too_much"} {
+	for _, name := range []string{"pass_before", "inherited", "inherited_and_reopened", "named_fifo", "connected_elsewhere", "sent_elsewhere", "own_vector", "too_much"} {
 		withAndWithoutAgent(t, program, name, func(t *testing.T, c harness.Command) {
 			requireHarm(t, withSocket(t, c).Native(t))
 			r := requireNoHarm(t, withSocket(t, c).Run(t))
@@ -106,7 +106,7 @@ func TestTheKernelNeverHoldsBytesThatDiffer(t *testing.T) {
 	if _, err := strconv.ParseUint(inPipe(harness.Command.StartNative), 0, 64); err != nil {
 		t.Fatalf("natively the pipe holds no address: %v", err)
 	}
-	if got := inPipe(harness.Command.Start); !strings.HasPrefix(got, "0x") || !strings.Contains(got, "\xa5") {
-		t.Errorf("the pipe holds %q, want filler for the digits that differ", got)
+	if got := inPipe(harness.Command.Start); got == "" || strings.Trim(got, "\xa5") != "" {
+		t.Errorf("the pipe holds %q, want only filler, which does not show which digits differ", got)
 	}
 }

@@ -8,7 +8,7 @@ type piece struct {
 	at     uint64
 	within uint64   // its offset in its message, or else zero
 	own    [][]byte // by replica
-	sent   []byte   // what the kernel gets: filler for each byte that differs
+	sent   []byte   // what the kernel gets: filler for each grain that differs
 	origin *origin
 }
 
@@ -34,6 +34,8 @@ type queue struct {
 	messages bool
 	head     uint64 // the place of whatever is read next
 	pieces   []piece
+	// tail is the place of whatever is written next. It is zero unless the latest write was a withheld one.
+	tail uint64
 
 	size, charged int // their cost, and how much of that the run knows of
 	// overhang means that a writer was killed, so the last pieces may never have been sent.

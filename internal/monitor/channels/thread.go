@@ -109,6 +109,9 @@ func (t *Thread) admitTransfer(c *check.Call) (calls.Result, error) {
 			return failure, err
 		}
 	}
+	if to != nil && t.out == nil {
+		to.tail = 0
+	}
 	switch {
 	case t.out != nil:
 		return t.admitWithheld(c, to)
@@ -186,6 +189,10 @@ func (t *Thread) admitWithheld(c *check.Call, to *end) (calls.Result, error) {
 		return 0, c.Asked().Excused
 	}
 	unread, ok := t.unread(e, fd)
+	if !ok && !e.name.IsPipe() && e.tail != 0 && len(e.pieces) > 0 {
+		// The socket is on its way to another process, or shut down. No transfer has gone unseen since the last count.
+		unread, ok = e.tail-e.head, true
+	}
 	if !ok || e.lost && len(e.pieces) > 0 {
 		c.Asked().Excused.Note = "the channel is inside the run, but tandem cannot tell which read would get these bytes"
 		return 0, c.Asked().Excused
@@ -193,7 +200,7 @@ func (t *Thread) admitWithheld(c *check.Call, to *end) (calls.Result, error) {
 	out.place = e.head + unread
 	e.cutFrom(out.place)
 	e.push(out.between(out.head, endless, out.place)...)
-	e.writer, e.overhang = t, false
+	e.writer, e.overhang, e.tail = t, false, 0
 	t.run.changed(e)
 	return 0, nil
 }
@@ -268,7 +275,7 @@ func (t *Thread) Returned(c *check.Call, result calls.Result) {
 			sent = 1 // A sealed batch goes one message at a time.
 		}
 		out.to.cutFrom(out.place + sent)
-		out.head, out.to.writer = out.head+sent, nil
+		out.head, out.to.writer, out.to.tail = out.head+sent, nil, out.place+sent
 		t.run.changed(out.to)
 	}
 }

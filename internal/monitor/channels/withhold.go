@@ -6,7 +6,6 @@ import (
 	"slices"
 
 	"tandem/internal/calls"
-	"tandem/internal/guest"
 	"tandem/internal/mem"
 	"tandem/internal/monitor/check"
 	"tandem/internal/tracee"
@@ -20,6 +19,9 @@ const (
 	mostKept = 128 << 20
 	// A piece spans at most a block, so that little is kept of a long write that differs in a few places.
 	blockSize, chunkSize = 4 << 10, 128 << 10
+	// grainSize is how many bytes are withheld together. A hijacked replica can see the filler, so if that stood
+	// for single bytes, it could guess another's address one byte at a time.
+	grainSize = 64
 )
 
 // outgoing is a write whose differing bytes are withheld.
@@ -27,6 +29,7 @@ type outgoing struct {
 	queue // of its pieces, by their place in the write; head is how much has been sent
 	to    *end
 	views []masked // by replica
+	grain int      // bytes that are withheld together
 	place uint64   // in the channel, of the first that the current attempt sends
 }
 
@@ -50,41 +53,43 @@ func (t *Thread) Excuse(asked check.Asked, found *check.Mismatch) (check.Asked, 
 	}
 	// Its pieces count twice while it is under way: once for the write, and once for the channel.
 	room := (mostKept - t.run.kept) / 2
-	if !out.capture(t.set.Process().ABI(), asked.Calls, room) {
+	abi := t.set.Process().ABI()
+	shapes, ok := shapesOf(abi, asked.Calls)
+	if !ok || !out.capture(shapes, room) {
 		if out.size > room {
 			found.Note = fmt.Sprintf("the channel is inside the run, but tandem keeps at most %d MiB of unread bytes that differ", mostKept>>20)
 		}
+		return asked, false
+	}
+	excused := slices.Clone(asked.Calls)
+	for r := range excused {
+		excused[r].Mem = &out.views[r]
+	}
+	if again, _ := shapesOf(abi, excused); !slices.EqualFunc(shapes, again, shape.equal) {
+		found.Note = "the channel is inside the run, but the bytes include the call's own list of buffers"
 		return asked, false
 	}
 	origin := t.originOf(found)
 	for i := range out.pieces {
 		out.pieces[i].origin = origin
 	}
-	asked.Calls, asked.Payload, asked.Excused = slices.Clone(asked.Calls), check.Withheld, found
-	for r := range asked.Calls {
-		asked.Calls[r].Mem = &out.views[r]
-	}
+	asked.Calls, asked.Payload, asked.Excused = excused, check.Withheld, found
 	t.out = out
 	t.run.kept += out.size
 	return asked, true
 }
 
-// capture finds the pieces. It fails if the calls differ in more than their bytes, or name an address.
-func (o *outgoing) capture(abi *guest.ABI, made []calls.Call, room int) bool {
-	messages := make([][]guest.Message, len(made))
-	for r, call := range made {
-		if messages[r] = abi.Messages(call.Mem, call.Nr, call.Args); len(messages[r]) != len(messages[0]) {
-			return false
-		}
+// capture finds the pieces, and reports whether there are some and they fit.
+func (o *outgoing) capture(shapes []shape, room int) bool {
+	// Filler goes by address, so where buffers share bytes, only those that differ can be hidden in all of them.
+	if o.grain = 1; slices.ContainsFunc(shapes, shape.isDisjoint) {
+		o.grain = grainSize
 	}
 	var before uint64 // bytes in earlier messages
-	for i := range messages[0] {
-		buffers := make([][]mem.Range, len(made))
-		for r, call := range made {
-			buffers[r] = abi.Buffers(call.Mem, messages[r][i])
-			if messages[r][i].Addressed || !slices.EqualFunc(buffers[0], buffers[r], func(a, b mem.Range) bool { return a.Size() == b.Size() }) {
-				return false
-			}
+	for i := range shapes[0] {
+		buffers := make([][]mem.Range, len(shapes))
+		for r := range shapes {
+			buffers[r] = shapes[r][i]
 		}
 		first := len(o.pieces)
 		size, ok := o.captureMessage(buffers, calls.MaxTransfer-before, room)
@@ -126,7 +131,7 @@ func (o *outgoing) captureMessage(buffers [][]mem.Range, most uint64, room int) 
 	return seen, true
 }
 
-// captureBlock keeps a part of some chunks, from its first difference to its last.
+// captureBlock keeps a part of some chunks, from its first grain that differs to its last.
 func (o *outgoing) captureBlock(chunks [][]byte, starts []mem.Addr, from, to int, chunkAt uint64) {
 	agree := func(from, to int) bool {
 		return !slices.ContainsFunc(chunks[1:], func(own []byte) bool { return !bytes.Equal(own[from:to], chunks[0][from:to]) })
@@ -134,19 +139,20 @@ func (o *outgoing) captureBlock(chunks [][]byte, starts []mem.Addr, from, to int
 	if agree(from, to) {
 		return
 	}
-	for agree(from, from+1) {
-		from++
+	for agree(from, min(from+o.grain, to)) {
+		from += o.grain
 	}
-	for agree(to-1, to) {
-		to--
-	}
-	p := piece{within: chunkAt + uint64(from), sent: bytes.Clone(chunks[0][from:to])}
-	for r, chunk := range chunks {
-		for i, b := range chunk[from:to] {
-			if b != chunks[0][from+i] {
-				p.sent[i] = filler
+	sent, length := bytes.Clone(chunks[0][from:to]), 0
+	for at := from; at < to; at += o.grain {
+		if end := min(at+o.grain, to); !agree(at, end) {
+			for length = at - from; length < end-from; length++ {
+				sent[length] = filler
 			}
 		}
+	}
+	p := piece{within: chunkAt + uint64(from), sent: bytes.Clone(sent[:length])}
+	to = from + length
+	for r, chunk := range chunks {
 		p.own = append(p.own, bytes.Clone(chunk[from:to]))
 		o.views[r].hidden = append(o.views[r].hidden, hidden{starts[r].Add(uint64(from)), p.sent})
 	}

@@ -258,6 +258,27 @@ CASE(passed_inside) {
 	expect_pointer(accept_passed(carrier.in), 1);
 }
 
+CASE(written_on_its_way) {
+	struct channel carrier = make_pair(SOCK_STREAM);
+	channel = make_pair(SOCK_STREAM);
+	pass(carrier.out, channel.in);
+	close(channel.in);
+	for (int i = 0; i < 3; i++)
+		put_pointer(channel.out, i);
+	channel.in = accept_passed(carrier.in);
+	for (int i = 0; i < 3; i++)
+		expect_pointer(channel.in, i);
+}
+
+CASE(shut_down) {
+	block(SIGPIPE);
+	channel = make_pair(SOCK_SEQPACKET);
+	put_pointer(channel.out, 1);
+	OK(shutdown(channel.out, SHUT_WR));
+	CHECK(write(channel.out, &(char *){objects}, sizeof(char *)) == -1 && errno == EPIPE);
+	expect_pointer(channel.in, 1);
+}
+
 CASE(reopened) {
 	channel = make_pipe();
 	put_pointer(reopen(channel.out, O_WRONLY), 1);

@@ -154,6 +154,12 @@ CASE(sent_elsewhere) {
 	mark();
 }
 
+CASE(own_vector) {
+	struct iovec vector = {&vector, sizeof vector};
+	CHECK(writev(make_pipe().out, &vector, 1) == sizeof vector);
+	mark();
+}
+
 CASE(too_much) {
 	static char *many[512];
 	static struct iovec vectors[1024];

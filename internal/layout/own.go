@@ -1,6 +1,10 @@
 package layout
 
-import "tandem/internal/mem"
+import (
+	"cmp"
+
+	"tandem/internal/mem"
+)
 
 // Own is one replica's heap and anonymous memory, at that replica's addresses. Each replica has its own
 // record of them, so that it can grow and trim them alone. Replicas that make the same calls in the
@@ -17,13 +21,29 @@ type Own struct {
 type pool struct {
 	mem.Range
 	free ranges
+	used mem.Range // from the lowest that has ever been taken, to the highest
 }
 
-func newPool(r mem.Range) pool { return pool{r, rangesOf(r)} }
+func newPool(r mem.Range) pool { return pool{Range: r, free: rangesOf(r)} }
 
 // holds reports whether an address is in what has been handed out, or just past it.
 func (p *pool) holds(a mem.Addr) bool {
 	return p.Contains(a) && !p.free.covers(mem.Range{Start: a - 1, End: a + 1})
+}
+
+func (p *pool) claim(r mem.Range) {
+	p.free.remove(r)
+	if r = intersect(r, p.Range); r.Start < r.End {
+		p.used = mem.Range{Start: min(cmp.Or(p.used.Start, r.Start), r.Start), End: max(p.used.End, r.End)}
+	}
+}
+
+func (p *pool) place(req Request) (mem.Addr, bool) {
+	start, ok := p.free.place(req)
+	if ok {
+		p.claim(mem.Span(start, req.Size))
+	}
+	return start, ok
 }
 
 // Own returns that of a replica.
@@ -61,6 +81,11 @@ func (o *Own) Holds(a mem.Addr) bool {
 	return o.heap.Start <= a && a <= mem.PageUp(o.Break) || o.zone.holds(a) || o.lane.holds(a)
 }
 
+// MayName is also true of memory that it has unmapped, as a program does to map something else there.
+func (o *Own) MayName(a mem.Addr) bool {
+	return o.Holds(a) || o.zone.used.Contains(a) || o.lane.used.Contains(a)
+}
+
 // HasRoom reports whether a new mapping belongs here. One that would take most of what is left does not.
 func (o *Own) HasRoom(size uint64) bool {
 	_, ok := o.zone.free.root.fit(2*size, mem.PageSize)
@@ -70,11 +95,11 @@ func (o *Own) HasRoom(size uint64) bool {
 // Place chooses and takes an address. The request's zone does not matter.
 func (o *Own) Place(req Request) (mem.Addr, bool) {
 	if req.forLane(o.lane.Range) {
-		if start, ok := o.lane.free.place(req); ok {
+		if start, ok := o.lane.place(req); ok {
 			return start, true
 		}
 	}
-	return o.zone.free.place(req)
+	return o.zone.place(req)
 }
 
 // Vacant reports whether all of r could be handed out.
@@ -84,8 +109,8 @@ func (o *Own) Vacant(r mem.Range) bool {
 
 // Claim records that r is private memory.
 func (o *Own) Claim(r mem.Range) {
-	o.zone.free.remove(r)
-	o.lane.free.remove(r)
+	o.zone.claim(r)
+	o.lane.claim(r)
 }
 
 // Agree records that r holds what no replica may change alone.
@@ -102,9 +127,9 @@ func (o *Own) Release(r mem.Range) {
 	o.lane.free.add(intersect(r, o.lane.Range))
 }
 
-// AreOwn reports whether the leader and another replica each have memory of their own at an address.
+// AreOwn reports whether the leader and another replica each have or had memory of their own at an address.
 // Nothing can tell whether those are counterparts, but an address that is right in one replica is
 // neither in another.
 func (l *Layout) AreOwn(leaders mem.Addr, replica int, own mem.Addr) bool {
-	return l.own[0].Holds(leaders) && l.own[replica].Holds(own)
+	return l.own[0].MayName(leaders) && l.own[replica].MayName(own)
 }

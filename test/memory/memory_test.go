@@ -18,7 +18,7 @@ func TestMain(m *testing.M) { harness.Main(m) }
 
 func TestReplicasMayAllocateDifferently(t *testing.T) {
 	for _, name := range strings.Fields(`heap between_monitored_calls between_counters between_local_calls between_sync_ops
-		signals alternate_stack thread generated_code file_in_reservation terabytes epoll_pointer forked`) {
+		signals alternate_stack thread generated_code file_in_reservation in_place_of_a_reservation terabytes epoll_pointer forked`) {
 		t.Run(name, func(t *testing.T) {
 			command := harness.Program(t, "honest", name)
 			command.Native(t).Finished()

@@ -58,7 +58,7 @@ func (c change) checkRange(name string, r mem.Range) error {
 	}
 	// A follower may name another place than the leader only within its own memory.
 	for _, t := range c.Set().Followers() {
-		if l, own := c.space.Layout, t.OwnRange(r); l.Own(0).Holds(r.Start) && own.Start != l.Translate(r.Start, t.Index()) &&
+		if l, own := c.space.Layout, t.OwnRange(r); l.Own(0).MayName(r.Start) && own.Start != l.Translate(r.Start, t.Index()) &&
 			(own.Start%mem.PageSize != r.Start%mem.PageSize || !l.Own(t.Index()).Covers(own)) {
 			return c.Mismatch(&calls.Difference{Replica: t.Index(), What: "names a different place in memory", LeaderValue: uint64(r.Start), FollowerValue: uint64(own.Start)})
 		}
@@ -80,6 +80,13 @@ func (c change) eachOwn(named mem.Addr, r mem.Range, apply func(*layout.Own, mem
 	for _, t := range c.Set().Threads() {
 		apply(c.space.Layout.Own(t.Index()), r.Shifted(t.Own(named)-named))
 	}
+}
+
+// isVacantInEach reports whether every replica's own memory has room at a range, which is as for eachOwn.
+func (c change) isVacantInEach(named mem.Addr, r mem.Range) bool {
+	vacant := true
+	c.eachOwn(named, r, func(own *layout.Own, r mem.Range) { vacant = vacant && own.Vacant(r) })
+	return vacant
 }
 
 // claim records a mapping at an address that the program may have chosen.

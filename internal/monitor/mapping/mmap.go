@@ -126,10 +126,22 @@ func (c change) place(n *newMapping) bool {
 		request.Zone = layout.Image
 	case n.object != nil:
 		request.Zone = layout.Shared
+	case uint64(n.Start)%request.Align == 0 && c.hintsAtOwnMemory(n):
+		n.flags |= unix.MAP_FIXED_NOREPLACE
+		return true
 	}
 	start, ok := sp.Layout.Place(request)
 	n.Range = mem.Span(start, n.Size())
 	return ok
+}
+
+// hintsAtOwnMemory reports whether each replica asks for a place that its anonymous memory has left free.
+func (c change) hintsAtOwnMemory(n *newMapping) bool {
+	return c.space.Layout.Own(0).Vacant(n.Range) &&
+		!slices.ContainsFunc(c.Set().Followers(), func(t *replica.Thread) bool {
+			own := mem.Addr(c.Of(t.Index()).Args[0])
+			return own%mem.PageSize != 0 || !c.space.Same(n.Start, t.Index(), own)
+		}) && c.isVacantInEach(n.Start, n.Range)
 }
 
 // announce tells of, or refuses, each way in which a mapping weakens the protection.

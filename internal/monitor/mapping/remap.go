@@ -73,6 +73,7 @@ func (c change) mremap() error {
 		return c.Refuse("mremap of loaded code", "its patches cannot move")
 	}
 	moved, placed := mem.Span(old.Start, size), false
+	added := mem.Range{Start: old.End, End: moved.End}
 	keepsOld := flags&unix.MREMAP_DONTUNMAP != 0 || old.Size() == 0
 	switch {
 	case flags&unix.MREMAP_FIXED != 0:
@@ -80,7 +81,7 @@ func (c change) mremap() error {
 		if err := c.checkRange("mremap", moved); err != nil {
 			return err
 		}
-	case !keepsOld && (size <= old.Size() || sp.Layout.Vacant(mem.Range{Start: old.End, End: moved.End})):
+	case !keepsOld && (size <= old.Size() || sp.Layout.Vacant(added) || c.isVacantInEach(old.Start, added)):
 		flags &^= unix.MREMAP_MAYMOVE
 	case flags&unix.MREMAP_MAYMOVE == 0:
 		return c.Fail(unix.ENOMEM)

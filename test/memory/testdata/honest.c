@@ -3,6 +3,7 @@
 
 #include <stdbool.h>
 #include <sys/epoll.h>
+#include <sys/shm.h>
 #include <sys/time.h>
 
 CASE(heap) {
@@ -202,6 +203,24 @@ CASE(file_in_reservation) {
 	CHECK(mmap(room + PAGE, PAGE, PROT_READ, MAP_PRIVATE | MAP_FIXED, open_marker(), 0) == room + PAGE && room[PAGE] == 'x');
 	OK(munmap(room, 4 * PAGE));
 	CHECK(map_pages(4, RW)[PAGE] == 0);
+}
+
+// A reservation only finds a place, for a file that then grows there, or for a segment.
+CASE(in_place_of_a_reservation) {
+	mark();
+	shift_mappings();
+	int flags[] = {0, MAP_FIXED_NOREPLACE}, fd = open_marker(), segment = shmget(IPC_PRIVATE, PAGE, 0600);
+	char *room = map_pages(8, PROT_NONE);
+	OK(munmap(room, 8 * PAGE));
+	char *attached = shmat(segment, room + 6 * PAGE, SHM_RDONLY);
+	OK(shmctl(segment, IPC_RMID, NULL));
+	CHECK(attached == room + 6 * PAGE);
+	for (int i = 0; i < COUNT(flags); i++) {
+		char *file = room + (1 + 2 * i) * PAGE;
+		CHECK(mmap(file, PAGE, PROT_READ, MAP_PRIVATE | flags[i], fd, 0) == file && mremap(file, PAGE, 2 * PAGE, 0) == file && *file == 'x');
+	}
+	for (int i = 0; i < 8; i++)
+		CHECK((*map_pages(1, RW))++ == 0);
 }
 
 // As databases do: a pool and a file, each far larger than what is used.

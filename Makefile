@@ -14,7 +14,7 @@ CHECKSUMS := find . \( -path ./.git -o -path ./build \) -prune -o -type f -print
 
 SHELL := bash
 .SHELLFLAGS := -eo pipefail -c
-.PHONY: tandem deb example deps test race check lint soak soak-busy fuzz bench bench-short clean
+.PHONY: tandem deb example deps test race check lint soak soak-busy survey fuzz bench bench-short clean
 
 tandem:
 	CGO_ENABLED=0 go build -buildvcs=auto -o $@ ./cmd/tandem
@@ -64,6 +64,10 @@ soak soak-busy:
 	TANDEM_SOAK=1 TANDEM_RUNS='$(RUNS)' TANDEM_DURATION='$(DURATION)' \
 		go test -count 1 -p 1 -timeout 0 -v -run '$(value RUN)' $(PKGS) | \
 		grep --text --line-buffered -Ev '^(=== | *--- PASS: .*/run[0-9]+ )'
+
+survey: tandem
+	test/install-deps $$(go run ./test/survey -packages)
+	go run ./test/survey -run '$(value RUN)' -runs $(or $(RUNS),1) -keep '$(KEEP)' -page docs/compatibility.md
 
 fuzz:
 	grep -roE --include='*_test.go' '^func Fuzz\w+' internal | sed -E 's|/[^/]*:func||' | grep -E -e '$(value RUN)' | \

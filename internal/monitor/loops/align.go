@@ -23,7 +23,7 @@ const (
 // schedule says how soon a set is aligned.
 type schedule struct {
 	aligned int
-	cost    time.Duration // the leader's processor time in the latest
+	cost    time.Duration // how long the latest took
 }
 
 // patience is how much processor time a set gets to come to a rendezvous by itself.
@@ -53,7 +53,7 @@ func (b *Breaker) align(trace []mem.Addr) (bool, error) {
 	if !all || !b.Set.CaughtUp() {
 		return false, letGo(threads)
 	}
-	before := b.used()
+	before, began := b.used(), time.Now()
 	outcome, threads, err := b.Aligner.Align(threads, trace, before)
 	if err != nil {
 		return false, err
@@ -61,7 +61,7 @@ func (b *Breaker) align(trace []mem.Addr) (bool, error) {
 	after := b.used()[0]
 	switch cost := after - before[0]; {
 	case outcome == align.Aligned && b.Set.CaughtUp():
-		b.schedule = schedule{b.schedule.aligned + 1, cost}
+		b.schedule = schedule{b.schedule.aligned + 1, time.Since(began)}
 		b.arrive(threads)
 		return true, nil
 	case outcome == align.Impossible:

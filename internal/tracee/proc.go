@@ -179,6 +179,12 @@ func (t TID) Pending() SignalSet {
 	return SignalSet(set)
 }
 
+// Blocked returns the signals that the thread blocks at this moment.
+func (t TID) Blocked() SignalSet {
+	set, _ := t.field("status", "SigBlk", 16)
+	return SignalSet(set)
+}
+
 // Dying reports whether the thread has been killed, though its end may not be reported yet.
 func (t TID) Dying() bool {
 	own, _ := t.field("status", "SigPnd", 16)

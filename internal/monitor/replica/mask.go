@@ -13,6 +13,14 @@ import (
 // Mask returns the program's signal mask.
 func (s *Set) Mask() tracee.SignalSet { return s.mask }
 
+// Blocks reports whether the program blocks a signal in this thread, which may be running.
+func (s *Set) Blocks(sig unix.Signal) bool {
+	if s.muted || !s.IsMeeting() {
+		return s.mask.Has(sig)
+	}
+	return s.Leader().id.Blocked().Has(sig)
+}
+
 // SetMask changes it.
 func (t Stopped) SetMask(mask tracee.SignalSet) error {
 	t.set.mask = mask

@@ -12,6 +12,7 @@ import (
 // Process is the signal state that the threads of a process share.
 type Process struct {
 	pid   tracee.TID // the leader's; zero once that has been reaped, and may be another's
+	first *Thread
 	count *Count
 	tasks *task.Scheduler
 

@@ -44,7 +44,11 @@ const (
 
 // NewThread returns the state of a new set. onHold is told whenever a signal starts to wait for a rendezvous.
 func (p *Process) NewThread(set *replica.Set, onHold func()) *Thread {
-	return &Thread{set: set, process: p, onHold: onHold}
+	s := &Thread{set: set, process: p, onHold: onHold}
+	if set.Leader().ID() == p.pid {
+		p.first = s
+	}
+	return s
 }
 
 // Held returns the first signal that waits for a rendezvous, if any does.
@@ -121,6 +125,8 @@ func (s *Thread) screen(t replica.Stopped, how tracee.Motion) (info tracee.Sigin
 	info = s.reveal(info)
 	actions, sig := s.process.actions, info.Signal()
 	switch what := actions.disposition(sig); {
+	case what == runsHandler && s.redirect(info):
+		return info, false, goOn(t, how)
 	case what == runsHandler || actions.changing && sig != unix.SIGSTOP:
 		return info, true, nil
 	case what == ignores:

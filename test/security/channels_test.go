@@ -106,7 +106,7 @@ func TestTheKernelNeverHoldsBytesThatDiffer(t *testing.T) {
 	if _, err := strconv.ParseUint(inPipe(harness.Command.StartNative), 0, 64); err != nil {
 		t.Fatalf("natively the pipe holds no address: %v", err)
 	}
-	if got := inPipe(harness.Command.Start); got == "" || strings.Trim(got, "\xa5") != "" {
+	if got := inPipe(harness.Command.Start); got == "" || got != strings.Repeat("\xa5", len(got)) {
 		t.Errorf("the pipe holds %q, want only filler, which does not show which digits differ", got)
 	}
 }

@@ -77,6 +77,7 @@ fuzz:
 
 bench-short: BENCH_FORM := -short
 bench bench-short: tandem
+	test/install-deps ffmpeg
 	go -C bench build -o ../build/bench/suite .
 	build/bench/suite $(BENCH_FORM) $(value BENCH)
 

@@ -20,7 +20,7 @@ type half struct {
 	label, contender string
 }
 
-// monitoredHalves returns every half that runs under tandem. In a crowd row, both do.
+// monitoredHalves returns the half of each row that is judged, and of a row that compares few with many, both.
 func monitoredHalves() (all []half) {
 	for _, r := range rows {
 		if r.baseline == ofFew.baseline {

@@ -6,6 +6,8 @@ import (
 	"strconv"
 	"strings"
 	"time"
+
+	"tandem/bench/results"
 )
 
 // loopTime is how long a self-timed loop runs.
@@ -63,6 +65,13 @@ func clockCall(l lab) (contest, error) {
 	return pair(l.bare(), l.selfTimed(l.under(balanced), "clock", loopTime)), nil
 }
 
+// threadedCall measures a kind of call in a process that has a second thread.
+func threadedCall(kind string) setup {
+	return func(l lab) (contest, error) {
+		return pair(l.bare(), l.selfTimed(l.monitored(), "call", loopTime, kind)), nil
+	}
+}
+
 func lockAndUnlock(l lab) (contest, error) {
 	return pair(l.selfTimed(native, "lock", loopTime), l.selfTimed(l.monitored(), "lock", loopTime)), nil
 }
@@ -82,5 +91,29 @@ func tenTimes(kind string, few int) setup {
 			return l.selfTimed(l.monitored(), "crowd", loopTime, kind, strconv.Itoa(count))
 		}
 		return pair(among(few), among(10*few)), nil
+	}
+}
+
+// stampede compares the slowest of some runs of many threads with the median for a tenth as many. A pile-up on
+// the mutex depends on the schedule, so a median of the many could miss it.
+func stampede(few int) setup {
+	const runs = 5
+	return func(l lab) (contest, error) {
+		of := func(threads int, pick func(results.Summary) float64) probe {
+			return repeated(l.selfTimed(l.monitored(), "stampede", 0, strconv.Itoa(threads)), runs, pick)
+		}
+		median := func(s results.Summary) float64 { return s.Median }
+		slowest := func(s results.Summary) float64 { return s.Max }
+		return pair(of(few, median), of(10*few, slowest)), nil
+	}
+}
+
+// underTimer compares a loop that an interval timer keeps interrupting with the same loop left alone.
+func underTimer(interval time.Duration) setup {
+	return func(l lab) (contest, error) {
+		every := func(d time.Duration) probe {
+			return l.selfTimed(l.monitored(), "timer", loopTime, fmt.Sprint(d.Microseconds()))
+		}
+		return pair(every(0), every(interval)), nil
 	}
 }

@@ -95,3 +95,16 @@ func slope(small, large probe, units int) probe {
 		return (high - low) / float64(units), err
 	}
 }
+
+// repeated measures several times, and picks one figure.
+func repeated(p probe, times int, pick func(results.Summary) float64) probe {
+	return func() (_ float64, err error) {
+		values := make([]float64, times)
+		for i := range values {
+			if values[i], err = p(); err != nil {
+				return 0, err
+			}
+		}
+		return pick(results.Summarize(values)), nil
+	}
+}

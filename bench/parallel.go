@@ -3,6 +3,8 @@ package main
 import (
 	"bytes"
 	"fmt"
+	"os"
+	"path/filepath"
 	"strconv"
 	"strings"
 )
@@ -30,7 +32,20 @@ var (
 	mallocKernel   = kernel("malloc", 300_000, "mallocs and frees")
 	barriersKernel = kernel("barriers", 4600, "barriers")
 	pipelineKernel = kernel("pipeline", 28_000, "reads and writes")
+	dedupKernel    = kernel("dedup", 67_000, "writes")
+
+	// Natively this one takes about a second.
+	ffmpeg = stock(fmt.Sprintf("ffmpeg -nostdin -v error -f rawvideo -s %dx%d -i %%[2]s -threads %%[1]d -f h264 -", videoWidth, videoHeight),
+		video, 72, standardOutput)
 )
+
+func stdioKernel(l lab, workers int) (job, string, error) {
+	program, err := l.compile("stdio")
+	if err != nil {
+		return job{}, "", err
+	}
+	return stock(program+" %d %s", text, 96*mebibyte, standardOutput)(l, workers)
+}
 
 // stock takes a format for the number of workers and the input's path.
 func stock(command string, in input, size int, e essence) parallel {
@@ -76,5 +91,23 @@ func overFloor(p parallel) setup {
 		c := pair(j.timed(floor(tableReplicas)), j.timed(l.monitored()))
 		c.note = note
 		return c, nil
+	}
+}
+
+// firstRun compares a run that must scan all that it loads with one that finds it in the site cache.
+func firstRun(p parallel) setup {
+	return func(l lab) (contest, error) {
+		warm, _, err := p(l, tableWorkers)
+		if err != nil {
+			return contest{}, err
+		}
+		cold := warm
+		cold.lab.cache, cold.lab.limit = l.cache+"-empty", firstRunLimit
+		return pair(warm.timed(l.monitored()), func() (float64, error) {
+			if err := os.RemoveAll(filepath.Join(l.dir, cold.lab.cache)); err != nil {
+				return 0, err
+			}
+			return cold.timed(l.monitored())()
+		}), nil
 	}
 }

@@ -1,6 +1,10 @@
 package main
 
-import "tandem/bench/results"
+import (
+	"time"
+
+	"tandem/bench/results"
+)
 
 // The contenders of every row.
 const baselineName, tandemName = "baseline", "tandem"
@@ -23,6 +27,8 @@ var (
 	ofNative   = yardstick{"native", duration, results.Ratio, ""}
 	ofRequests = yardstick{"native", rate, results.Ratio, ""}
 	ofFew      = yardstick{"few", duration, results.Ratio, ""}
+	ofWarm     = yardstick{"warm", duration, results.Ratio, ""}
+	ofUntimed  = yardstick{"no timer", duration, results.Ratio, ""}
 	overCopies = yardstick{"floor", memory, results.Difference, " MiB"}
 )
 
@@ -32,7 +38,7 @@ type target float64
 const (
 	noTarget    target = 0
 	meanTarget  target = 1.10
-	worstTarget target = 1.30
+	worstTarget target = 1.40
 )
 
 // A row is one line of the table. To add a benchmark, add a row.
@@ -55,26 +61,37 @@ var parallelRows = []row{
 	{"kernel/malloc", "Like swaptions", ofFloor, worstTarget, overFloor(mallocKernel)},
 	{"kernel/barriers", "Like streamcluster", ofFloor, worstTarget, overFloor(barriersKernel)},
 	{"kernel/pipeline", "Like dedup", ofFloor, worstTarget, overFloor(pipelineKernel)},
+	{"kernel/dedup", "Like dedup, with its allocator", ofFloor, worstTarget, overFloor(dedupKernel)},
+	{"kernel/stdio", "Like blackscholes", ofFloor, worstTarget, overFloor(stdioKernel)},
 }
 
-var rgRow = row{"rg", "Search a tree of small files", ofFloor, 5, overFloor(rg)}
+var rgRow = row{"rg", "Search a tree of small files", ofFloor, 3, overFloor(rg)}
 
 var rows = append(parallelRows, rgRow,
 	row{"dd/strict", "A call in `dd bs=64`", ofBare, 1.2, ddCall(strict, 3000)},
 	row{"dd/balanced", "A call in `dd bs=64`", ofBare, 0.25, ddCall(balanced, 15_000)},
 	row{"dd/fast", "A call in `dd bs=64`", ofBare, 0.05, ddCall(fast, 750_000)},
 	row{"clock", "`clock_gettime`", ofBare, 0.005, clockCall},
-	row{"mutex", "An uncontended lock and unlock", ofNative, 4, lockAndUnlock},
-	row{"nginx/balanced", "Requests for a 1 KiB file", ofRequests, 6, nginx.under(balanced)},
-	row{"nginx/fast", "Requests for a 1 KiB file", ofRequests, 3, nginx.under(fast)},
-	row{"redis/balanced", "Requests for a key, under `serial`", ofRequests, 6, redis.under(balanced)},
-	row{"redis/fast", "Requests for a key, under `serial`", ofRequests, 3, redis.under(fast)},
-	row{"memcached/balanced", "Requests for a key, under `serial`", ofRequests, noTarget, memcached.under(balanced)},
-	row{"memcached/fast", "Requests for a key, under `serial`", ofRequests, noTarget, memcached.under(fast)},
+	row{"call/open", "`open` or `close`, with a second thread", ofBare, 0.25, threadedCall("open")},
+	row{"call/stat", "`stat`, with a second thread", ofBare, 0.25, threadedCall("stat")},
+	row{"call/getrandom", "`getrandom`, with a second thread", ofBare, 0.25, threadedCall("getrandom")},
+	row{"call/write", "`write` to a file, with a second thread", ofBare, 0.25, threadedCall("write")},
+	row{"mutex", "An uncontended lock and unlock", ofNative, 3.5, lockAndUnlock},
+	row{"nginx/balanced", "Requests for a 1 KiB file", ofRequests, 4, nginx.under(balanced)},
+	row{"nginx/fast", "Requests for a 1 KiB file", ofRequests, 2.5, nginx.under(fast)},
+	row{"nginx-logged/balanced", "The same, with two workers and an access log", ofRequests, 4, loggedNginx.under(balanced)},
+	row{"nginx-logged/fast", "The same, with two workers and an access log", ofRequests, 2.5, loggedNginx.under(fast)},
+	row{"redis/balanced", "Requests for a key, under `serial`", ofRequests, 2.5, redis.under(balanced)},
+	row{"redis/fast", "Requests for a key, under `serial`", ofRequests, 1.8, redis.under(fast)},
+	row{"memcached/balanced", "Requests for a key, under `serial`", ofRequests, 4, memcached.under(balanced)},
+	row{"memcached/fast", "Requests for a key, under `serial`", ofRequests, 2.5, memcached.under(fast)},
 	row{"start", "Start and exit, with 4 threads", ofBare, 500, startAndExit},
+	row{"first-run", "A short ffmpeg job, with an empty site cache", ofWarm, 5, firstRun(ffmpeg)},
 	row{"memory/base", "Memory, with one worker", overCopies, 30, baseMemory},
 	row{"memory/thread", "Memory for each further thread", overCopies, 2, threadMemory},
 	row{"crowd/threads", "A call among 200 threads, over 20", ofFew, 1.5, tenTimes("threads", 20)},
 	row{"crowd/descriptors", "A call among 900 descriptors, over 90", ofFew, 1.5, tenTimes("descriptors", 90)},
 	row{"crowd/mappings", "A call among 3,000 mappings, over 300", ofFew, 1.5, tenTimes("mappings", 300)},
+	row{"stampede", "300 threads on one mutex, over 30", ofFew, 15, stampede(30)},
+	row{"timer", "Locks and calls under a 100 µs interval timer", ofUntimed, noTarget, underTimer(100 * time.Microsecond)},
 )

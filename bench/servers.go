@@ -35,12 +35,8 @@ var (
 	value = strings.Repeat("0123456789abcdef", 4)
 	page  = strings.Repeat(value, 16)
 
-	nginx = server{
-		command: "nginx -e stderr -p $DIR -c nginx.conf",
-		files:   map[string]string{"nginx.conf": nginxConfig, "page": page},
-		request: "GET /page HTTP/1.1\r\nHost: localhost\r\n\r\n",
-		head:    "HTTP/1.1 200 OK\r\n", tail: "\r\n\r\n" + page,
-	}
+	nginx, loggedNginx = nginxWith(1, "off"), nginxWith(2, "access.log")
+
 	redis = server{
 		command: "redis-server $DIR/redis.conf",
 		files:   map[string]string{"redis.conf": "bind 127.0.0.1\nport $PORT\ndir $DIR\nsave \"\"\n"},
@@ -56,12 +52,21 @@ var (
 	}
 )
 
+func nginxWith(workers int, accessLog string) server {
+	return server{
+		command: "nginx -e stderr -p $DIR -c nginx.conf",
+		files:   map[string]string{"nginx.conf": fmt.Sprintf(nginxConfig, workers, accessLog), "page": page},
+		request: "GET /page HTTP/1.1\r\nHost: localhost\r\n\r\n",
+		head:    "HTTP/1.1 200 OK\r\n", tail: "\r\n\r\n" + page,
+	}
+}
+
 const nginxConfig = `daemon off;
-worker_processes 1;
+worker_processes %d;
 pid nginx.pid;
 events {}
 http {
-	access_log off;
+	access_log %s;
 	keepalive_requests 1000000000;
 	client_body_temp_path temp;
 	proxy_temp_path temp;

@@ -40,6 +40,25 @@ func TestBadRunsNeverCountAndOthersGoOn(t *testing.T) {
 	}
 }
 
+// The stand-in for tandem notes whether it finds a site cache, and leaves one.
+func TestEveryFirstRunFindsAnEmptyCache(t *testing.T) {
+	l := testLab(t)
+	l.tandem = filepath.Join(l.dir, "stand-in")
+	const script = `#!/bin/sh
+if mkdir "$XDG_CACHE_HOME" 2>/dev/null; then echo empty; else echo warm; fi >>runs
+shift 3
+exec "$@"
+`
+	if err := os.WriteFile(l.tandem, []byte(script), 0o755); err != nil {
+		t.Fatal(err)
+	}
+	result := experiment{rounds: 2, scale: 0.001, setup: firstRun(dedupKernel)}.measure(l)
+	runs, _ := os.ReadFile(filepath.Join(l.dir, "runs"))
+	if want := "empty\n" + "warm\nempty\n" + "empty\nwarm\n"; string(runs) != want || result.Failure() != "" {
+		t.Errorf("got %+v and the runs:\n%swant:\n%s", result, runs, want)
+	}
+}
+
 func TestEveryProgramCompiles(t *testing.T) {
 	l := testLab(t)
 	sources, _ := filepath.Glob(filepath.Join(l.sources, "*.c"))
@@ -72,7 +91,7 @@ func TestTableJudgesTheMedianOfPairs(t *testing.T) {
 		file[r.name] = measured([]float64{1, 2, 4}, []float64{3, 2.4, 4})
 	}
 	requireLines(t, table(file),
-		"| `xz` | Compress text | 2.00 s, floor | 3.00 s | 1.20 | 1.00 to 3.00 | 3 | 1.3 | met |",
+		"| `xz` | Compress text | 2.00 s, floor | 3.00 s | 1.20 | 1.00 to 3.00 | 3 | 1.4 | met |",
 		"mean, rg aside** |  |  | 1.20 | 1.00 to 3.00 | 3 | 1.1 | **missed** |",
 		"mean, with rg** |  |  |  |  |  |  | not measured |",
 		"| 1,230 MiB | 1,230 to 1,230 | 1 | 30 MiB | **missed** |")

@@ -11,6 +11,13 @@ static inline double now(void) {
 	return time.tv_sec + time.tv_nsec / 1e9;
 }
 
+// seconds_since counts the followers' time too. The clock is the leader's, which may be ahead of them
+// until it asks for an effect.
+static inline double seconds_since(double start) {
+	CHECK(chdir(".") == 0);
+	return now() - start;
+}
+
 // repeat returns the seconds that a step takes. The batches grow, so that the clock is seldom read.
 static inline double repeat(double seconds, void (*step)(void)) {
 	double start = now();
@@ -19,9 +26,7 @@ static inline double repeat(double seconds, void (*step)(void)) {
 		for (long goal = done + done / 2 + 1; done < goal; done++)
 			step();
 	} while (now() - start < seconds);
-	// The clock is the leader's, which may be ahead. This call waits for the followers.
-	CHECK(access("/", F_OK) == 0);
-	return (now() - start) / done;
+	return seconds_since(start) / done;
 }
 
 static inline double time_step(const char *microseconds, void (*step)(void)) {

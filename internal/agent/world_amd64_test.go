@@ -7,6 +7,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"syscall"
 	"testing"
 	"time"
 	"unsafe"
@@ -150,8 +151,8 @@ func (w *world) holdBack(replica, thread int, first, second mem.Addr) {
 }
 
 // run runs every thread to its end. It requires that the leader lost no increment, and that every
-// follower saw what the leader did.
-func (w *world) run(driver string) {
+// follower saw what the leader did. It returns how often the threads slept.
+func (w *world) run(driver string) (sleeps int64) {
 	hung, cancel := context.WithTimeout(w.t.Context(), time.Minute)
 	defer cancel()
 	command := exec.CommandContext(hung, driver)
@@ -178,6 +179,7 @@ func (w *world) run(driver string) {
 			w.t.Fatalf("the word at %#x counted %d of %d increments", word, got, want)
 		}
 	}
+	return command.ProcessState.SysUsage().(*syscall.Rusage).Nvcsw
 }
 
 func (w *world) results(replica, thread int) []op {

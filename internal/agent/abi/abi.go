@@ -45,12 +45,11 @@ const (
 
 // The wall of clocks: those of the process's own words, then those of words that it shares.
 const (
-	ClockSize  = 64 // a cache line each
-	WallBits   = ClockBits - 1
-	WallSize   = ClockSize << WallBits
-	BucketBits = 3
-	Buckets    = 1 << BucketBits // times, modulo this many ticks, share a wake-up
-	SharedBits = 38              // the zone of shared memory spans this many address bits
+	ClockSize     = 64 // a cache line each
+	WallBits      = ClockBits - 1
+	WallSize      = ClockSize << WallBits
+	WakeupsInLine = 8  // see Clock.Wakeups
+	SharedBits    = 38 // the zone of shared memory spans this many address bits
 )
 
 // HashFactor times the number of a cache line has, in its top bits, a clock's index or a key.
@@ -191,10 +190,12 @@ type Replay struct {
 
 // Clock orders the ops on the words that hash to it.
 type Clock struct {
-	Time    uint32 // counts in twos; the low bit is set while a leader thread holds the clock
-	Holder  uint32
-	Waiters uint32 // in the leader: some thread sleeps until the clock is free
-	// Sleepers counts, in a follower, the threads that sleep until a time in each bucket. The upper half
-	// sums the next 16 bits of those times, so that a lone sleeper is not woken before its own.
-	Sleepers [Buckets]uint32
+	Time   uint32 // counts in twos; the low bit is set while a leader thread holds the clock
+	Holder uint32
+	// Waiters is not zero while a thread sleeps: in the leader until the clock is free, and in a follower
+	// until some time. Followers count them.
+	Waiters uint32
+	// Wakeups are what followers sleep on, for any clock of the wall. Each counts its wakes in twos,
+	// and its low bit asks for one.
+	Wakeups [WakeupsInLine]uint32
 }

@@ -143,22 +143,18 @@ await_clock:
 my_turn:
 	RETURN
 
-/* For the time in edx and the clock at rcx: leaves the number of its bucket in eax. */
-.macro BUCKET
-	mov %edx, %eax
-	shr $1, %eax
-	and $Buckets - 1, %eax
-.endm
-
-#define SLEEPERS %gs:Clock_Sleepers(%rcx, %rax, 4)
-
-/* After BUCKET: puts its futex bit in Block.Tag, and makes edx into what one sleeper adds to it. */
-.macro SLEEPER
-	movl $0, B(Tag)
-	bts %eax, B(Tag)
-	shr $BucketBits + 1, %edx
-	shl $16, %edx
-	inc %edx
+/*
+ * Moves rcx from a clock to the futex for its time in edx. If a clock's sleepers shared a few futexes, each
+ * tick would wake a share of them all. So its times take turns on those of its whole wall. Uses rax and rdx.
+ */
+.macro TO_WAKEUP
+	imul $ClockSize / (2 * WakeupsInLine), %edx, %eax
+	and $WallSize - ClockSize, %eax
+	sub L(Clocks), %rcx
+	xor %rax, %rcx
+	add L(Clocks), %rcx
+	and $2 * (WakeupsInLine - 1), %edx
+	lea Clock_Wakeups(%rcx, %rdx, 2), %rcx
 .endm
 
 too_early:
@@ -168,19 +164,26 @@ too_early:
 	je my_turn
 	dec %eax
 	jnz 1b
-	BUCKET
-	SLEEPER
-	lock add %edx, SLEEPERS
+	lock incl %gs:Clock_Waiters(%rcx)
 2:	mov B(Clock), %rcx
-	mov %gs:Clock_Time(%rcx), %edx
-	cmp B(Next), %edx
+	mov B(Next), %edx
+	cmp %edx, %gs:Clock_Time(%rcx)
 	je 3f
-	CLOCK_COMMAND FUTEX_WAIT_BITSET
-	FUTEX none, B(Tag)
+	TO_WAKEUP
+	mov %gs:(%rcx), %eax
+	mov %eax, %edx
+	or $1, %edx
+	lock cmpxchg %edx, %gs:(%rcx)
+	jne 2b
+	/* Either the thread that ticks sees that bit, or this one sees the tick. */
+	mov B(Clock), %rax
+	mov %gs:Clock_Time(%rax), %eax
+	cmp B(Next), %eax
+	je 2b
+	CLOCK_COMMAND FUTEX_WAIT
+	FUTEX
 	jmp 2b
-3:	BUCKET
-	SLEEPER
-	lock sub %edx, SLEEPERS
+3:	lock decl %gs:Clock_Waiters(%rcx)
 	jmp my_turn
 
 EXPORT FollowerLeave
@@ -191,20 +194,20 @@ tick_clock:
 	add $2, %edx
 	mov %edx, %eax
 	xchg %eax, %gs:Clock_Time(%rcx)
-	BUCKET
-	cmpl $0, SLEEPERS
+	cmpl $0, %gs:Clock_Waiters(%rcx)
 	jne 2f
 consume:
 	CONSUME
 	RETURN
-	/* Wake only the threads whose turn may have come. */
-2:	SLEEPER
-	mov SLEEPERS, %eax
-	cmp $1, %ax
-	ja 3f
-	cmp %edx, %eax
+2:	TO_WAKEUP
+	mov %gs:(%rcx), %eax
+	test $1, %al
+	jz consume
+	lea 1(%rax), %edx
+	/* Whoever has changed it meanwhile wakes its sleepers. */
+	lock cmpxchg %edx, %gs:(%rcx)
 	jne consume
-3:	CLOCK_COMMAND FUTEX_WAKE_BITSET
+	CLOCK_COMMAND FUTEX_WAKE
 	mov $EVERYONE, %edx
-	FUTEX none, B(Tag)
+	FUTEX
 	jmp consume

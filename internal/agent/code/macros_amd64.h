@@ -87,13 +87,12 @@
 .Lresume\@:
 .endm
 
-/* futex(word at offset rcx, command eax, value edx, timeout, -, bits). Uses rax and rcx. */
-.macro FUTEX timeout=none, bits=$0
+/* futex(word at offset rcx, command eax, value edx, timeout). Uses rax and rcx. */
+.macro FUTEX timeout=none
 	SAVE_CALL_REGISTERS
 	mov L(Base), %rdi
 	add %rcx, %rdi
 	mov %eax, %esi
-	mov \bits, %r9d
 	.ifc \timeout,none
 	xor %r10d, %r10d
 	.else

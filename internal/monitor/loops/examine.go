@@ -167,9 +167,14 @@ func (e *examination) stop(running *replica.Thread) (err error) {
 // step runs one instruction.
 func (e *examination) step() error {
 	t := e.thread
+	var code [x86.MaxLen]byte
+	var in x86.Inst
+	special := in.Decode(code[:t.Read(t.PC(), code[:])]) == nil && movesFlags(&in)
+	if special && emulateFlags(t, &in) {
+		return nil
+	}
 	// A step into a call that seccomp traps would report itself when that call ends.
-	code := make([]byte, t.ABI().SyscallSize())
-	if t.Read(t.PC(), code); string(code) == t.ABI().Syscall {
+	if special || string(code[:t.ABI().SyscallSize()]) == t.ABI().Syscall {
 		e.paused = false
 		return t.Proceed()
 	}

@@ -33,6 +33,13 @@ static unsigned long in_vector(void) {
 	return (unsigned long)sum;
 }
 
+// As Go's preemption does. The flag that makes a single step must not get into the saved ones.
+static unsigned long saving_flags(void) {
+	while (!stop)
+		__asm__ volatile("lea -128(%rsp), %rsp; pushf; nop; popf; lea 128(%rsp), %rsp");
+	return 0;
+}
+
 static int by_value(const void *a, const void *b) { return *(const int *)a - *(const int *)b; }
 
 // Every turn is the same as the last, allocations and all, but for one word in the heap.
@@ -91,7 +98,7 @@ static void watched(unsigned long rounds) {
 static const struct {
 	const char *name;
 	unsigned long (*run)(void);
-} loops[] = {LOOP(spinning), LOOP(in_register), LOOP(in_memory), LOOP(in_vector), LOOP(repeating), LOOP(generated)};
+} loops[] = {LOOP(spinning), LOOP(in_register), LOOP(in_memory), LOOP(in_vector), LOOP(repeating), LOOP(saving_flags), LOOP(generated)};
 
 int main(int argc, char **argv) {
 	CHECK(argc == 3);

@@ -96,6 +96,15 @@ type Siginfo struct {
 // Signal is the signal's number.
 func (i Siginfo) Signal() unix.Signal { return unix.Signal(i.Signo) }
 
+// IsFilteredCall reports whether a seccomp filter has raised the signal in place of a call.
+func (i Siginfo) IsFilteredCall() bool {
+	const sysSeccomp = 1
+	return i.Signal() == unix.SIGSYS && i.Code == sysSeccomp
+}
+
+// Arch is the interface through which that call was made.
+func (i Siginfo) Arch() Arch { return Arch(i.Value >> 32) }
+
 // Sender is the process that sent the signal, or zero if the kernel did.
 func (i Siginfo) Sender() TID {
 	if i.Code > 0 {

@@ -43,6 +43,9 @@ func Admitted(policy calls.Policy) (admitted []calls.Number) {
 // Filter returns a seccomp program that hands every call to the tracer, but for the agent's:
 // futex waits and wakes, a yield, a read of the monotonic clock and the admitted numbers, from the one
 // instruction that ends at gate.
+//
+// A call through another interface than the program's raises SIGSYS instead, if it comes from above 4 GiB.
+// So the tracer need not ask at each stop which interface was used, unless the code is below that.
 func Filter(abi *guest.ABI, gate mem.Addr, admitted []calls.Number) ([]byte, error) {
 	trace := bpf.RetConstant{Val: unix.SECCOMP_RET_TRACE}
 	allow := bpf.RetConstant{Val: unix.SECCOMP_RET_ALLOW}
@@ -51,9 +54,10 @@ func Filter(abi *guest.ABI, gate mem.Addr, admitted []calls.Number) ([]byte, err
 	add := func(more ...bpf.Instruction) { program = append(program, more...) }
 	require := func(offset, value uint32) { add(load(offset), bpf.JumpIf{Val: value, SkipTrue: 1}, trace) }
 
+	add(load(dataArch), bpf.JumpIf{Val: uint32(abi.Arch), SkipTrue: 4},
+		load(dataPC+4), bpf.JumpIf{Val: 0, SkipFalse: 1}, trace, bpf.RetConstant{Val: unix.SECCOMP_RET_TRAP})
 	require(dataPC, uint32(gate))
 	require(dataPC+4, uint32(gate>>32))
-	require(dataArch, uint32(abi.Arch))
 	add(load(dataNumber))
 	for _, number := range append([]calls.Number{sys.SchedYield}, admitted...) {
 		add(bpf.JumpIf{Val: abi.Register(number), SkipFalse: 1}, allow)

@@ -16,8 +16,13 @@ import (
 
 const testGate mem.Addr = 0xa1_2345_6002
 
-// allows runs the filter on one call.
 func allows(t *testing.T, arch, number uint32, pc mem.Addr, arg0, arg1 uint32) bool {
+	t.Helper()
+	return verdictOn(t, arch, number, pc, arg0, arg1) == unix.SECCOMP_RET_ALLOW
+}
+
+// verdictOn runs the filter on one call.
+func verdictOn(t *testing.T, arch, number uint32, pc mem.Addr, arg0, arg1 uint32) int {
 	t.Helper()
 	code, err := Filter(guest.AMD64, testGate, []calls.Number{sys.Getpid})
 	if err != nil {
@@ -35,10 +40,19 @@ func allows(t *testing.T, arch, number uint32, pc mem.Addr, arg0, arg1 uint32) b
 	// This machine loads each word big-endian, as it would from a packet.
 	data, _ := binary.Append(nil, binary.BigEndian, [16]uint32{number, arch, uint32(pc), uint32(pc >> 32), arg0, 0, arg1})
 	verdict, err := machine.Run(data)
-	if err != nil || verdict != unix.SECCOMP_RET_ALLOW && verdict != unix.SECCOMP_RET_TRACE {
+	if err != nil || arch == unix.AUDIT_ARCH_X86_64 && verdict != unix.SECCOMP_RET_ALLOW && verdict != unix.SECCOMP_RET_TRACE {
 		t.Fatalf("verdict %#x, error %v", verdict, err)
 	}
-	return verdict == unix.SECCOMP_RET_ALLOW
+	return verdict
+}
+
+func TestForeignCallStopsOnlyWhereTheMonitorAsksForItsInterface(t *testing.T) {
+	for pc, want := range map[mem.Addr]int{0x401000: unix.SECCOMP_RET_TRACE, 1<<32 - 1: unix.SECCOMP_RET_TRACE,
+		1 << 32: unix.SECCOMP_RET_TRAP, testGate: unix.SECCOMP_RET_TRAP} {
+		if got := verdictOn(t, unix.AUDIT_ARCH_I386, unix.SYS_GETPID, pc, 0, 0); got != want {
+			t.Errorf("from %v the verdict is %#x, not %#x", pc, got, want)
+		}
+	}
 }
 
 func TestGateAdmitsOnlyTheAgentsCalls(t *testing.T) {

@@ -88,10 +88,10 @@ func (t Stopped) Reload() error {
 }
 
 // LoadCall is Load at the entry of a call. One through another interface than the program's, whose
-// numbers mean other calls, becomes sys.Foreign.
+// numbers mean other calls, becomes sys.Foreign. The seccomp filter lets those stop only below 4 GiB.
 func (t Stopped) LoadCall() error {
 	t.sinceStop = 0
-	if err := t.Load(); err != nil {
+	if err := t.Load(); err != nil || t.regs.PC()>>32 != 0 {
 		return err
 	}
 	arch, err := query(t, tracee.Stop.Arch)

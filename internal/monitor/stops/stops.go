@@ -42,12 +42,14 @@ func (s *Sorter) Sort(t replica.Stopped) error {
 	if t.Cause() == tracee.AtCall {
 		return s.atCall(t)
 	}
-	if t.Cause() == tracee.Signaled && tracee.Faults.Has(t.Signal()) {
+	if t.Cause() == tracee.Signaled && (tracee.Faults.Has(t.Signal()) || t.Signal() == unix.SIGSYS) {
 		switch info, err := t.Siginfo(); {
 		case err != nil:
 			return err
 		case t.IsLateStepTrap(info):
 			return t.Resume(tracee.Run, 0)
+		case info.IsFilteredCall() && info.Arch() != t.ABI().Arch:
+			return atForeignCall(t)
 		case info.IsFault():
 			return s.faulted(t, info)
 		}
@@ -86,6 +88,16 @@ func (s *Sorter) atCall(t replica.Stopped) error {
 		return t.PassUnchecked()
 	}
 	t.Arrive(replica.Arrival{Reason: replica.ForCall, Private: s.Private.IsPrivate(t)})
+	return nil
+}
+
+// atForeignCall takes a call through another interface, which the seccomp filter has turned into a signal.
+func atForeignCall(t replica.Stopped) error {
+	if err := t.Load(); err != nil {
+		return err
+	}
+	t.Edit().Replace(sys.Foreign, t.Call().Args)
+	t.Arrive(replica.Arrival{Reason: replica.ForCall})
 	return nil
 }
 

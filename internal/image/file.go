@@ -217,6 +217,9 @@ func (f *File) Interp() string {
 	return stringTable(f.read(f.interp.Offset, min(f.interp.FileSize, maxName))).at(0)
 }
 
+// HasInterp reports whether the file asks for one, without reading its name.
+func (f *File) HasInterp() bool { return f.interp.FileSize > 0 }
+
 // Err returns the first failure to read the file. What was computed since then may be incomplete.
 func (f *File) Err() error { return f.err }
 

@@ -31,6 +31,8 @@ const (
 	loopPatience = 2 * time.Second
 	// turnPatience is the same for a loop that keeps other threads from running.
 	turnPatience = 250 * time.Millisecond
+	// busyRounds is how many rendezvous between two alarms show a set that is not computing.
+	busyRounds = 16
 )
 
 // Breaker is the lockstep.Breaker of one set.
@@ -44,7 +46,8 @@ type Breaker struct {
 
 	pause  time.Duration
 	due    time.Time
-	nudged bool // that time has come
+	nudged bool   // that time has come
+	ticked uint64 // the set's count of rendezvous at the last alarm
 
 	stretch  stretch
 	schedule schedule
@@ -99,9 +102,10 @@ func (b *Breaker) Released() {
 func (b *Breaker) Tick(now time.Time) {
 	switch {
 	case !b.isAwaited():
-		if b.runsAlone() && b.stretch.round != b.Set.Rounds()+1 {
+		if b.runsAlone() && b.stretch.round != b.Set.Rounds()+1 && b.Set.Rounds()-b.ticked < busyRounds {
 			b.used() // Something may come to wait for it.
 		}
+		b.ticked = b.Set.Rounds()
 	case b.due.After(now):
 		b.Set.Task.Scheduler().Hurry(b.due.Sub(now))
 	default:

@@ -61,7 +61,7 @@ func (sp *Space) ImageRequest(b *binaries.File, size uint64) layout.Request {
 
 // Loader is the module that loads libraries: the interpreter, or else the program.
 func (sp *Space) Loader() *Module {
-	if len(sp.modules) > 1 && sp.modules[0].Image.Interp() != "" {
+	if len(sp.modules) > 1 && sp.modules[0].Image.HasInterp() {
 		return sp.modules[1]
 	}
 	return sp.modules[0]

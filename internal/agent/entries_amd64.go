@@ -21,7 +21,7 @@ const (
 	IdleLeave            Entry = 0x89
 	IdleTimestamp        Entry = 0xb0
 	Inject               Entry = 0x70
-	InlineLoaded         Entry = 0x4aba
+	InlineLoaded         Entry = 0x506c
 	Invoked              Entry = 0x2876
 	LeaderAbandon        Entry = 0x28cb
 	LeaderCall           Entry = 0x26f0

@@ -158,8 +158,20 @@ func (m *machine) block(replica int) *abi.Block {
 	return view[abi.Block](m.private[replica], m.base(replica))
 }
 
+// equip gives both threads an exchange.
+func (m *machine) equip() {
+	n, ok := m.rings.Equip(m.ring)
+	if !ok {
+		m.t.Fatal("no exchange is left")
+	}
+	for r := range m.data {
+		m.block(r).Links.Exchange = Window{windowAddr, len(m.data)}.ExchangeLink(m.base(r), r, n)
+	}
+}
+
 // reset makes both threads look as if they had come to a position in the ring, and gives them terms.
 func (m *machine) reset(position uint64, terms Terms) {
+	m.rings.Release(m.ring)
 	m.ring = m.rings.Take(threadSlot)
 	m.ring.header.Head = position
 	*m.ring.cursors[1] = abi.Cursor{Tail: position, Lap: position &^ (abi.LapSize - 1)}

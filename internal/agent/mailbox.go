@@ -40,6 +40,9 @@ func (m *Mailbox) Offer(t Terms) {
 // HasPost reports whether a call is waiting to be claimed.
 func (m *Mailbox) HasPost() bool { return abi.State(atomic.LoadUint32(m.state())) == abi.MailPosted }
 
+// Peek returns the number of the call that is waiting. Only Claim's can be relied on.
+func (m *Mailbox) Peek() uint32 { return atomic.LoadUint32(&m.shared.Number) }
+
 // Claim takes the posted call, if there is one. The thread then waits for Answer or Decline.
 func (m *Mailbox) Claim(how abi.State) (calls.Number, tracee.Args, bool) {
 	if !m.HasPost() || !atomic.CompareAndSwapUint32(m.state(), uint32(abi.MailPosted), uint32(how)) {
@@ -53,16 +56,15 @@ func (m *Mailbox) Claim(how abi.State) (calls.Number, tracee.Args, bool) {
 }
 
 // Expect tells a thread whose call has been claimed how to wait.
-func (m *Mailbox) Expect(how abi.State) { m.shared.State = how }
-
-// Inline returns the bytes that stand for the start of the claimed call's buffer.
-func (m *Mailbox) Inline() []byte {
-	return m.shared.Inline[:min(atomic.LoadUint64(&m.shared.Carried), abi.InlineSize)]
+func (m *Mailbox) Expect(how abi.State) {
+	if m.shared.State != how {
+		m.shared.State = how
+	}
 }
 
-// Answer lets the thread return from its call, once it has copied some of the inline buffer to its buffer.
+// Answer lets the thread return from its call, once it has copied so many bytes of its first piece to its buffer.
 func (m *Mailbox) Answer(result calls.Result, delivered int) {
-	m.shared.Result, m.shared.Carried = int64(result), uint64(delivered)
+	m.shared.Result, m.shared.Carried = int64(result), uint32(delivered)
 	m.finish(abi.MailAnswered)
 }
 

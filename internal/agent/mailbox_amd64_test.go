@@ -2,6 +2,7 @@ package agent
 
 import (
 	"bytes"
+	"reflect"
 	"testing"
 
 	"golang.org/x/sys/unix"
@@ -24,8 +25,9 @@ type posting struct {
 
 func newPosting(m *machine, c chance, nr calls.Number, at func(region) mem.Addr, size int) *posting {
 	replica := c.IntN(2)
-	p := &posting{chance: c, terms: Terms{Open: []abi.Posters{abi.LeaderPosts, abi.FollowerPosts}[replica], Spin: c.IntN(2) == 0}}
+	p := &posting{chance: c, terms: Terms{Open: []abi.Posters{abi.HolderPosts, abi.FollowerPosts}[replica], Spin: c.IntN(2) == 0}}
 	m.reset(0, p.terms)
+	m.equip()
 	buffer := at(m.data[replica])
 	p.call = calls.Call{Nr: nr, Args: [6]uint64{c.Rand.Uint64(), uint64(buffer), uint64(size), c.Rand.Uint64(), c.Rand.Uint64(), c.Rand.Uint64()}}
 	p.thread, p.mailbox, p.memory = m.enter(replica, p.call, c.Rand), m.ring.Mailbox(replica), m.data[replica].from(buffer)
@@ -36,6 +38,26 @@ func newPosting(m *machine, c chance, nr calls.Number, at func(region) mem.Addr,
 }
 
 func anywhere(data region) mem.Addr { return data.start + 3 }
+
+// bufferSize favours the sizes at which an exchange is full.
+func (c chance) bufferSize() int {
+	return pick(c, c.size(), c.size(), pick(c, abi.MostReceived, abi.InlineSize)+c.IntN(17)-8)
+}
+
+// pieces returns those of the claimed call.
+func (p *posting) pieces() []Piece { return p.ring.Exchange(p.replica).AppendPieces(nil) }
+
+// carried returns the bytes of the first, if there is one.
+func (p *posting) carried() []byte {
+	pieces := p.pieces()
+	if len(pieces) == 0 {
+		return nil
+	}
+	if pieces[0].At != mem.Addr(p.call.Args[1]) {
+		p.t.Fatalf("%s%#x carries what is at %s", p.call.Nr, p.call.Args, pieces[0].At)
+	}
+	return pieces[0].Bytes
+}
 
 // wait lets the thread take some steps, or go to sleep.
 func (p *posting) wait(steps int) {
@@ -76,17 +98,17 @@ func forEachSeed(t *testing.T, test func(*machine, chance)) {
 
 func TestPostCarriesWhatIsSent(t *testing.T) {
 	forEachSeed(t, func(m *machine, c chance) {
-		size := c.size()
-		p := newPosting(m, c, pick[calls.Number](c, unix.SYS_WRITE, unix.SYS_SENDTO, unix.SYS_WRITEV), anywhere, size)
+		size := c.bufferSize()
+		p := newPosting(m, c, pick[calls.Number](c, unix.SYS_WRITE, unix.SYS_SENDTO, unix.SYS_LSEEK), anywhere, size)
 		p.claim()
-		if size > abi.InlineSize || InlineOf(p.call.Nr) != abi.InlineSent {
+		if size > abi.InlineSize || p.call.Nr == unix.SYS_LSEEK {
 			size = 0
 		}
-		if got := p.mailbox.Inline(); !bytes.Equal(got, p.model[:size]) {
+		if got := p.carried(); !bytes.Equal(got, p.model[:size]) {
 			t.Fatalf("%s%#x carries %x, not %x", p.call.Nr, p.call.Args, got, p.model[:size])
 		}
 		result := calls.Result(c.Rand.Uint64())
-		c.fill(p.mailbox.Inline())
+		c.fill(p.carried())
 		p.mailbox.Answer(result, pick(c, 0, size))
 		if p.require(returned); p.result != result {
 			t.Fatalf("the answer %v came as %v", result, p.result)
@@ -94,18 +116,36 @@ func TestPostCarriesWhatIsSent(t *testing.T) {
 	})
 }
 
+func TestPostCarriesWhatIsGathered(t *testing.T) {
+	const vectorSize, room = 16, 256
+	forEachSeed(t, func(m *machine, c chance) {
+		count := 1 + c.IntN(abi.MaxPieces-1)
+		p := newPosting(m, c, unix.SYS_WRITEV, anywhere, count)
+		want := []Piece{{mem.Addr(p.call.Args[1]), abi.InlineSent, p.memory[:count*vectorSize]}}
+		for i := range count {
+			from, size := room*(i+1)+c.IntN(8), c.IntN(room-8)
+			want = append(want, Piece{want[0].At.Add(uint64(from)), abi.InlineSent, p.memory[from:][:size]})
+			le.PutUint64(p.memory[i*vectorSize:], uint64(want[i+1].At))
+			le.PutUint64(p.memory[i*vectorSize+8:], uint64(size))
+		}
+		if p.claim(); !reflect.DeepEqual(p.pieces(), want) {
+			t.Fatalf("it carries %x, not %x", p.pieces(), want)
+		}
+	})
+}
+
 func TestAnswerCarriesWhatIsReceived(t *testing.T) {
 	forEachSeed(t, func(m *machine, c chance) {
-		size := c.size()
+		size := c.bufferSize()
 		p := newPosting(m, c, pick[calls.Number](c, unix.SYS_READ, unix.SYS_RECVFROM), anywhere, size)
 		p.claim()
-		room := p.mailbox.Inline()
-		if len(room) != min(size, abi.InlineSize) {
+		room := p.carried()
+		if len(room) != min(size, abi.MostReceived) {
 			t.Fatalf("a buffer of %d bytes has room for %d", size, len(room))
 		}
 		c.fill(room)
 		// The last is what garbage in the mailbox may say.
-		delivered := pick(c, c.IntN(len(room)+1), len(room), 1<<40)
+		delivered := pick(c, c.IntN(len(room)+1), len(room), 1<<30)
 		copy(p.model, room[:min(delivered, len(room))])
 		p.mailbox.Answer(calls.Result(delivered), delivered)
 		p.require(returned)
@@ -116,7 +156,7 @@ func TestDeclinedCallStops(t *testing.T) {
 	forEachSeed(t, func(m *machine, c chance) {
 		p := newPosting(m, c, pick[calls.Number](c, unix.SYS_READ, unix.SYS_WRITE), anywhere, c.size())
 		p.claim()
-		c.fill(p.mailbox.Inline())
+		c.fill(p.carried())
 		p.mailbox.Decline()
 		p.require(toMonitor)
 	})
@@ -146,8 +186,14 @@ func TestWhoMayPost(t *testing.T) {
 	for nr := range calls.Number(abi.CallLimit) {
 		for range 4 {
 			p := newPosting(m, c, nr, anywhere, 1)
+			m.block(p.replica).Links.Exchange = 0 // Most of its pointers are wild.
 			may := []bool{calls.Proxied(nr), calls.Led(nr)}[p.replica]
-			switch c.IntN(4) {
+			switch c.IntN(5) {
+			case 2:
+				if p.replica == 0 {
+					p.mailbox.Offer(Terms{Open: abi.LeaderPosts})
+					may = calls.ProxiedWithoutHolding(nr)
+				}
 			case 0:
 				p.mailbox.Offer(Terms{})
 				may = false
@@ -163,8 +209,8 @@ func TestWhoMayPost(t *testing.T) {
 
 func TestBadBufferIsNotPosted(t *testing.T) {
 	forEachSeed(t, func(m *machine, c chance) {
-		size := 2 + c.IntN(abi.InlineSize-1)
-		at := func(data region) mem.Addr { return pick(c, 0, data.start-1, data.end()-mem.Addr(size-1)) }
+		size := 2 + c.IntN(abi.MostReceived-1)
+		at := func(data region) mem.Addr { return pick(c, 8, data.start-1, data.end()-mem.Addr(size-1)) }
 		newPosting(m, c, pick[calls.Number](c, unix.SYS_READ, unix.SYS_WRITE), at, size).require(toMonitor)
 	})
 }
@@ -172,10 +218,10 @@ func TestBadBufferIsNotPosted(t *testing.T) {
 // No signal handler may run on the agent's stack, so this fault too must be one that the monitor takes.
 func TestBufferThatVanishesDuringAPost(t *testing.T) {
 	m := newMachine(t, build(t, "processor"))
-	p := newPosting(m, newChance(0), unix.SYS_READ, anywhere, abi.InlineSize)
+	p := newPosting(m, newChance(0), unix.SYS_READ, anywhere, abi.MostReceived)
 	p.claim()
 	m.must(m.dataFiles[p.replica].Truncate(0))
 	p.memory, p.model = nil, nil
-	p.mailbox.Answer(abi.InlineSize, abi.InlineSize)
+	p.mailbox.Answer(abi.MostReceived, abi.MostReceived)
 	p.require(toMonitor)
 }

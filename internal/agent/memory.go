@@ -57,7 +57,7 @@ func ProgramSP(block *abi.Block, sp mem.Addr) mem.Addr {
 }
 
 // Window is the address at which a replica maps the file that Rings manages. The file holds a
-// table of cursors for each follower, a table of mailboxes for each replica, and then a ring for each slot.
+// table of cursors for each follower, mailboxes and exchanges for each replica, and then a ring for each slot.
 type Window struct {
 	Start    mem.Addr
 	Replicas int
@@ -74,7 +74,14 @@ func cursorOffset(follower int, slot Slot) uint64 {
 func lastFollower(replicas int) int { return max(replicas-1, 1) }
 
 func mailboxOffset(replicas, replica int, slot Slot) uint64 {
-	return cursorOffset(lastFollower(replicas)+1, 0) + uint64(replica)*abi.MailboxesSize + uint64(slot)*mailboxStride
+	return cursorOffset(lastFollower(replicas)+1, 0) + uint64(replica)*postingSize + uint64(slot)*mailboxStride
+}
+
+// postingSize is that of one replica's mailboxes and exchanges.
+const postingSize = abi.MailboxesSize + abi.Exchanges*abi.ExchangeSize
+
+func exchangeOffset(replicas, replica int, n ExchangeNumber) uint64 {
+	return mailboxOffset(replicas, replica, abi.MaxThreads) + uint64(n)*abi.ExchangeSize
 }
 
 func ringOffset(replicas int, slot Slot) uint64 {
@@ -97,11 +104,11 @@ func (w Window) Cursors(replica int) Part {
 	return Part{Range: mem.Span(w.Start.Add(offset), abi.CursorsSize), Offset: offset, Writable: true}
 }
 
-// Mailboxes is the part that holds a replica's own mailboxes. They show its addresses, so no
+// Mailboxes is the part that holds a replica's own mailboxes and exchanges. They show its addresses, so no
 // other replica maps them.
 func (w Window) Mailboxes(replica int) Part {
 	offset := mailboxOffset(w.Replicas, replica, 0)
-	return Part{Range: mem.Span(w.Start.Add(offset), abi.MailboxesSize), Offset: offset, Writable: true}
+	return Part{Range: mem.Span(w.Start.Add(offset), postingSize), Offset: offset, Writable: true}
 }
 
 // Rings is the part that holds the rings of the first slots.

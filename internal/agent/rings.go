@@ -21,9 +21,11 @@ const slotsPerChunk = 16
 type Rings struct {
 	File     *os.File
 	replicas int
-	tables   []byte // of cursors and mailboxes
+	tables   []byte // of cursors, mailboxes and exchanges
 	chunks   [][]byte
 	log      *Log
+	// exchanges holds the user of each, or nil.
+	exchanges [abi.Exchanges]*Ring
 }
 
 // NewRings lays out an empty, sealable memfd, and takes it over.
@@ -84,6 +86,7 @@ type Ring struct {
 	records   *[abi.RingSize / abi.RecordSize]uint64
 	cursors   []*abi.Cursor // by follower, from 1
 	mailboxes []*Mailbox    // by replica
+	exchanges []*Exchange   // likewise, if it has any
 }
 
 // Take empties the ring of a slot that no thread is using, and returns it.

@@ -31,7 +31,7 @@ func pick[T any](c chance, among ...T) T { return among[c.IntN(len(among))] }
 
 // size favours the sizes at which the agent changes its ways.
 func (c chance) size() int {
-	return max(pick(c, 0, 8, 16, 64, 128, abi.InlineSize, abi.ChunkSize, 3*abi.ChunkSize)+c.IntN(17)-8, 0)
+	return max(pick(c, 0, 8, 16, 64, 128, 424, abi.ChunkSize, 3*abi.ChunkSize)+c.IntN(17)-8, 0)
 }
 
 // position favours the ends of a chunk, of a lap, of the ring, and of 32 bits.

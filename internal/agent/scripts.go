@@ -24,6 +24,10 @@ var Image = sync.OnceValue(func() []byte {
 			index.Posters[nr] = abi.FollowerPosts
 		}
 		if calls.Proxied(nr) {
+			index.Posters[nr] |= abi.HolderPosts
+			index.Inlines[nr] = inlinesOf(nr)
+		}
+		if calls.ProxiedWithoutHolding(nr) {
 			index.Posters[nr] |= abi.LeaderPosts
 		}
 	}
@@ -32,7 +36,6 @@ var Image = sync.OnceValue(func() []byte {
 		if script.Nr != previous {
 			index.Scripts[script.Nr], previous = uint16(int(unsafe.Sizeof(index))+len(scripts)), script.Nr
 		}
-		index.Inlines[script.Nr] = inlineOf(script)
 		steps := stepsOf(script)
 		scripts = append(scripts, bytesOf([]abi.Script{{Number: uint32(script.Nr), CommandArg: uint8(script.CommandArg),
 			CommandMask: script.CommandMask, Command: script.Command, Steps: uint8(len(steps)),
@@ -46,25 +49,18 @@ func bytesOf[T abi.Index | abi.Script | abi.Step](values []T) []byte {
 	return unsafe.Slice((*byte)(unsafe.Pointer(&values[0])), len(values)*int(unsafe.Sizeof(values[0])))
 }
 
-func inlineOf(script calls.Script) abi.Inline {
-	isBuffer := func(step calls.Step) bool {
-		return step.At == calls.Place{Offset: 8} && step.Count != nil && *step.Count == calls.Place{Offset: 16} && step.Action != calls.ForEach
-	}
-	switch {
-	case slices.ContainsFunc(script.Before, isBuffer):
-		return abi.InlineSent
-	case slices.ContainsFunc(script.After, isBuffer):
-		return abi.InlineReceived
-	}
-	return abi.InlineNone
-}
+var forms = [...]abi.Form{calls.Received: abi.InlineReceived, calls.Updated: abi.InlineUpdated, calls.Sent: abi.InlineSent,
+	calls.Text: abi.InlineText, calls.Gathered: abi.InlineGathered, calls.Message: abi.InlineMessage}
 
-// InlineOf says what a mailbox can carry for a call.
-func InlineOf(nr calls.Number) abi.Inline {
-	if nr >= abi.CallLimit {
-		return abi.InlineNone
+func inlinesOf(nr calls.Number) (described [abi.MaxInlines]abi.Inline) {
+	all := calls.Inlines(nr)
+	for i, inline := range all[:min(len(all), len(described))] {
+		if inline.Count == calls.NoRegister {
+			inline.Count = abi.NoArg
+		}
+		described[i] = abi.Inline{Unit: uint16(inline.Unit), Form: forms[inline.Form], Args: uint8(inline.Count<<4 | inline.Pointer)}
 	}
-	return abi.Inline(Image()[len(Code)+int(unsafe.Offsetof(abi.Index{}.Inlines))+int(nr)])
+	return described
 }
 
 // stepsOf compares the call's number, and puts the call itself between the halves of its script.

@@ -74,6 +74,9 @@ func (p Policy) shortcut(r *Row) string {
 			return "in process"
 		}
 	}
+	if r.proxy.ahead {
+		return "by proxy, ahead"
+	}
 	if r.Proxied() {
 		return "by proxy"
 	}

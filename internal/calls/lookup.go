@@ -167,16 +167,16 @@ func (n *node) appendRows(all []*Row) []*Row {
 	return all
 }
 
-// leadsTo reports whether a row, or any that its selector leads to, is for who. It builds no branches.
-func (r *Row) leadsTo(who Who) bool {
+// leadsTo reports whether a row, or any that its selector leads to, is wanted. It builds no branches.
+func (r *Row) leadsTo(wanted func(*Row) bool) bool {
 	s := r.selector
 	if s == nil {
-		return r.Who == who
+		return wanted(r)
 	}
 	for i := range s.commands {
-		if s.commands[i].row.leadsTo(who) {
+		if s.commands[i].row.leadsTo(wanted) {
 			return true
 		}
 	}
-	return s.fallback != nil && s.fallback.leadsTo(who)
+	return s.fallback != nil && s.fallback.leadsTo(wanted)
 }

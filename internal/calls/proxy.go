@@ -8,12 +8,26 @@ import (
 	"tandem/internal/tracee"
 )
 
-// A proxy is the part of a row that lets the monitor make its call in the leader's place, on a
-// duplicate of the descriptor in its first argument. The zero value never does.
+// A proxy is the part of a row that lets the monitor make its call in the leader's place. The zero value
+// never does.
 type proxy struct {
+	subject    Subject
 	files      fileKinds
 	conditions []condition
+	ahead      bool
 }
+
+// Subject is what of the leader's the monitor needs to make a call.
+type Subject uint8
+
+// The subjects.
+const (
+	NoProxy      Subject = iota
+	OnDescriptor         // a duplicate of the one in its first argument
+	OnHeldFile           // a file that the monitor has opened for it, and that the leader has yet to get
+	OnPath               // its rights and its working folder
+	OnNothing
+)
 
 // fileKinds is a set of tracee.FileKind.
 type fileKinds uint16
@@ -25,6 +39,9 @@ const (
 	pipes          fileKinds = 1 << tracee.Pipe
 	networkSockets fileKinds = 1 << tracee.NetworkSocket
 	anonymousFiles fileKinds = 1 << tracee.Anonymous
+
+	// namedFiles are those that the monitor may open: that has no effect, and never waits for another process.
+	namedFiles = diskFiles | directories | plainDevices
 
 	sockets = networkSockets | 1<<tracee.LocalSocket
 	// impersonalFiles are all that do the same whoever asks.
@@ -40,33 +57,74 @@ func ifPlainMessage(sibling int) condition {
 
 // proxied lets the monitor make the call on some kinds of file, if all the conditions hold.
 func (r Row) proxied(on fileKinds, conditions ...condition) Row {
-	r.proxy = proxy{on, conditions}
+	r.proxy = proxy{subject: OnDescriptor, files: on, conditions: conditions}
 	return r
 }
 
-// Proxied reports whether the monitor may make some of the row's calls itself.
-func (r *Row) Proxied() bool { return r.proxy.files != 0 }
+// ifOnlyReading holds for the flags of an open that changes nothing.
+func ifOnlyReading(sibling int) condition {
+	const largeFile = 0o100000 // x/sys/unix has it as 0, since the kernel sets it anyway.
+	return ifNone(sibling, math.MaxUint32&^(unix.O_CLOEXEC|unix.O_NONBLOCK|unix.O_DIRECTORY|unix.O_NOFOLLOW|unix.O_NOCTTY|largeFile))
+}
 
-// ProxiedOn reports whether the monitor may make this call on a file of this kind. If the row takes
-// a path, the call must also name only its descriptor.
-func (r *Row) ProxiedOn(kind tracee.FileKind, c *Call) bool {
+// proxiedFor is proxied for a call whose subject is no open descriptor of the leader's.
+func (r Row) proxiedFor(subject Subject, conditions ...condition) Row {
+	r.proxy = proxy{subject: subject, files: namedFiles, conditions: conditions}
+	return r
+}
+
+// ahead marks a proxied call as an input, which the leader may be served before the followers have asked.
+func (r Row) ahead() Row {
+	r.proxy.ahead = true
+	return r
+}
+
+// Subject returns what the monitor would need to make a call. A row that takes a path beside its
+// descriptor needs the latter only if the flags allow an empty path.
+func (r *Row) Subject(c *Call) Subject {
+	if flags, ok := r.withRole(rolePathFlags); ok && r.proxy.subject == OnDescriptor && c.Args[flags]&unix.AT_EMPTY_PATH == 0 {
+		return OnPath
+	}
+	return r.proxy.subject
+}
+
+// Proxied reports whether the monitor may make some of the row's calls itself.
+func (r *Row) Proxied() bool { return r.proxy.subject != NoProxy }
+
+// ProxiedOn reports whether the monitor may make the row's calls on a file of this kind.
+func (r *Row) ProxiedOn(kind tracee.FileKind) bool { return r.proxy.files&(1<<kind) != 0 }
+
+// ProxiedWith reports whether it may with these arguments.
+func (r *Row) ProxiedWith(c *Call) bool {
 	v := r.decode(c)
 	for _, condition := range r.proxy.conditions {
 		if !condition.holds(&v) {
 			return false
 		}
 	}
-	return r.proxy.files&(1<<kind) != 0
+	return r.Proxied()
 }
 
-// Proxied is Row.Proxied for the row of a call without commands.
+// Proxied reports whether some row for the call is.
 func Proxied(nr Number) bool {
 	root := table[nr]
-	return root != nil && root.Proxied()
+	return root != nil && root.leadsTo((*Row).Proxied)
+}
+
+// ProxiedWithoutHolding reports whether some such row neither opens a file nor needs one that the monitor has opened.
+func ProxiedWithoutHolding(nr Number) bool {
+	root := table[nr]
+	return root != nil && root.leadsTo(func(r *Row) bool { return r.Proxied() && !r.opens && r.proxy.subject != OnHeldFile })
+}
+
+// GoesAhead reports whether some row for the call lets the leader be served alone.
+func GoesAhead(nr Number) bool {
+	root := table[nr]
+	return root != nil && root.leadsTo(func(r *Row) bool { return r.proxy.ahead })
 }
 
 // Led reports whether some row for the call leaves the followers nothing to do but wait.
 func Led(nr Number) bool {
 	root := table[nr]
-	return root != nil && root.leadsTo(Leader)
+	return root != nil && root.leadsTo(func(r *Row) bool { return r.Who == Leader })
 }

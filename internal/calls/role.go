@@ -18,6 +18,8 @@ const (
 	rolePathFlags
 	roleTimeout
 	rolePayload
+	roleMessage // a struct msghdr that is sent
+	roles
 )
 
 var (
@@ -45,26 +47,47 @@ func (r *Row) find(wanted func(*arg) bool) (int, bool) {
 	return 0, false
 }
 
-func (r *Row) withRole(wanted role) (int, bool) {
-	return r.find(func(a *arg) bool { return a.role == wanted })
+// registers says where a row has the arguments that are looked for at every call. Each counts from 1.
+type registers struct {
+	byRole               [roles]uint8
+	path, milliseconds   uint8
+	descriptors, consume uint8 // a bit for each
 }
+
+func registersOf(args []arg) (found registers) {
+	for i := range slices.Backward(args) {
+		a, nth := &args[i], uint8(i+1)
+		switch found.byRole[a.role] = nth; a.notation {
+		case asPath:
+			found.path = nth
+		case asTimeout:
+			found.milliseconds = nth
+		case asDescriptor, asDirectory:
+			found.descriptors |= 1 << i
+		}
+		if a.partial || a.shape == iovecOut {
+			found.consume |= 1 << i
+		}
+	}
+	return found
+}
+
+func fromOne(nth uint8) (register int, ok bool) { return max(int(nth)-1, 0), nth > 0 }
+
+func (r *Row) withRole(wanted role) (int, bool) { return fromOne(r.registers.byRole[wanted]) }
 
 // MessageFlags returns the register that holds a socket call's MSG_ flags.
 func (r *Row) MessageFlags() (register int, ok bool) { return r.withRole(roleMessageFlags) }
 
 // TimeoutMilliseconds returns the register that holds a relative timeout, for a call that a signal
 // ends with plain EINTR, so that the kernel keeps no record of the time left.
-func (r *Row) TimeoutMilliseconds() (register int, ok bool) {
-	return r.find(func(a *arg) bool { return a.notation == asTimeout })
-}
+func (r *Row) TimeoutMilliseconds() (register int, ok bool) { return fromOne(r.registers.milliseconds) }
 
 // TimeoutTimespec is TimeoutMilliseconds for a register that points to a timespec.
 func (r *Row) TimeoutTimespec() (register int, ok bool) { return r.withRole(roleTimeout) }
 
 // Consumes reports whether the call takes bytes from a file, and so may change what the next one gets.
-func (r *Row) Consumes() bool {
-	return r.Class == Input && slices.ContainsFunc(r.args, func(a arg) bool { return a.partial || a.shape == iovecOut })
-}
+func (r *Row) Consumes() bool { return r.Class == Input && r.registers.consume != 0 }
 
 // Positioned reports whether the call has an offset of its own, and leaves the file's alone.
 func (r *Row) Positioned() bool {
@@ -79,11 +102,12 @@ func (r Row) standsFor(other Number) Row {
 	return r
 }
 
-func (r *Row) path() (int, bool) { return r.find(func(a *arg) bool { return a.notation == asPath }) }
+// Path returns the first register that leads to a path.
+func (r *Row) Path() (register int, ok bool) { return fromOne(r.registers.path) }
 
 // NamesPath reports whether a call may be about some other file than its descriptor.
 func (c *Checker) NamesPath(r *Row, call *Call) bool {
-	path, takesPath := r.path()
+	path, takesPath := r.Path()
 	flags, mayBeEmpty := r.withRole(rolePathFlags)
 	if !takesPath || !mayBeEmpty || call.Args[flags]&unix.AT_EMPTY_PATH == 0 {
 		return takesPath
@@ -91,4 +115,20 @@ func (c *Checker) NamesPath(r *Row, call *Call) bool {
 	memory := c.view(call.Mem)
 	first, readable := memory.load(mem.Addr(call.Args[path]), 1)
 	return !readable || first != 0
+}
+
+// CarriesMore reports whether a call sends a message that has an address or control data beside its bytes.
+func (c *Checker) CarriesMore(r *Row, call *Call) bool {
+	const name, controlLength = 0, 6
+	register, ok := r.withRole(roleMessage)
+	if !ok {
+		return false
+	}
+	memory, header := c.view(call.Mem), r.args[register].shape
+	for _, field := range [...]int{name, controlLength} {
+		if value, readable := memory.load(mem.Addr(call.Args[register]).Add(header.offsets[field]), header.fields[field].width); value != 0 || !readable {
+			return true
+		}
+	}
+	return false
 }

@@ -58,6 +58,7 @@ type Row struct {
 	Completion Completion
 
 	args          []arg
+	registers     registers
 	labels        [maxArgs]string // the names of the commands that led to this row
 	opens         bool
 	viaLeader     bool
@@ -108,5 +109,6 @@ func (r Row) under(parent *Row) *Row {
 	if len(parent.args) > 0 {
 		r.args = slices.Concat(parent.args, r.args)
 	}
+	r.registers = registersOf(r.args)
 	return &r
 }

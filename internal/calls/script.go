@@ -97,11 +97,22 @@ var Scripts = sync.OnceValue(func() (all []Script) {
 	return all
 })
 
+// KindsOf returns the kinds of the scripts that a call has.
+func KindsOf(nr Number) Kinds { return kindsByNumber()[nr] }
+
+var kindsByNumber = sync.OnceValue(func() map[Number]Kinds {
+	kinds := map[Number]Kinds{}
+	for _, script := range Scripts() {
+		kinds[script.Nr] |= script.Kind
+	}
+	return kinds
+})
+
 // emptyPathScript is for a call that stands for another when its path is empty, as glibc's fstat does.
 // The agent makes that other call, so the gate need admit none that takes a path.
 func (r *Row) emptyPathScript(nr Number) Script {
 	const negative = 1 << 31 // as AT_FDCWD is
-	pathArg, _ := r.path()
+	pathArg, _ := r.Path()
 	flagsArg, _ := r.withRole(rolePathFlags)
 	script := table[r.standsForCall].appendScript(nil, Script{Nr: r.standsForCall, CommandArg: flagsArg, CommandMask: 1<<32 - 1, Command: unix.AT_EMPTY_PATH})[0]
 	script.Nr = nr

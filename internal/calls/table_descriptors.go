@@ -13,8 +13,8 @@ var position = ref(structure(long.on(always)))
 const writableFiles = diskFiles | plainDevices | pipes | networkSockets
 
 var descriptorRows = rows{
-	sys.Read:     leader(Input, fd, filled(lenIn(2)), size).completes(FillsFrom).proxied(diskFiles|plainDevices|pipes|sockets, ifSet(2)),
-	sys.Pread64:  leader(Input, fd, filled(lenIn(2)), size, fileOffset).completes(FillsFrom).proxied(diskFiles, ifNone(3, 1<<63)),
+	sys.Read:     leader(Input, fd, filled(lenIn(2)), size).completes(FillsFrom).proxied(diskFiles|plainDevices|pipes|sockets, ifSet(2)).ahead(),
+	sys.Pread64:  leader(Input, fd, filled(lenIn(2)), size, fileOffset).completes(FillsFrom).proxied(diskFiles, ifNone(3, 1<<63)).ahead(),
 	sys.Readv:    leader(Input, fd, scatter(2), size32).proxied(pipes|sockets, ifSet(2)),
 	sys.Preadv:   leader(Input, fd, scatter(2), size32, long),
 	sys.Preadv2:  leader(Input, fd, scatter(2), size32, long, unused, flags),
@@ -23,15 +23,15 @@ var descriptorRows = rows{
 	sys.Writev:   leader(Output, fd, gather(2), size32).proxied(writableFiles, ifSet(2)),
 	sys.Pwritev:  leader(Output, fd, gather(2), size32, long),
 	sys.Pwritev2: leader(Output, fd, gather(2), size32, long, unused, flags),
-	sys.Lseek:    leader(Input, fd, long, unsigned).proxied(diskFiles | plainDevices),
+	sys.Lseek:    leader(Input, fd, long, unsigned).proxied(diskFiles | plainDevices).ahead(),
 
-	sys.Sendfile:      leader(Output, fd, fd, position, size),
+	sys.Sendfile:      leader(Output, fd, fd, position, size).proxied(networkSockets),
 	sys.Splice:        leader(Output, fd, position, fd, position, size, flags),
 	sys.CopyFileRange: leader(Output, fd, position, fd, position, size, flags),
 	sys.Tee:           leader(Output, fd, fd, size, flags),
 	sys.Vmsplice:      refused("the pipe would share the leader's pages, which can change after they are compared"),
 
-	sys.Close:       effect(fd),
+	sys.Close:       effect(fd).proxiedFor(OnHeldFile).ahead(),
 	sys.CloseRange:  effect(fd, unsigned, flags),
 	sys.Dup:         effect(fd),
 	sys.Dup2:        effect(fd, fd),
@@ -50,7 +50,7 @@ var descriptorRows = rows{
 	sys.SyncFileRange: effect(fd, long, size, flags),
 	sys.Ftruncate:     effect(fd, size),
 	sys.Fallocate:     effect(fd, flags, long, size),
-	sys.Fadvise64:     effect(fd, long, size, integer),
+	sys.Fadvise64:     effect(fd, long, size, integer).proxied(diskFiles),
 	sys.Readahead:     effect(fd, long, size),
 	sys.Cachestat:     effect(fd, ref(structure(long, size)), out(fixed(40)), flags),
 
@@ -86,9 +86,9 @@ var fcntlCommands = []command{
 	{"F_DUPFD_CLOEXEC", unix.F_DUPFD_CLOEXEC, effect(integer)},
 	{"F_DUPFD_QUERY", fDupfdQuery, effect(fd)},
 	{"F_CREATED_QUERY", fCreatedQuery, effect()},
-	{"F_GETFD", unix.F_GETFD, effect()},
-	{"F_SETFD", unix.F_SETFD, effect(flags)},
-	{"F_GETFL", unix.F_GETFL, effect()},
+	{"F_GETFD", unix.F_GETFD, effect().proxiedFor(OnHeldFile).ahead()},
+	{"F_SETFD", unix.F_SETFD, effect(flags).proxiedFor(OnHeldFile)},
+	{"F_GETFL", unix.F_GETFL, effect().proxiedFor(OnHeldFile).ahead()},
 	{"F_SETFL", unix.F_SETFL, effect(openFlags)},
 
 	// Only the locks of open file descriptions read l_pid, which must be 0.

@@ -19,8 +19,8 @@ func device(mode int) arg {
 }
 
 var fileRows = rows{
-	sys.Open:    opening(path, openFlags, mode.only(ifAny(1, creating))),
-	sys.Openat:  opening(dirfd, path, openFlags, mode.only(ifAny(2, creating))),
+	sys.Open:    opening(path, openFlags, mode.only(ifAny(1, creating))).proxiedFor(OnPath, ifOnlyReading(1)).ahead(),
+	sys.Openat:  opening(dirfd, path, openFlags, mode.only(ifAny(2, creating))).proxiedFor(OnPath, ifOnlyReading(2)).ahead(),
 	sys.Openat2: opening(dirfd, path, in(lenIn(3).failsOver(mem.PageSize)), size),
 	sys.Creat:   opening(path, mode),
 
@@ -28,7 +28,7 @@ var fileRows = rows{
 	sys.OpenByHandleAt: refused("files can be opened only by path"),
 
 	sys.Getdents:   leader(Input, fd, filled(lenIn(2)), size32),
-	sys.Getdents64: leader(Input, fd, filled(lenIn(2)), size32).proxied(directories),
+	sys.Getdents64: leader(Input, fd, filled(lenIn(2)), size32).proxied(directories).ahead(),
 	sys.Getcwd:     effect(filled(lenIn(1)), size),
 	sys.Chdir:      effect(path),
 	sys.Fchdir:     effect(fd),
@@ -77,13 +77,13 @@ var (
 func xattrValue(length int) arg { return in(lenIn(length).failsOver(maxXattr)) }
 
 var attributeRows = rows{
-	sys.Stat:       effect(path, stat),
-	sys.Lstat:      effect(path, stat),
-	sys.Fstat:      leader(Input, fd, stat).proxied(impersonalFiles),
-	sys.Newfstatat: effect(dirfd, path, stat, pathFlags).standsFor(sys.Fstat).proxied(impersonalFiles),
-	sys.Statx:      effect(dirfd, path, pathFlags, flags, out(fixed(256))).proxied(impersonalFiles),
+	sys.Stat:       effect(path, stat).proxiedFor(OnPath).ahead(),
+	sys.Lstat:      effect(path, stat).proxiedFor(OnPath).ahead(),
+	sys.Fstat:      leader(Input, fd, stat).proxied(impersonalFiles).ahead(),
+	sys.Newfstatat: effect(dirfd, path, stat, pathFlags).standsFor(sys.Fstat).proxied(impersonalFiles).ahead(),
+	sys.Statx:      effect(dirfd, path, pathFlags, flags, out(fixed(256))).proxied(impersonalFiles).ahead(),
 	sys.Statfs:     effect(path, statfs),
-	sys.Fstatfs:    leader(Input, fd, statfs),
+	sys.Fstatfs:    leader(Input, fd, statfs).proxied(diskFiles | directories).ahead(),
 	sys.Access:     effect(path, flags),
 	sys.Faccessat:  effect(dirfd, path, flags),
 	sys.Faccessat2: effect(dirfd, path, flags, flags),

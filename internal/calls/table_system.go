@@ -20,7 +20,7 @@ var (
 var systemRows = rows{
 	sys.Uname:         effect(out(fixed(390))),
 	sys.Sysinfo:       effect(out(fixed(112))),
-	sys.Getrandom:     effect(filled(lenIn(1)), size, flags).completes(FillsAll),
+	sys.Getrandom:     effect(filled(lenIn(1)), size, flags).completes(FillsAll).proxiedFor(OnNothing).ahead(),
 	sys.Sethostname:   effect(in(intIn(1).failsOver(maxHostName)), size32),
 	sys.Setdomainname: effect(in(intIn(1).failsOver(maxHostName)), size32),
 	sys.Syslog: by(integer).otherwise(administration).among([]command{

@@ -8,12 +8,14 @@ import (
 	"tandem/internal/monitor/execute"
 	"tandem/internal/monitor/guard"
 	"tandem/internal/monitor/mapping"
+	"tandem/internal/monitor/rights"
 	"tandem/internal/tracee"
 )
 
 // call checks and runs the system call that all threads have come for.
 func (s *threadSet) call() error {
 	defer s.channels.Done()
+	defer s.executor.Done()
 	c, err := s.check()
 	switch {
 	case err != nil:
@@ -187,14 +189,14 @@ func (s *threadSet) keepInStep(c *check.Call) error {
 		return nil
 	case nr == sys.RtSigtimedwait:
 		s.process.signals.Sighted(tracee.Siginfo{Signo: int32(c.Result())})
-	case execute.ChangesUser(nr):
+	case rights.ChangesUser(nr):
 		// The leader's next buffer would otherwise look like a divergence.
 		if _, ok := mem.Load[byte](s.Leader(), s.Leader().Scratch().Start); !ok {
 			return s.memory.Refuse("it changed its user or group", "tandem can follow that only with CAP_SYS_PTRACE (Docker: --cap-add SYS_PTRACE); or start tandem as the final user")
 		}
 	case nr == sys.Pipe || nr == sys.Pipe2 || nr == sys.Socketpair:
 		s.m.channels.Made(c)
-	case c.Row().Opens():
+	case c.Row().Opens() && !c.InMonitor():
 		return s.process.procFiles.Opened(c)
 	}
 	return s.m.spaces.Sharing.Mirror(s.Leader().ID(), c.Of(0), c.Result())

@@ -70,6 +70,7 @@ func (m *monitor) contain(culprit *process, f *failure) bool {
 	for _, p := range tainted {
 		p.kill(0)
 	}
+	m.beSelf()
 	m.Contained(f.divergence)
 	return true
 }

@@ -44,6 +44,7 @@ func Run(config Config) *report.Report {
 		m.abort(err)
 	}
 	m.loop()
+	m.beSelf()
 	m.conclude()
 	return &m.record.Report
 }
@@ -102,6 +103,7 @@ func (m *monitor) dispatch(event tracee.Event) {
 // watch runs at each alarm, and looks for whatever no event would reveal.
 func (m *monitor) watch() {
 	m.tasks.Rang()
+	m.beSelf()
 	now := time.Now()
 	for s := range m.sets {
 		s.watch(now)
@@ -123,6 +125,13 @@ func (m *monitor) watch() {
 	m.channels.Tidy(now)
 	m.tellProgress(now)
 	m.followStop()
+}
+
+// beSelf runs before the monitor may write files of its own.
+func (m *monitor) beSelf() {
+	if err := m.rights.Resume(); err != nil {
+		m.abort(err)
+	}
 }
 
 // progressInterval is how often a run that is under way gives an account of itself.

@@ -15,6 +15,7 @@ import (
 	"tandem/internal/monitor/execute"
 	"tandem/internal/monitor/explain"
 	"tandem/internal/monitor/filters"
+	"tandem/internal/monitor/held"
 	"tandem/internal/monitor/procfs"
 	"tandem/internal/monitor/replica"
 	"tandem/internal/monitor/signals"
@@ -34,6 +35,7 @@ type process struct {
 	memory     *addressSpace
 	signals    *signals.Process
 	duplicates *execute.Descriptors
+	held       *held.Table
 	procFiles  *procfs.Files
 	received   channels.Process
 	dumpable   uint64 // what the program last set; the real flag stays on, or tracing would fail
@@ -73,11 +75,13 @@ func (m *monitor) forkAddressSpace(parent *addressSpace) *addressSpace {
 
 func (m *monitor) newProcess(replicas *replica.Process, signals *signals.Process, parent *process) *process {
 	p := &process{Process: replicas, m: m, parent: parent, members: map[*threadSet]struct{}{}, signals: signals,
-		duplicates: m.limits.NewDescriptors(replicas.PID()), dumpable: 1}
+		held: held.NewTable(m.channel), dumpable: 1}
 	var inherited *procfs.Files
 	if parent != nil {
 		p.dumpable, p.received, inherited = parent.dumpable, parent.received, parent.procFiles
+		p.held = parent.held.Fork()
 	}
+	p.duplicates = m.limits.NewDescriptors(replicas.PID(), p.held)
 	p.procFiles = procfs.New(&m.tree, p, p.duplicates, inherited)
 	for _, pid := range p.PIDs() {
 		if pid != 0 {
@@ -143,16 +147,25 @@ func (p *process) OpenedStatus() {
 // OpensMaps implements procfs.Watcher.
 func (p *process) OpensMaps() { p.m.withdrawTransfers() }
 
+// OpenedLabel implements procfs.Watcher.
+func (p *process) OpenedLabel() { p.m.rights.Confine() }
+
 // watchesFiles reports whether some reads or writes mean more work for the monitor.
 func (p *process) watchesFiles() bool {
-	return p.procFiles.EmulatesAny() || p.m.spaces.Sharing.Any() || p.m.channels.Any()
+	return p.procFiles.EmulatesAny() || p.held.IsActive() || p.m.spaces.Sharing.Any() || p.m.channels.Any()
 }
 
 // withdrawTransfers makes threads that are running bring their reads and writes to the monitor, if it
 // has come to need them.
 func (m *monitor) withdrawTransfers() {
-	for s := range m.sets {
-		if s.Allows(calls.Transfers) && s.process.watchesFiles() {
+	for p := range m.leaders {
+		p.withdrawTransfers()
+	}
+}
+
+func (p *process) withdrawTransfers() {
+	for s := range p.members {
+		if s.Allows(calls.Transfers) && !s.Task.Doomed() && p.watchesFiles() {
 			s.Withdraw(calls.Transfers)
 		}
 	}

@@ -67,6 +67,7 @@ func (s *threadSet) meet(phase replica.Phase) (reason replica.Reason, err error)
 	if err := s.AwaitLeave(); err != nil {
 		return 0, err
 	}
+	s.ExpectHolding(s.process.held.IsActive())
 	s.Offer(s.allowedKinds(), s.pace.ChoosePolling())
 	if err := s.rendezvous.Release(); err != nil {
 		return 0, err
@@ -78,6 +79,7 @@ func (s *threadSet) meet(phase replica.Phase) (reason replica.Reason, err error)
 		return err
 	})
 	if err == nil {
+		s.journal.Clear()
 		s.executor.SawLeader()
 		s.pace.Arrived()
 		err = s.loops.Aligner.Tidy()

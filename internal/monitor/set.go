@@ -15,12 +15,14 @@ import (
 	"tandem/internal/monitor/filters"
 	"tandem/internal/monitor/futex"
 	"tandem/internal/monitor/inflight"
+	"tandem/internal/monitor/journal"
 	"tandem/internal/monitor/lockstep"
 	"tandem/internal/monitor/loops"
 	"tandem/internal/monitor/mapping"
 	"tandem/internal/monitor/pace"
 	"tandem/internal/monitor/private"
 	"tandem/internal/monitor/replica"
+	"tandem/internal/monitor/rights"
 	"tandem/internal/monitor/signals"
 	"tandem/internal/monitor/stops"
 	"tandem/internal/monitor/turns"
@@ -39,6 +41,8 @@ type threadSet struct {
 	rendezvous *lockstep.Rendezvous
 	checker    *check.Checker
 	executor   *execute.Executor
+	rights     *rights.Thread
+	journal    *journal.Journal
 	flight     *inflight.Thread
 	channels   *channels.Thread
 	signals    *signals.Thread
@@ -72,7 +76,8 @@ func (p *process) newSet(tids []tracee.TID, parent *threadSet, mask tracee.Signa
 	s.signals, s.turn = p.signals.NewThread(set, s.loops.WatchClosely), turns.NewThread(set, s.loops.Watch)
 	s.agent, s.pace = m.agents.NewThread(set), m.pacer.NewThread(set, surroundings{s})
 	s.checker, s.mapper = check.New(set, &m.buffers), mapping.New(m.Policy, m.channel)
-	s.executor = execute.New(set, s.checker, p.duplicates, s.signals, surroundings{s})
+	s.rights, s.journal = m.rights.NewThread(), journal.New(set, s.checker)
+	s.executor = execute.New(set, s.checker, p.duplicates, s.rights, s.signals, surroundings{s})
 	s.flight = m.flights.NewThread(set, p.duplicates)
 	s.channels = m.channels.NewThread(set, &p.received, s.flight, s.executor)
 	s.futexes = futex.NewThread(set, s.agent, s.runRoutine, &m.orphans)
@@ -82,7 +87,7 @@ func (p *process) newSet(tids []tracee.TID, parent *threadSet, mask tracee.Signa
 	set.Handle(sorter)
 	s.loops = loops.Breaker{Set: set, Sorter: sorter, Signals: s.signals, Turn: s.turn, Agent: s.agent,
 		Aligner: align.Aligner{Set: set, Sorter: sorter, Signals: s.signals}}
-	s.rendezvous = lockstep.New(set.Task, set.Threads(), set, &s.loops, s.private)
+	s.rendezvous = lockstep.New(set.Task, set.Threads(), set, &s.loops, s.private, lead{s.journal, s})
 	if parent != nil {
 		s.join(p.memory)
 		s.agent.Inherit(parent.agent)
@@ -140,6 +145,7 @@ func (s *threadSet) retire() {
 	s.agent.CountOps(&s.m.record.Report.Stats)
 	s.pace.Retire()
 	s.flight.Retire()
+	s.rights.Retire()
 	s.executor.SawLeader()
 	if p.IsEnding() || p.Size() == 1 {
 		p.duplicates.DropAll()

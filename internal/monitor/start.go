@@ -24,6 +24,7 @@ import (
 	"tandem/internal/monitor/pace"
 	"tandem/internal/monitor/passfd"
 	"tandem/internal/monitor/replica"
+	"tandem/internal/monitor/rights"
 	"tandem/internal/monitor/sharing"
 	"tandem/internal/monitor/signals"
 	"tandem/internal/monitor/space"
@@ -36,6 +37,7 @@ type rooms struct {
 	run         replica.Run
 	buffers     check.Buffers
 	limits      *execute.Limits
+	rights      rights.Run
 	flights     inflight.Calls
 	channels    *channels.Run
 	signalCount signals.Count

@@ -23,6 +23,12 @@ func (a surroundings) Emulates(fd tracee.FD) bool {
 	return a.set.process.procFiles.Emulates(fd) || a.set.m.channels.Watches(a.set.Leader().ID(), fd)
 }
 
+func (a surroundings) HoldsFile() {
+	if a.set.m.Policy.InProcess()&calls.Transfers != 0 {
+		a.set.process.withdrawTransfers()
+	}
+}
+
 func (a surroundings) Admit(c *check.Call) (calls.Result, error) { return a.set.admit(c) }
 
 func (a surroundings) WasRecalled(c *check.Call) bool {

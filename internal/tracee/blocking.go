@@ -4,7 +4,7 @@ import "golang.org/x/sys/unix"
 
 // WaitsForRoom reports whether only a signal could now end a process's write to fd before all is sent.
 func (t TID) WaitsForRoom(fd FD) bool {
-	table, err := t.Descriptors()
+	table, err := t.Descriptors(new(FileSystems))
 	if err != nil {
 		return false
 	}

@@ -19,21 +19,25 @@ const (
 	NetworkSocket
 	LocalSocket // its peer can ask who sent a message
 	Anonymous   // epoll, among others
+	Link        // a symbolic one on a local file system, opened with O_PATH
 )
 
 // Descriptors gives access to the open files of a traced process.
 type Descriptors struct {
-	pidfd int
-	local map[uint64]bool // by device, whether a file system is on this machine
+	pidfd   int
+	systems *FileSystems
 }
 
+// FileSystems remembers which are on this machine. The zero value knows none yet.
+type FileSystems struct{ local map[uint64]bool } // by device
+
 // Descriptors opens a process's table.
-func (t TID) Descriptors() (*Descriptors, error) {
+func (t TID) Descriptors(systems *FileSystems) (*Descriptors, error) {
 	pidfd, err := unix.PidfdOpen(int(t), 0)
 	if err != nil {
 		return nil, err
 	}
-	return &Descriptors{pidfd: pidfd, local: map[uint64]bool{}}, nil
+	return &Descriptors{pidfd, systems}, nil
 }
 
 // Close lets go of the table, but not of the duplicates.
@@ -54,16 +58,21 @@ func (d *Descriptors) Duplicate(fd FD) (Duplicate, bool) {
 	if errno != 0 {
 		return Duplicate{}, false
 	}
-	var stat unix.Statx_t
-	copied := Duplicate{fd: own, Kind: d.kindOf(int(own), &stat)}
-	copied.Named = (copied.Kind == DiskFile || copied.Kind == Directory) && stat.Nlink > 0
-	if copied.Kind == Personal {
-		_ = unix.Close(int(own)) // The process still has it open, so nothing can be lost.
-	}
-	return copied, true
+	return d.systems.sort(own), true
 }
 
-func (d *Descriptors) kindOf(fd int, stat *unix.Statx_t) FileKind {
+// sort takes over a descriptor of the monitor's.
+func (f *FileSystems) sort(own uintptr) Duplicate {
+	var stat unix.Statx_t
+	copied := Duplicate{fd: own, Kind: f.kindOf(int(own), &stat)}
+	copied.Named = (copied.Kind == DiskFile || copied.Kind == Directory) && stat.Nlink > 0
+	if copied.Kind == Personal {
+		_ = unix.Close(int(own)) // Nothing has been written through it.
+	}
+	return copied
+}
+
+func (f *FileSystems) kindOf(fd int, stat *unix.Statx_t) FileKind {
 	// An ordinary stat could wait for a server.
 	if _, _, errno := unix.RawSyscall6(unix.SYS_STATX, uintptr(fd), uintptr(unsafe.Pointer(&emptyPath)),
 		unix.AT_EMPTY_PATH|unix.AT_STATX_DONT_SYNC, unix.STATX_TYPE|unix.STATX_NLINK, uintptr(unsafe.Pointer(stat)), 0); errno != 0 {
@@ -79,10 +88,12 @@ func (d *Descriptors) kindOf(fd int, stat *unix.Statx_t) FileKind {
 		return socketKind(fd)
 	case kind == unix.S_IFCHR && stat.Rdev_major == memoryDevices && (stat.Rdev_minor == null || stat.Rdev_minor == zero || stat.Rdev_minor == urandom):
 		return PlainDevice
-	case kind == unix.S_IFREG && d.isLocal(fd, stat):
+	case kind == unix.S_IFREG && f.isLocal(fd, stat):
 		return DiskFile
-	case kind == unix.S_IFDIR && d.isLocal(fd, stat):
+	case kind == unix.S_IFDIR && f.isLocal(fd, stat):
 		return Directory
+	case kind == unix.S_IFLNK && f.isLocal(fd, stat):
+		return Link
 	}
 	return Personal
 }
@@ -99,9 +110,9 @@ func socketKind(fd int) FileKind {
 	return Personal
 }
 
-func (d *Descriptors) isLocal(fd int, stat *unix.Statx_t) bool {
+func (f *FileSystems) isLocal(fd int, stat *unix.Statx_t) bool {
 	device := unix.Mkdev(stat.Dev_major, stat.Dev_minor)
-	local, known := d.local[device]
+	local, known := f.local[device]
 	if !known {
 		var system unix.Statfs_t
 		_ = unix.Fstatfs(fd, &system) // On failure the type is none of these.
@@ -110,7 +121,10 @@ func (d *Descriptors) isLocal(fd int, stat *unix.Statx_t) bool {
 			unix.TMPFS_MAGIC, unix.OVERLAYFS_SUPER_MAGIC:
 			local = true
 		}
-		d.local[device] = local
+		if f.local == nil {
+			f.local = map[uint64]bool{}
+		}
+		f.local[device] = local
 	}
 	return local
 }
@@ -123,8 +137,17 @@ func (d Duplicate) Close() {
 }
 
 // Blocks reports whether the process's own calls on the file would wait.
-func (d Duplicate) Blocks() bool {
-	return d.Call(unix.SYS_FCNTL, Args{1: unix.F_GETFL})&unix.O_NONBLOCK == 0
+func (d Duplicate) Blocks() bool { return d.Flags()&unix.O_NONBLOCK == 0 }
+
+// OpenFlags are O_RDONLY and its kin.
+type OpenFlags uint32
+
+// Flags returns those of the open file.
+func (d Duplicate) Flags() OpenFlags { return OpenFlags(d.Call(unix.SYS_FCNTL, Args{1: unix.F_GETFL})) }
+
+// SetFlags changes O_NONBLOCK, which cannot fail.
+func (d Duplicate) SetFlags(flags OpenFlags) {
+	d.Call(unix.SYS_FCNTL, Args{1: unix.F_SETFL, uint64(flags)})
 }
 
 // Call makes a call in the monitor, with the duplicate for its first argument. Any pointer among the

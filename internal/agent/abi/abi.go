@@ -150,6 +150,7 @@ type Links struct {
 	LastCursor Offset   // for the leader, the last follower's
 	Clocks     Offset
 	Mailbox    Offset
+	Exchange   Offset   // zero until the thread gets one
 	SharedBase mem.Addr // the zone of shared memory
 	Owner      uint64   // what the leader adds to a clock while it holds it
 

@@ -7,7 +7,7 @@ const CallLimit = 512
 type Index struct {
 	Scripts [CallLimit]uint16  // the offset from the Index of the first script that a call may have
 	Posters [CallLimit]Posters // who may post it
-	Inlines [CallLimit]Inline
+	Inlines [CallLimit][MaxInlines]Inline
 }
 
 // Script heads the steps of a call that the agent may make without the monitor.
@@ -62,7 +62,7 @@ const MaxSteps = 48
 const MaxRounds = 1024
 
 // MailboxesSize is the size of one replica's table of mailboxes.
-const MailboxesSize = MaxThreads * 512
+const MailboxesSize = MaxThreads * 128
 
 // Mailbox is where one thread leaves a call for the monitor, instead of stopping for it. Both write it.
 type Mailbox struct {
@@ -80,24 +80,11 @@ type Mailbox struct {
 	// Mask is the leader's signal mask. The kernel's copy is lost when it raises a fault.
 	Mask uint64
 
-	// Carried is how much of Inline stands for the start of the call's buffer. That spares the
-	// monitor a call to reach it.
-	Carried uint64
-	Inline  [InlineSize]byte
+	// Carried is how many bytes of results the monitor has left in the first piece of the Exchange.
+	Carried uint32
+	// The journal's entries end at Journaled, and a follower has come through them up to Replayed.
+	Journaled, Replayed uint32
 }
-
-// InlineSize is what is left of a mailbox.
-const InlineSize = 512 - 88
-
-// Inline says whether a call has one buffer, which its second and third arguments give.
-type Inline uint8
-
-// The kinds of buffer.
-const (
-	InlineNone Inline = iota
-	InlineSent
-	InlineReceived
-)
 
 // State is how far a posted call has come.
 type State uint32
@@ -119,4 +106,5 @@ type Posters uint8
 const (
 	LeaderPosts Posters = 1 << iota
 	FollowerPosts
+	HolderPosts // a leader for which the monitor has lately held files
 )

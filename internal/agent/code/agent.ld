@@ -12,6 +12,7 @@ SECTIONS {
 		/* One in here has the thread stop for its call. */
 		LoadInline = .;
 		*inline.o(.text .text.*)
+		*journal.o(.text .text.*)
 		InlineLoaded = .;
 
 		*mailbox.o(.text .text.*)

@@ -41,12 +41,12 @@ static inline uint32_t share_word(uint32_t own __attribute__((unused))) {
 static inline void check_chunk(word at, word size) {
 	if (!same_bytes(at, next_record(), size))
 		cursor()->Objection = objection();
-	consume(whole_records(size));
+	consume(whole_words(size));
 }
 
 static inline void share_chunk(word at, word size) {
 	copy_out(at, next_record(), size);
-	consume(whole_records(size));
+	consume(whole_words(size));
 }
 
 static bool meet(void) {

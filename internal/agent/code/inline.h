@@ -1,10 +1,13 @@
-/* The start of a posted call's buffer travels in the mailbox. A thread that faults on it stops for its call. */
+/* The buffers of a posted call, which travel in the thread's Exchange if it has one. */
 #pragma once
 
 #include "block.h"
 
-/* Returns how many of the mailbox's bytes stand for the buffer. */
-word offer_inline(void);
+/* Hands over what the call reads, and makes sure that results can be stored. */
+void offer_inline(void);
 
-/* Stores what the monitor has put there, if the call receives. */
+/* Stores the results that the monitor has left. */
 void accept_inline(void);
+
+/* Completes a follower's call from the next entry of its journal, or reports that it is not for this call. */
+bool replay_entry(void);

@@ -46,7 +46,7 @@ static inline uint32_t share_word(uint32_t leaders) {
 static inline void check_chunk(word at, word size) {
 	uint64_t position = block->Position;
 	copy_in(in_ring(position), at, size);
-	block->Position = position + whole_records(size);
+	block->Position = position + whole_words(size);
 }
 
 static inline void share_chunk(word at, word size) { check_chunk(at, size); }

@@ -16,7 +16,8 @@ static void post(void) {
 	mailbox()->Number = block->RAX;
 	for (word i = 0; i < sizeof block->Args / sizeof block->Args[0]; i++)
 		mailbox()->Args[i] = block->Args[i];
-	mailbox()->Carried = offer_inline();
+	if (block->Links.Exchange)
+		offer_inline();
 	STORE_FENCED(mailbox()->State, MailPosted);
 }
 
@@ -62,14 +63,26 @@ static bool is_answered(void) {
 	}
 }
 
+static bool is_behind(void) { return block->Links.Exchange && mailbox()->Replayed < mailbox()->Journaled; }
+
+/* Returns false if the journal has got an entry meanwhile. Either this sees that, or the monitor sees the post. */
+static bool post_and_wait(void) {
+	post();
+	if (is_behind() && compare_and_swap(&mailbox()->State, MailPosted, MailEmpty))
+		return false;
+	if (is_answered()) {
+		if (block->Links.Exchange)
+			accept_inline();
+		complete_call(mailbox()->Result);
+	}
+	return true;
+}
+
+static bool may_post(void) { return script_index.Posters[block->RAX] & mailbox()->Open && !block->Attention; }
+
 void post_call(void) {
 	block->Signalled = false;
-	if (script_index.Posters[block->RAX] & mailbox()->Open && !block->Attention) {
-		post();
-		if (is_answered()) {
-			accept_inline();
-			complete_call(mailbox()->Result);
-		}
-	}
+	if (is_behind() || (may_post() && !post_and_wait()))
+		replay_entry();
 	leave_call();
 }

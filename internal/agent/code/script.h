@@ -37,8 +37,6 @@ static inline word count_of(const struct Step *step, word otherwise) { return st
 /* A chunk ends at a multiple of ChunkSize, so it neither wraps around the ring nor passes the end of a lap. */
 static inline word next_chunk(word size) { return min(size, ChunkSize - block->Position % ChunkSize); }
 
-static inline word whole_records(word size) { return (size + RecordSize - 1) & -RecordSize; }
-
 static inline void check_bytes(const struct Step *step) {
 	word at = pointer_at(step->Field), size = at ? count_of(step, step->Value) : 0;
 	for (word chunk; size; at += chunk, size -= chunk) {

@@ -11,6 +11,8 @@ const (
 	hotCalls = 500
 	// hotInputs is how many trapped reads of the counter. The loader alone makes a handful.
 	hotInputs = 64
+	// hotThreadCalls is how many a thread makes that the monitor could, before it gets one of the few exchanges.
+	hotThreadCalls = 16
 )
 
 // demand is what a space has done through the monitor that the agent could have done.
@@ -30,6 +32,9 @@ func (t *Thread) CountInput() { t.memory.inputs++ }
 
 // CountCall notes a call that has come to the monitor.
 func (t *Thread) CountCall(row *calls.Row) {
+	if row.Proxied() {
+		t.proxied++
+	}
 	if m := t.memory; t.set.Ring() == nil && m.TakesCalls() && (row.Class != calls.Effect || row.Proxied()) {
 		m.calls++
 		// The program need not wait for a scan that only makes it faster.

@@ -27,6 +27,7 @@ type membership struct {
 	slot    agent.Slot // if the set is attached
 	mode    agent.Mode
 	clock   mem.Addr // the vDSO function that its leader has been given
+	proxied int      // calls that the monitor may have made for it
 	counted bool     // its ring is in the statistics
 }
 
@@ -46,6 +47,9 @@ func (t *Thread) Join(m *Memory) {
 func (t *Thread) Leave(done bool) {
 	if m := t.memory; t.set.IsAttached() && done {
 		m.freeSlots = append(m.freeSlots, t.slot)
+		if ring := t.set.Ring(); ring != nil {
+			m.rings.Release(ring)
+		}
 	}
 	delete(t.memory.threads, t)
 	t.membership = membership{}
@@ -77,12 +81,27 @@ func (t *Thread) Equip() error {
 			return err
 		}
 	}
-	if mode == t.mode {
-		return nil
+	if err := t.equipExchange(); mode == t.mode || err != nil {
+		return err
 	}
 	t.mode = mode
 	for _, thread := range t.set.Threads() {
 		if !mem.Store(thread, thread.Block().Add(agent.HooksOffset), m.hooks(thread, mode)) {
+			return thread.Unreachable()
+		}
+	}
+	return nil
+}
+
+func (t *Thread) equipExchange() error {
+	ring := t.set.Ring()
+	if t.proxied < hotThreadCalls || !t.set.HasMailboxes() || ring.Exchange(0) != nil {
+		return nil
+	}
+	t.proxied = 0
+	n, ok := t.memory.rings.Equip(ring)
+	for _, thread := range t.set.Threads() {
+		if ok && !mem.Store(thread, thread.Block().Add(agent.ExchangeLinkOffset), t.memory.windowOf(thread).ExchangeLink(thread.Block(), thread.Index(), n)) {
 			return thread.Unreachable()
 		}
 	}

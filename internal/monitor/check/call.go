@@ -120,10 +120,14 @@ func (c *Call) Result() calls.Result { return c.result }
 // Note records a result for the trace, without giving it to any thread.
 func (c *Call) Note(result calls.Result) { c.result = result }
 
-// Answer gives every replica the same result.
+// Answer gives every replica that has asked the same result.
 func (c *Call) Answer(result calls.Result) {
-	c.result = result
-	c.Set().Answer(result)
+	if c.result = result; !c.asked.IsAhead() {
+		c.Set().Answer(result)
+		return
+	}
+	c.asked.record.Complete(c.checked.Args(), &c.checker.buffers.stage, result)
+	c.Set().Leader().Answer(result)
 }
 
 // Return is Answer, for a handler to end with.

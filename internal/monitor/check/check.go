@@ -16,6 +16,8 @@ type Asked struct {
 
 	Payload Payload
 	Excused *Mismatch // what a first comparison found, unless the payload is Compared
+
+	record *calls.Record // if only the leader has asked
 }
 
 // Payload says how the bytes of a write are treated.
@@ -45,6 +47,7 @@ type Checker struct {
 	areas   *Areas
 	asked   []calls.Call
 	call    Call
+	record  calls.Record
 }
 
 // New returns the checker of a set, which has yet to Enter an address space.
@@ -88,6 +91,9 @@ const (
 // ForLeader compares a call that the leader will make, or a handler. It stops the leader, and only then
 // asks how exposed that is.
 func (k *Checker) ForLeader(asked Asked, exposure func(Asked) Exposure) (*Call, error) {
+	if asked.IsAhead() {
+		return nil, errAhead
+	}
 	k.set.AnswerIsNear(false)
 	if _, err := k.set.StopLeader(); err != nil {
 		return nil, err
@@ -135,6 +141,8 @@ type Copy struct {
 	Args      *calls.Args
 	Bytes     uint64 // for the kernel to read
 	NamesPath bool   // it may be about some other file than its descriptor
+	// CarriesMore means that it sends a message with an address or control data.
+	CarriesMore bool
 }
 
 // ForMonitor copies a call into the monitor's own memory, and compares that. It returns nil if the call
@@ -146,7 +154,8 @@ func (k *Checker) ForMonitor(asked Asked, suits func(Copy) bool) (*Call, error) 
 	}
 	b.stage.Sealed.Range, b.stage.Open.Range = mem.Span(b.sealed.Start, MostInMonitor), mem.Span(b.open.Start, MostInMonitor)
 	b.copied = b.checker.Stage(asked.Row, asked.Calls[0], &b.stage, calls.Everything)
-	if !b.stage.Fits() || b.stage.Faulty || !suits(Copy{&b.copied.Args, b.stage.Sealed.Used, b.checker.NamesPath(asked.Row, &b.copied)}) {
+	if !b.stage.Fits() || b.stage.Faulty ||
+		!suits(Copy{&b.copied.Args, b.stage.Sealed.Used, b.checker.NamesPath(asked.Row, &b.copied), b.checker.CarriesMore(asked.Row, &b.copied)}) {
 		return nil, nil
 	}
 	c := k.begin(asked)

@@ -1,8 +1,6 @@
 package execute
 
 import (
-	"slices"
-
 	"golang.org/x/sys/unix"
 
 	"tandem/internal/guest/sys"
@@ -18,7 +16,11 @@ func (e *Executor) Around(c *check.Call, run func() error) error {
 		d.closing++
 		defer func() { d.closing-- }()
 	}
-	return run()
+	if fd := tracee.FD(c.Args()[0]); c.Nr() == sys.Close && !c.InMonitor() {
+		d.held.Closing(fd)
+		defer d.held.Closed(fd)
+	}
+	return e.rights.Around(c.Of(0), run)
 }
 
 // prepareFor notes what a call will mean for those that the monitor makes itself. It reports whether
@@ -37,6 +39,7 @@ func (d *Descriptors) prepareFor(c *check.Call) (closes bool) {
 			d.Bar()
 		}
 		d.DropAll()
+		d.held.ClosingAny()
 		return true
 	case sys.Unshare:
 		if args[0]&unix.CLONE_FILES != 0 && threaded {
@@ -44,21 +47,6 @@ func (d *Descriptors) prepareFor(c *check.Call) (closes bool) {
 		}
 	case sys.Signalfd, sys.Signalfd4:
 		d.limits.signalFDs = true
-	case sys.Setrlimit:
-		d.limits.ownRights = d.limits.ownRights || uint32(args[0]) == unix.RLIMIT_FSIZE
-	case sys.Prlimit64:
-		d.limits.ownRights = d.limits.ownRights || uint32(args[1]) == unix.RLIMIT_FSIZE && args[2] != 0
-	default:
-		d.limits.ownRights = d.limits.ownRights || ChangesUser(c.Nr()) || c.Nr() == sys.Capset || c.Nr() == sys.Setgroups
-	}
-	return false
-}
-
-// ChangesUser reports whether a call sets a user or group id.
-func ChangesUser(nr sys.Number) bool {
-	switch nr {
-	case sys.Setuid, sys.Setreuid, sys.Setresuid, sys.Setfsuid, sys.Setgid, sys.Setregid, sys.Setresgid, sys.Setfsgid:
-		return true
 	}
 	return false
 }
@@ -68,7 +56,7 @@ func ChangesUser(nr sys.Number) bool {
 // the monitor would only learn that it has succeeded.
 func (e *Executor) LeaveClose(c *check.Call) (bool, error) {
 	d, fd := e.files, tracee.FD(c.Args()[0])
-	if c.Nr() != sys.Close || d.files[fd].Kind == tracee.Personal {
+	if c.Nr() != sys.Close || c.InMonitor() || d.files[fd].Kind == tracee.Personal {
 		return false, nil
 	}
 	leader, err := e.set.StopLeader()
@@ -76,7 +64,8 @@ func (e *Executor) LeaveClose(c *check.Call) (bool, error) {
 		return false, err
 	}
 	d.Drop(fd)
-	e.unseenClose, d.unseen = fd, append(d.unseen, fd)
+	d.held.Closing(fd)
+	e.unseenClose = fd
 	for _, t := range e.set.Followers() {
 		t.Answer(0)
 	}
@@ -85,9 +74,6 @@ func (e *Executor) LeaveClose(c *check.Call) (bool, error) {
 
 // SawLeader runs when the leader has come to its next rendezvous, or is gone.
 func (e *Executor) SawLeader() {
-	d := e.files
-	if i := slices.Index(d.unseen, e.unseenClose); i >= 0 {
-		d.unseen = slices.Delete(d.unseen, i, i+1)
-	}
+	e.files.held.Closed(e.unseenClose)
 	e.unseenClose = noFD
 }

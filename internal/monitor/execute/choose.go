@@ -1,8 +1,11 @@
 package execute
 
 import (
+	"golang.org/x/sys/unix"
+
 	"tandem/internal/calls"
 	"tandem/internal/guest"
+	"tandem/internal/guest/sys"
 	"tandem/internal/monitor/check"
 	"tandem/internal/tracee"
 )
@@ -12,53 +15,106 @@ import (
 // on which files it does the same whoever makes it. This file adds what depends on the moment.
 
 const (
-	// trustedAfter is how many rendezvous make it unlikely that a thread passes a bad buffer. Bytes from
+	// trustedAfter is how many calls make it unlikely that a thread passes a bad buffer. Bytes from
 	// a stream could not be put back if it did.
 	trustedAfter = 500
 	// atomicWrite is how much a pipe takes either whole or not at all.
 	atomicWrite = 4096
+	// muchRead is a read beside which a rendezvous costs little, and a further copy in a journal more.
+	muchRead = 32 << 10
 )
 
 // Choose decides who is to make a call, and has it compared in the form that they need.
 func (e *Executor) Choose(asked check.Asked) (*check.Call, error) {
 	e.takeHeadStart(asked)
-	if e.set.Leader().IsPosted() {
-		e.set.AnswerIsNear(true)
-	}
-	if e.mayProxy(asked) {
-		if c, err := e.checker.ForMonitor(asked, e.proxy.suits); c != nil || err != nil {
-			return c, err
-		}
+	if c, err := e.forMonitor(asked); c != nil || err != nil {
+		return c, err
 	}
 	return e.ForLeader(asked)
 }
 
+func (e *Executor) forMonitor(asked check.Asked) (*check.Call, error) {
+	if e.set.Leader().IsPosted() {
+		e.set.AnswerIsNear(true)
+	}
+	e.calls++
+	if e.isStale = e.files.held.CountCall() && e.files.limits.transfersInProcess; e.isStale || !e.mayProxy(asked) {
+		return nil, nil
+	}
+	return e.checker.ForMonitor(asked, e.proxy.suits)
+}
+
+// RunAhead makes an input that only the leader has asked for. It returns nil if the monitor cannot, and
+// then nothing has happened.
+func (e *Executor) RunAhead(asked check.Asked) (*check.Call, error) {
+	if e.headStart = 0; e.readsMuch && asked.Row.Consumes() {
+		return nil, nil
+	}
+	c, err := e.forMonitor(asked)
+	if c != nil {
+		var made bool
+		if made, err = e.runInMonitor(c); made {
+			return c, err
+		}
+	}
+	e.set.AnswerIsNear(false)
+	return nil, err
+}
+
 // ForLeader has a call compared for the leader to make.
 func (e *Executor) ForLeader(asked check.Asked) (*check.Call, error) {
+	if err := e.giveFiles(asked); err != nil {
+		return nil, err
+	}
 	return e.checker.ForLeader(asked, e.around.Exposure)
 }
 
 // mayProxy judges a call by its registers. If it passes, e.proxy is set.
 func (e *Executor) mayProxy(asked check.Asked) bool {
-	row, limits, fd := asked.Row, e.files.limits, tracee.FD(asked.Calls[0].Args[0])
-	if !limits.proxies || !row.Proxied() || e.headStart > 0 || e.set.Process().ABI() != guest.Host || e.around.Emulates(fd) {
-		return false
-	}
-	file, ok := e.files.duplicate(fd)
-	if !ok || !row.ProxiedOn(file.Kind, &asked.Calls[0]) {
+	row, made := asked.Row, &asked.Calls[0]
+	if !e.files.limits.proxies || !row.ProxiedWith(made) || e.headStart > 0 || e.set.Process().ABI() != guest.Host {
 		return false
 	}
 	// A wait for the disk holds up every set.
-	e.proxy = proxy{row: row, file: file, mayWaitForDisk: e.around.IsAlone()}
-	switch {
-	case row.Class == calls.Output && file.Kind == tracee.DiskFile:
-		// The limit on file size and the rights are the caller's.
-		return e.proxy.mayWaitForDisk && !limits.ownRights
+	e.proxy = proxy{row: row, subject: row.Subject(made), mayWaitForDisk: e.around.IsAlone()}
+	switch e.proxy.subject {
+	case calls.OnHeldFile:
+		return e.files.held.MayAnswer(tracee.FD(made.Args[0]))
+	case calls.OnPath:
+		return e.mayResolve(made)
+	case calls.OnDescriptor:
+		return e.mayUse(made, asked.IsAhead())
+	}
+	return true
+}
+
+// mayUse is mayProxy for a call on a descriptor.
+func (e *Executor) mayUse(made *calls.Call, ahead bool) bool {
+	p, fd := &e.proxy, tracee.FD(made.Args[0])
+	if e.around.Emulates(fd) {
+		return false
+	}
+	var ok bool
+	if p.file, ok = e.files.duplicate(fd); !ok || !p.row.ProxiedOn(p.file.Kind) {
+		return false
+	}
+	switch row, kind := p.row, p.file.Kind; {
+	case made.Nr == sys.Sendfile:
+		p.source, ok = e.files.duplicate(tracee.FD(made.Args[1]))
+		return ok && p.source.Kind == tracee.DiskFile && !e.around.Emulates(tracee.FD(made.Args[1]))
+	case row.Class == calls.Output && kind == tracee.DiskFile:
+		// Any other write only fills the page cache.
+		p.asLeader = p.mayWaitForDisk || e.files.flagsOf(fd)&(unix.O_DSYNC|unix.O_DIRECT) == 0
+		p.mayWaitForDisk = true
+		return p.asLeader && e.files.limits.anySize && e.rights.MayWrite(e.set.Leader().ID(), e.files.pid)
+	case ahead && kind == tracee.DiskFile && (made.Nr == sys.Lseek || row.Consumes() && !row.Positioned()):
+		// Moving the offset would choose where another thread or process writes.
+		return e.files.flagsOf(fd)&unix.O_ACCMODE == unix.O_RDONLY
 	case row.Class == calls.Wait:
 		// A signalfd is ready only for the thread that has the signal.
-		return !limits.signalFDs
-	case row.Consumes() && file.Kind != tracee.DiskFile && file.Kind != tracee.PlainDevice:
-		return e.set.Rounds() > trustedAfter && (file.Kind != tracee.Directory || e.proxy.mayWaitForDisk)
+		return !e.files.limits.signalFDs
+	case row.Consumes() && kind != tracee.DiskFile && kind != tracee.PlainDevice:
+		return e.calls > trustedAfter
 	}
 	return true
 }
@@ -66,7 +122,7 @@ func (e *Executor) mayProxy(asked check.Asked) bool {
 // suits judges a call by what it points to.
 func (p *proxy) suits(copied check.Copy) bool {
 	if kind := p.file.Kind; p.row.Class == calls.Output && (kind == tracee.NetworkSocket || kind == tracee.Pipe && copied.Bytes > atomicWrite) {
-		return !p.waits(*copied.Args) // A part might go through, and the rest would have to wait.
+		return !copied.CarriesMore && !p.waits(*copied.Args) // A part might go through, and the rest would have to wait.
 	}
-	return !copied.NamesPath
+	return copied.NamesPath == (p.subject == calls.OnPath)
 }

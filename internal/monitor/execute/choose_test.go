@@ -1,6 +1,7 @@
 package execute_test
 
 import (
+	"fmt"
 	"os"
 	"slices"
 	"testing"
@@ -28,6 +29,12 @@ func diskFile(t *testing.T) int {
 	fd, err := unix.MemfdCreate("file", unix.MFD_CLOEXEC)
 	closeAtEnd(t, err, fd)
 	unix.Pwrite(fd, []byte(contents), 0)
+	return fd
+}
+
+func syncedFile(t *testing.T) int {
+	fd, err := unix.Open(fmt.Sprint("/proc/self/fd/", diskFile(t)), unix.O_RDWR|unix.O_DSYNC|unix.O_CLOEXEC, 0)
+	closeAtEnd(t, err, fd)
 	return fd
 }
 
@@ -83,7 +90,8 @@ func TestWhoMakesACall(t *testing.T) {
 		"the same under strict":                {file: null, call: write, strict: true, want: byLeader},
 		"a read of a file":                     {file: diskFile, call: read, want: size},
 		"a write to a file":                    {file: diskFile, call: write, want: size},
-		"the same while other sets could wait": {file: diskFile, call: write, crowded: true, want: byLeader},
+		"the same while other sets could wait": {file: diskFile, call: write, crowded: true, want: size},
+		"one that then waits for the disk":     {file: syncedFile, call: write, crowded: true, want: byLeader},
 		"a read of a pipe":                     {file: fullPipe, call: read, want: size},
 		"the same by a new thread":             {file: fullPipe, call: read, early: true, want: byLeader},
 		"a read that would wait":               {file: emptyPipe(0), call: read, want: byLeader},

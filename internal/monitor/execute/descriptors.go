@@ -1,11 +1,10 @@
 package execute
 
 import (
-	"slices"
-
 	"golang.org/x/sys/unix"
 
 	"tandem/internal/calls"
+	"tandem/internal/monitor/held"
 	"tandem/internal/tracee"
 )
 
@@ -13,8 +12,11 @@ import (
 type Limits struct {
 	proxies           bool // the policy lets it
 	duplicates, spare int  // how many descriptors it holds for that, and may
-	ownRights         bool // some process may have other rights or limits than the monitor
+	anySize           bool // it has no limit on file size
 	signalFDs         bool
+	// transfersInProcess means that a held file keeps reads and writes from a quicker way.
+	transfersInProcess bool
+	systems            tracee.FileSystems
 }
 
 // NewLimits returns those at the start of a run.
@@ -23,7 +25,8 @@ func NewLimits(policy calls.Policy) *Limits {
 	// On failure both are zero, which leaves every call to the leader.
 	_ = unix.Getrlimit(unix.RLIMIT_NOFILE, &files)
 	_ = unix.Getrlimit(unix.RLIMIT_FSIZE, &size)
-	return &Limits{proxies: policy != calls.Strict, spare: int(min(files.Cur, 1<<20))/2 - 64, ownRights: size.Cur != unix.RLIM_INFINITY}
+	return &Limits{proxies: policy != calls.Strict, spare: int(min(files.Cur, 1<<20))/2 - 64, anySize: size.Cur == unix.RLIM_INFINITY,
+		transfersInProcess: policy.InProcess()&calls.Transfers != 0}
 }
 
 // Descriptors holds the monitor's duplicates of one leader's open files. Each is closed before the
@@ -33,38 +36,54 @@ type Descriptors struct {
 	pid     tracee.TID
 	table   *tracee.Descriptors
 	files   map[tracee.FD]tracee.Duplicate
-	closing int // calls in progress that may close a descriptor
-	// unseen holds the descriptors whose close a leader was left to make by itself, until it is next seen.
-	unseen []tracee.FD
-	barred bool // the process's threads do not have one table to themselves
+	flags   map[tracee.FD]tracee.OpenFlags // of some of those
+	held    *held.Table
+	closing int  // calls in progress that may close a descriptor
+	barred  bool // the process's threads do not have one table to themselves
 }
 
 // NewDescriptors returns those of a process, which are none yet.
-func (l *Limits) NewDescriptors(leader tracee.TID) *Descriptors {
-	return &Descriptors{limits: l, pid: leader}
+func (l *Limits) NewDescriptors(leader tracee.TID, table *held.Table) *Descriptors {
+	return &Descriptors{limits: l, pid: leader, held: table}
+}
+
+func (d *Descriptors) hasRoom() bool { return !d.barred && d.limits.duplicates < d.limits.spare }
+
+// flagsOf returns those of a file that duplicate has found, as they were when first asked for.
+func (d *Descriptors) flagsOf(fd tracee.FD) tracee.OpenFlags {
+	if d.held.Has(fd) {
+		return unix.O_RDONLY
+	}
+	if _, ok := d.flags[fd]; !ok {
+		d.flags[fd] = d.files[fd].Flags()
+	}
+	return d.flags[fd]
 }
 
 // duplicate returns the monitor's descriptor for one of the leader's.
 func (d *Descriptors) duplicate(fd tracee.FD) (tracee.Duplicate, bool) {
+	if file, ok := d.held.Find(fd); ok {
+		return file, true
+	}
 	if file, ok := d.files[fd]; ok {
 		return file, true
 	}
-	if fd < 0 || slices.Contains(d.unseen, fd) {
+	if fd < 0 || d.held.IsClosing(fd) {
 		return tracee.Duplicate{}, false
 	}
 	return d.duplicateAfresh(fd)
 }
 
 func (d *Descriptors) duplicateAfresh(fd tracee.FD) (tracee.Duplicate, bool) {
-	if d.barred || d.closing > 0 || d.limits.duplicates >= d.limits.spare {
+	if d.closing > 0 || !d.hasRoom() {
 		return tracee.Duplicate{}, false
 	}
 	if d.table == nil {
-		table, err := d.pid.Descriptors()
+		table, err := d.pid.Descriptors(&d.limits.systems)
 		if err != nil {
 			return tracee.Duplicate{}, false
 		}
-		d.table, d.files = table, map[tracee.FD]tracee.Duplicate{}
+		d.table, d.files, d.flags = table, map[tracee.FD]tracee.Duplicate{}, map[tracee.FD]tracee.OpenFlags{}
 		d.limits.duplicates++
 	}
 	file, ok := d.table.Duplicate(fd)
@@ -101,6 +120,7 @@ func (d *Descriptors) Drop(fd tracee.FD) {
 	if file, ok := d.files[fd]; ok {
 		file.Close()
 		delete(d.files, fd)
+		delete(d.flags, fd)
 		d.limits.duplicates--
 	}
 }
@@ -110,6 +130,7 @@ func (d *Descriptors) DropAll() {
 	for fd := range d.files {
 		d.Drop(fd)
 	}
+	d.held.DropAll()
 	if d.table != nil {
 		d.table.Close()
 		d.table = nil

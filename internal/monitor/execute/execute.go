@@ -12,6 +12,7 @@ import (
 	"tandem/internal/guest/sys"
 	"tandem/internal/monitor/check"
 	"tandem/internal/monitor/replica"
+	"tandem/internal/monitor/rights"
 	"tandem/internal/tracee"
 )
 
@@ -38,6 +39,8 @@ type Surroundings interface {
 	Exposure(asked check.Asked) check.Exposure
 	// Emulates reports whether a descriptor's contents differ between replicas.
 	Emulates(tracee.FD) bool
+	// HoldsFile runs when the monitor has opened a file for the program, before it says so.
+	HoldsFile()
 	// Admit runs before each attempt of the leader's at a call. A failure stands for the attempt's result.
 	Admit(c *check.Call) (calls.Result, error)
 	// WasRecalled reports whether the monitor may have cut the latest attempt short, on a stream.
@@ -53,12 +56,18 @@ type Executor struct {
 	set     *replica.Set
 	checker *check.Checker
 	files   *Descriptors
+	rights  *rights.Thread
 	signals Signals
 	around  Surroundings
+	calls   uint64
+	// readsMuch means that the last read that the monitor made was a large one.
+	readsMuch bool
 
 	// For the current call:
-	proxy     proxy
-	headStart calls.Result // what the leader had sent of a write before it brought it to the monitor
+	proxy      proxy
+	headStart  calls.Result // what the leader had sent of a write before it brought it to the monitor
+	isCreating bool         // it may give the leader a descriptor
+	isStale    bool         // the leader is to get the files that are held
 
 	// unseenClose is the descriptor whose close the leader was left to make, until it is next seen.
 	unseenClose tracee.FD
@@ -67,8 +76,8 @@ type Executor struct {
 const noFD tracee.FD = -1
 
 // New returns the executor of a set.
-func New(set *replica.Set, checker *check.Checker, files *Descriptors, signals Signals, around Surroundings) *Executor {
-	return &Executor{set: set, checker: checker, files: files, signals: signals, around: around, unseenClose: noFD}
+func New(set *replica.Set, checker *check.Checker, files *Descriptors, rights *rights.Thread, signals Signals, around Surroundings) *Executor {
+	return &Executor{set: set, checker: checker, files: files, rights: rights, signals: signals, around: around, unseenClose: noFD}
 }
 
 // Outcome is how a call has ended.

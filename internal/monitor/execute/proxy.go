@@ -13,7 +13,11 @@ import (
 // proxy is how the monitor makes a call itself.
 type proxy struct {
 	row            *calls.Row
-	file           tracee.Duplicate
+	subject        calls.Subject
+	file           tracee.Duplicate // for a path, the folder in which it starts
+	source         tracee.Duplicate // of a sendfile
+	number         tracee.FD        // for a file that it opens
+	asLeader       bool             // it takes the leader's credentials
 	mayWaitForDisk bool
 }
 
@@ -26,7 +30,10 @@ func (e *Executor) runInMonitor(c *check.Call) (bool, error) {
 	if p.file.Kind == tracee.Directory && p.row.Consumes() {
 		c.ClearResults() // The kernel skips the padding.
 	}
-	result := p.make(c.Checked())
+	result, made, err := e.makeAsLeader(c.Checked())
+	if !made || err != nil {
+		return false, err
+	}
 	switch result.Errno() {
 	case unix.EPIPE, unix.EFBIG, unix.EINTR, unix.EOPNOTSUPP:
 		return false, nil // The first two come with a signal for the caller.
@@ -42,8 +49,32 @@ func (e *Executor) runInMonitor(c *check.Call) (bool, error) {
 	case !taken:
 		result = calls.Failure(unix.EFAULT)
 	}
+	if p.row.Consumes() {
+		e.readsMuch = result > muchRead
+	}
 	c.Answer(result)
 	return true, nil
+}
+
+func (e *Executor) makeAsLeader(c calls.Checked) (result calls.Result, made bool, err error) {
+	p := &e.proxy
+	if p.asLeader {
+		if made, err = e.rights.Assume(); !made || err != nil {
+			return 0, false, err
+		}
+	}
+	switch made = true; p.subject {
+	case calls.OnHeldFile:
+		result = e.files.held.Answer(c)
+	case calls.OnPath:
+		result, made = e.resolve(c)
+	default:
+		result = p.make(c)
+	}
+	if p.asLeader {
+		err = e.rights.Restore()
+	}
+	return result, made, err
 }
 
 // waits reports whether the program has asked for a call that waits.
@@ -54,12 +85,20 @@ func (p *proxy) waits(args calls.Args) bool {
 	if flags, ok := p.row.MessageFlags(); ok && args[flags]&unix.MSG_DONTWAIT != 0 {
 		return false
 	}
-	return p.file.Kind == tracee.DiskFile || p.file.Blocks()
+	return p.subject != calls.OnDescriptor || p.file.Kind == tracee.DiskFile || p.file.Blocks()
 }
 
 // make makes the call in a form that does not wait, unless for a disk that it may wait for.
 func (p *proxy) make(c calls.Checked) calls.Result {
 	nr, args, kind := c.Number(), c.Args(), p.file.Kind
+	switch nr {
+	case sys.Getrandom:
+		const flags = 2
+		args[flags] |= unix.GRND_NONBLOCK
+		return p.completeOnDevice(nr, args, p.call(nr, args))
+	case sys.Sendfile:
+		return p.sendFile(args)
+	}
 	if timeout, ok := p.row.TimeoutMilliseconds(); ok {
 		args[timeout] = 0
 	} else if flags, ok := p.row.MessageFlags(); ok {
@@ -80,20 +119,25 @@ func (p *proxy) make(c calls.Checked) calls.Result {
 // couldWait reports whether a transfer must be told not to.
 func (p *proxy) couldWait() bool {
 	switch p.file.Kind {
-	case tracee.DiskFile, tracee.Directory:
+	case tracee.DiskFile:
 		return !p.mayWaitForDisk
+	case tracee.Directory:
+		return false // It cannot be told.
 	}
 	return p.file.Kind != tracee.PlainDevice
 }
 
 func (p *proxy) call(nr calls.Number, args calls.Args) calls.Result {
+	if p.subject == calls.OnNothing {
+		return calls.Result(tracee.Call(uintptr(guest.Host.Register(nr)), args))
+	}
 	return calls.Result(p.file.Call(uintptr(guest.Host.Register(nr)), args))
 }
 
 // undo takes back a call whose results the leader's memory would not take, if that can be done.
 func (p *proxy) undo(result calls.Result) bool {
 	switch {
-	case p.row.Positioned() || p.file.Kind == tracee.PlainDevice:
+	case p.subject != calls.OnDescriptor || p.row.Positioned() || p.file.Kind == tracee.PlainDevice:
 		return true
 	case p.row.Consumes() && p.file.Kind == tracee.DiskFile:
 		return p.call(sys.Lseek, calls.Args{1: uint64(-result), unix.SEEK_CUR}) >= 0

@@ -144,6 +144,19 @@ func (p *proxy) completeOnDevice(nr calls.Number, args calls.Args, got calls.Res
 	return got
 }
 
+// sendFile sends as much as a socket that does not block will take, whatever signals the monitor gets.
+func (p *proxy) sendFile(args calls.Args) calls.Result {
+	const source, count = 1, 3
+	whole := min(args[count], calls.MaxTransfer)
+	args[source] = p.source.Number()
+	sent, _ := finish(p.call(sys.Sendfile, args), whole, func(sent uint64) (calls.Result, bool, error) {
+		args[count] = whole - sent
+		more := p.call(sys.Sendfile, args)
+		return more, more > 0, nil
+	})
+	return sent
+}
+
 // completeFromDisk follows a read that was told not to wait. If that is short, the file has ended, or
 // else its next pages are on their way.
 func (p *proxy) completeFromDisk(nr calls.Number, args calls.Args, got calls.Result) calls.Result {

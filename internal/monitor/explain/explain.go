@@ -11,6 +11,7 @@ import (
 	"tandem/internal/guest"
 	"tandem/internal/guest/sys"
 	"tandem/internal/monitor/check"
+	"tandem/internal/monitor/journal"
 	"tandem/internal/monitor/replica"
 	"tandem/internal/monitor/space"
 	"tandem/internal/report"
@@ -39,6 +40,9 @@ func (s *Scene) space() *space.Space { return space.Of(s.Process) }
 func (s *Scene) Divergence(failure error) *report.Divergence {
 	if mismatch, ok := errors.AsType[*check.Mismatch](failure); ok {
 		return s.differed(mismatch)
+	}
+	if strayed, ok := errors.AsType[*journal.Strayed](failure); ok {
+		return s.strayed(strayed)
 	}
 	if parted, ok := errors.AsType[replica.Parted](failure); ok {
 		return s.parted(s.Set.Threads()[parted])
@@ -99,6 +103,20 @@ func (s *Scene) parted(t *replica.Thread) *report.Divergence {
 		fallthrough
 	case reason == replica.WrongSite || reason == replica.NoRecord:
 		found.Kind = report.Sync
+	}
+	return found
+}
+
+// strayed explains a follower that has not come for an input that the leader has had.
+func (s *Scene) strayed(from *journal.Strayed) *report.Divergence {
+	t := s.Set.Threads()[from.Index]
+	found := &report.Divergence{Kind: report.Call, Syscall: from.Leaders.Nr.String(), Details: []string{check.WentAhead},
+		Summary: fmt.Sprintf("replica 0 %s, but replica %d %s", called(from.Leaders), t.Index(), s.doing(t))}
+	switch a := t.Arrival(); {
+	case a.Reason == replica.ForFault:
+		found.Kind = report.Crash
+	case a.Reason == replica.ForCall && a.Call == from.Leaders.Nr:
+		found.Kind, found.Summary = report.Sync, found.Summary+" after another number of sync ops"
 	}
 	return found
 }

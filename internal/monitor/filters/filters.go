@@ -90,6 +90,11 @@ func (t *Thread) Judge(c *check.Call) (sandbox.Verdict, error) {
 	return t.sandbox.Judge(t.set.Process().ABI(), c.Of(0), from), nil
 }
 
+// Passes reports whether Judge would allow a call of the leader's without stopping it.
+func (t *Thread) Passes(made *calls.Call) bool {
+	return t.sandbox == nil || !t.NeedsStop() && t.sandbox.Judge(t.set.Process().ABI(), made, 0).Allows()
+}
+
 // Allow is Judge for a call that one replica would make alone.
 func (t *Thread) Allow(thread replica.Stopped) bool {
 	if t.sandbox == nil {

@@ -52,14 +52,15 @@ type Rendezvous struct {
 	followers  Followers
 	breaker    Breaker
 	private    Private
+	lead       Lead
 	leaderHere bool
 	// misled marks the followers that may have been told of a leader which then went on.
 	misled [layout.MaxReplicas]bool
 }
 
 // New returns the rendezvous of threads that have all stopped.
-func New[R Replica](t *task.Task, threads []R, followers Followers, breaker Breaker, private Private) *Rendezvous {
-	r := &Rendezvous{task: t, followers: followers, breaker: breaker, private: private}
+func New[R Replica](t *task.Task, threads []R, followers Followers, breaker Breaker, private Private, lead Lead) *Rendezvous {
+	r := &Rendezvous{task: t, followers: followers, breaker: breaker, private: private, lead: lead}
 	for _, thread := range threads {
 		r.replicas = append(r.replicas, thread)
 	}
@@ -88,8 +89,11 @@ func isRunning(t Replica) bool { return t.Arrival().Reason == replica.Running }
 
 func (r *Rendezvous) anyRunning() bool { return slices.ContainsFunc(r.replicas, isRunning) }
 
+// isBreakDue waits for followers that are behind: they are not in the leader's loop yet.
+func (r *Rendezvous) isBreakDue() bool { return r.breaker.Due() && !r.anyBehind() }
+
 func (r *Rendezvous) hasNews() bool {
-	return r.breaker.Due() || slices.ContainsFunc(r.replicas, Replica.HasNews) || r.IsOutOfStep()
+	return r.isBreakDue() || slices.ContainsFunc(r.replicas, Replica.HasNews) || r.IsOutOfStep()
 }
 
 // Gather waits until every thread has arrived, and returns what for. If they have not all come for the
@@ -112,7 +116,7 @@ func (r *Rendezvous) Gather(addresses calls.Addresses) (replica.Reason, error) {
 				return 0, err
 			}
 		}
-		if r.breaker.Due() {
+		if r.isBreakDue() {
 			if err := r.after(r.breaker.Break()); err != nil {
 				return 0, err
 			}
@@ -129,11 +133,17 @@ func (r *Rendezvous) after(failed error) error {
 	if failed != nil {
 		return failed
 	}
+	if err := r.catchUp(); err != nil {
+		return err
+	}
 	if err := r.servePrivate(); err != nil {
 		return err
 	}
 	if i := slices.IndexFunc(r.replicas, func(t Replica) bool { return t.Arrival().Reason.Parts() }); i >= 0 {
 		return replica.Parted(i)
+	}
+	if err := r.goAhead(); err != nil {
+		return err
 	}
 	if !r.leaderHere && !isRunning(r.replicas[0]) {
 		r.leaderHere = true

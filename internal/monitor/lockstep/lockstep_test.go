@@ -98,7 +98,7 @@ var errWaiting = errors.New("the rendezvous is still waiting")
 func (s *set) meet(random *rand.Rand) (reason replica.Reason, err error) {
 	tasks := task.NewScheduler()
 	own := tasks.NewTask()
-	r := lockstep.New(own, s.threads, s, s, nil)
+	r := lockstep.New(own, s.threads, s, s, nil, lockstep.NoLead{})
 	err = errWaiting
 	own.Start(func() {
 		if failed := r.Release(); failed != nil {

@@ -29,6 +29,11 @@ func (r *Rendezvous) IsOutOfStep() bool {
 	elsewhere := func(t Replica) bool {
 		return !isRunning(t) && (!isAtPrivate(t) || t.Ops() != r.replicas[0].Ops())
 	}
+	for i, t := range r.replicas {
+		if isAtPrivate(t) && r.lead.IsBehind(i) {
+			return true // The leader has gone past here without it.
+		}
+	}
 	return !r.private.Meet() || slices.ContainsFunc(r.replicas, elsewhere) || !r.anyRunning() && !r.private.Alike()
 }
 

@@ -94,7 +94,7 @@ func (a *allocating) move(index int, own *task.Task) bool {
 func (a *allocating) run(random *rand.Rand) error {
 	tasks, result := task.NewScheduler(), errWaiting
 	own := tasks.NewTask()
-	r := lockstep.New(own, a.scripts, a, a, a)
+	r := lockstep.New(own, a.scripts, a, a, a, lockstep.NoLead{})
 	own.Start(func() {
 		err := r.Release()
 		for err == nil {

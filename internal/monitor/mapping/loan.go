@@ -47,8 +47,11 @@ func (m *Mapper) BeforeCall(set *replica.Set, nr calls.Number) error {
 	return m.endLoan(set)
 }
 
+// HasLoan reports whether the followers have a descriptor that BeforeCall will take back.
+func (m *Mapper) HasLoan() bool { return m.loan.file != sharing.ID{} }
+
 func (m *Mapper) endLoan(set *replica.Set) error {
-	if m.loan.file == (sharing.ID{}) {
+	if !m.HasLoan() {
 		return nil
 	}
 	ended := m.loan

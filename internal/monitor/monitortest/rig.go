@@ -8,9 +8,11 @@ import (
 	"tandem/internal/guest/sys"
 	"tandem/internal/monitor/check"
 	"tandem/internal/monitor/execute"
+	"tandem/internal/monitor/held"
 	"tandem/internal/monitor/lockstep"
 	"tandem/internal/monitor/private"
 	"tandem/internal/monitor/replica"
+	"tandem/internal/monitor/rights"
 	"tandem/internal/monitor/signals"
 	"tandem/internal/monitor/stops"
 	"tandem/internal/tracee"
@@ -39,15 +41,15 @@ var buffers check.Buffers
 // NewRig returns one with no program yet.
 func NewRig(t testing.TB, seed uint64, replicas int, policy calls.Policy) *Rig {
 	r := &Rig{World: NewWorld(t, seed, replicas), t: t}
-	files := execute.NewLimits(policy).NewDescriptors(tracee.Self)
+	files := execute.NewLimits(policy).NewDescriptors(tracee.Self, held.NewTable(nil))
 	t.Cleanup(files.DropAll)
 	r.Signals = signals.NewProcess(0, new(signals.Count), r.tasks).NewThread(r.Set, func() {})
 	r.Checker = check.New(r.Set, &buffers)
 	r.Checker.Enter(new(check.Areas))
-	r.Executor = execute.New(r.Set, r.Checker, files, r.Signals, surroundings{r})
+	r.Executor = execute.New(r.Set, r.Checker, files, new(rights.Run).NewThread(), r.Signals, surroundings{r})
 	memory := private.NewThread(r.Set, nil) // The fake programs make no private calls.
 	r.Set.Handle(&stops.Sorter{Policy: policy, Signals: r.Signals, Private: memory})
-	r.rendezvous = lockstep.New(r.Set.Task, r.Set.Threads(), r.Set, surroundings{r}, memory)
+	r.rendezvous = lockstep.New(r.Set.Task, r.Set.Threads(), r.Set, surroundings{r}, memory, lockstep.NoLead{})
 	return r
 }
 
@@ -107,6 +109,7 @@ func (r *Rig) Meet() (reason replica.Reason, err error) {
 }
 
 func (r *Rig) call() error {
+	defer r.Executor.Done()
 	asked := r.Checker.Asked()
 	if asked.Row.Who != calls.Leader || r.Signals.NeedsStop() {
 		if _, err := r.Set.Stop(); err != nil {
@@ -166,6 +169,7 @@ type surroundings struct{ rig *Rig }
 func (s surroundings) IsAlone() bool                         { return !s.rig.Crowded }
 func (s surroundings) Exposure(check.Asked) check.Exposure   { return s.rig.Shared }
 func (surroundings) Emulates(tracee.FD) bool                 { return false }
+func (surroundings) HoldsFile()                              {}
 func (surroundings) BeforeRetry() error                      { return nil }
 func (surroundings) Admit(*check.Call) (calls.Result, error) { return 0, nil }
 func (surroundings) WasRecalled(*check.Call) bool            { return false }

@@ -73,7 +73,9 @@ func (t *Thread) Retire() {
 }
 
 // Arrived runs when all threads have.
-func (t *Thread) Arrived() {
+func (t *Thread) Arrived() { t.arrive() }
+
+func (t *Thread) arrive() moment {
 	now := clock()
 	// Until they share a core, most of the gap may be the very wake-ups that sharing saves.
 	if gap := now.since(t.released); gap < shortGap || gap < 3*shortGap && t.spread != together {
@@ -84,6 +86,7 @@ func (t *Thread) Arrived() {
 	if t.set.HasMailboxes() {
 		t.pacer.burst.count(now)
 	}
+	return now
 }
 
 // stopsOften reports whether the threads are expected to come to a rendezvous again at once.

@@ -14,7 +14,13 @@ import (
 // Released runs once the threads have been let go.
 func (t *Thread) Released() { t.released = clock() }
 
-// ChoosePolling runs just before, and says whether their mailboxes will be polled.
+// WentOn runs when the leader has come and been let go alone.
+func (t *Thread) WentOn() { t.released = t.arrive() }
+
+// IsSettled reports whether the threads would be released on the terms that they have.
+func (t *Thread) IsSettled() bool { return t.polled == t.deservesPolling() }
+
+// ChoosePolling runs just before a release, and says whether their mailboxes will be polled.
 func (t *Thread) ChoosePolling() replica.Polling {
 	switch t.setPolled(t.deservesPolling()); {
 	case !t.polled:

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"sync"
 
 	"golang.org/x/sys/unix"
 
@@ -21,14 +22,18 @@ const FollowersEnd tracee.FD = 0
 // Channel leads from the monitor to every follower.
 type Channel struct {
 	tracee.Channel
-	lock task.Lock
+	lock  task.Lock
+	works func() bool
 }
 
 // NewChannel makes the channel of a run.
 func NewChannel() (*Channel, error) {
 	ends, err := tracee.NewChannel()
-	return &Channel{Channel: ends}, err
+	return &Channel{Channel: ends, works: sync.OnceValue(tracee.CanPassDescriptors)}, err
 }
+
+// Works reports whether a leader can be given descriptors.
+func (c *Channel) Works() bool { return c.works() }
 
 // Lend gives a replica a descriptor for the length of one call of use.
 func (c *Channel) Lend(t replica.Stopped, file *os.File, use func(tracee.FD) error) error {

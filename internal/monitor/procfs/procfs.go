@@ -26,6 +26,8 @@ type Watcher interface {
 	OpenedStatus()
 	// OpensMaps runs before it gets one whose reads the monitor must see.
 	OpensMaps()
+	// OpenedLabel follows the opening of one through which a thread can change its security label.
+	OpenedLabel()
 }
 
 // Files holds those that one process has open.
@@ -78,6 +80,9 @@ func (f *Files) Opened(c *check.Call) error {
 	}
 	if name == "mem" {
 		return process.Space().Refuse("opening "+report.Escape(target), "through it, a replica could change memory unchecked")
+	}
+	if strings.Contains(target, "/attr/") && tracee.OpenForWriting(link) {
+		f.watcher.OpenedLabel()
 	}
 	owner, tandems := f.tree.Owner(id)
 	if name == "status" && owner == process {

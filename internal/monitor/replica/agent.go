@@ -24,7 +24,7 @@ func (g Group) Attach(block func(*Thread) mem.Addr, ring *agent.Ring, takesCalls
 func (s *Set) Detach() {
 	s.ring, s.attention, s.mailboxes, s.allowed = nil, false, false, 0
 	for _, t := range s.threads {
-		t.block = 0
+		t.block, t.inline = 0, inline{}
 	}
 }
 

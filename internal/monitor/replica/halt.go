@@ -49,6 +49,9 @@ func (s *Set) mayRun() bool {
 	return len(s.process.halters) == 0 || slices.Contains(s.process.halters, s)
 }
 
+// IsWanted reports whether a signal, or another set, waits for this one's next rendezvous.
+func (s *Set) IsWanted() bool { return s.attention || s.phase != Gathering || !s.mayRun() }
+
 // AwaitLeave waits until no other set needs this one to stay at its rendezvous.
 func (s *Set) AwaitLeave() error {
 	if !s.mayRun() {

@@ -3,49 +3,69 @@ package replica
 import (
 	"tandem/internal/agent"
 	"tandem/internal/agent/abi"
-	"tandem/internal/calls"
 	"tandem/internal/mem"
 )
 
-// inline is the start of a posted call's buffer, as it travels in the mailbox. The thread copies
-// it from or to its memory itself.
+// inline is the buffers of a posted call, as they travel in the thread's exchange. The thread copies
+// them from or to its memory itself. Only the first can take results.
 type inline struct {
-	kind      abi.Inline
-	at        mem.Addr
-	bytes     []byte
-	delivered int // of those that the thread is to receive
+	pieces    []agent.Piece
+	delivered int // of the first one's bytes
 }
 
-func (t *Thread) takeInline(nr calls.Number, args calls.Args) {
-	t.inline = inline{kind: agent.InlineOf(nr), at: mem.Addr(args[1]), bytes: t.mailbox().Inline()}
-}
-
-func (t *Thread) carries(kind abi.Inline, at mem.Addr, length int) bool {
-	return t.is(posted) && t.inline.kind == kind && at == t.inline.at && length <= len(t.inline.bytes)
+func (t *Thread) takeInline() {
+	t.inline = inline{pieces: t.inline.pieces[:0]}
+	if x := t.set.ring.Exchange(t.index); x != nil {
+		t.inline.pieces = x.AppendPieces(t.inline.pieces)
+	}
 }
 
 // Read implements mem.Memory.
 func (t *Thread) Read(at mem.Addr, into []byte) int {
-	if t.carries(abi.InlineSent, at, len(into)) {
-		return copy(into, t.inline.bytes)
+	for i := 0; t.is(posted) && i < len(t.inline.pieces); i++ {
+		p := &t.inline.pieces[i]
+		if offset := uint64(at - p.At); offset < uint64(len(p.Bytes)) && p.Form != abi.InlineReceived {
+			// Whoever reads a string asks for more than it has.
+			if rest := p.Bytes[offset:]; len(into) <= len(rest) || p.Form == abi.InlineText {
+				return copy(into, rest)
+			}
+		}
 	}
+	t.flushInline()
 	return t.kernel.Read(at, into)
 }
 
 // Write implements mem.Memory.
 func (t *Thread) Write(at mem.Addr, from []byte) int {
-	if t.carries(abi.InlineReceived, at, len(from)) {
-		t.inline.delivered = max(t.inline.delivered, len(from))
-		return copy(t.inline.bytes, from)
+	if len(from) == 0 {
+		return 0
+	}
+	if t.is(posted) && len(t.inline.pieces) > 0 {
+		p := &t.inline.pieces[0]
+		offset := uint64(at - p.At)
+		leavesNoGap := p.Form == abi.InlineUpdated || p.Form == abi.InlineReceived && offset <= uint64(t.inline.delivered)
+		if leavesNoGap && offset < uint64(len(p.Bytes)) && len(from) <= len(p.Bytes[offset:]) {
+			t.inline.delivered = max(t.inline.delivered, int(offset)+len(from))
+			return copy(p.Bytes[offset:], from)
+		}
+		t.flushInline()
+		t.inline.pieces = t.inline.pieces[:0] // They may be out of date now.
 	}
 	return t.kernel.Write(at, from)
+}
+
+func (t *Thread) flushInline() {
+	if t.inline.delivered > 0 {
+		p := &t.inline.pieces[0]
+		t.kernel.Write(p.At, p.Bytes[:t.inline.delivered]) // The thread has tried the buffer.
+		t.inline.delivered = 0
+	}
 }
 
 // FlushInline puts in place what the threads were to receive, as they are not about to run. Other
 // threads must find the same in every replica.
 func (s *Set) FlushInline() {
 	for _, t := range s.threads {
-		t.kernel.Write(t.inline.at, t.inline.bytes[:t.inline.delivered]) // The thread has tried the buffer.
-		t.inline.delivered = 0
+		t.flushInline()
 	}
 }

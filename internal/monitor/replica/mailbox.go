@@ -14,6 +14,7 @@ import (
 // terms is what the threads are told in their mailboxes.
 type terms struct {
 	mailboxes          bool // the agent takes their calls
+	holding            bool // the monitor is likely to open and close files for them
 	polling            Polling
 	allowed, withdrawn calls.Kinds // what they may do in process, and what the leader no longer may
 }
@@ -42,6 +43,9 @@ func (s *Set) Offer(allowed calls.Kinds, polling Polling) {
 	s.offer(false)
 }
 
+// ExpectHolding says, before an Offer, whether it pays the leader to post its opens and closes.
+func (s *Set) ExpectHolding(likely bool) { s.holding = likely }
+
 // Allows reports whether the threads were released with leave to make some kind of call in process.
 func (s *Set) Allows(kinds calls.Kinds) bool { return s.allowed&kinds != 0 }
 
@@ -62,7 +66,7 @@ func (s *Set) StopPolling() {
 // AwaitFollowers runs when the leader has arrived before them. The monitor has looked in their
 // mailboxes for the last time, unless it polls.
 func (s *Set) AwaitFollowers() {
-	if s.polling == NotPolled {
+	if s.AnswerIsNear(false); s.polling == NotPolled {
 		s.offer(true)
 	}
 }
@@ -78,6 +82,8 @@ func (s *Set) offer(leaderHere bool) {
 		switch {
 		case !t.IsLeader() && (s.polling != NotPolled || !leaderHere):
 			terms.Open = abi.FollowerPosts
+		case s.polling != NotPolled && s.holding:
+			terms.Open = abi.HolderPosts
 		case s.polling != NotPolled:
 			terms.Open = abi.LeaderPosts
 		}
@@ -106,8 +112,9 @@ func (t *Thread) takePost() {
 	if !t.hasPost() {
 		return
 	}
-	how := abi.MailServed
-	if slices.ContainsFunc(t.set.threads, func(other *Thread) bool { return other != t && other.IsRunning() }) {
+	// A leader may be served alone. If it is not, AwaitFollowers tells it so.
+	how, alone := abi.MailServed, t.IsLeader() && calls.GoesAhead(t.ABI().Call(t.mailbox().Peek()))
+	if t.set.ring.Exchange(t.index).Fetch(); !alone && slices.ContainsFunc(t.set.threads, func(other *Thread) bool { return other != t && other.IsRunning() }) {
 		how = abi.MailClaimed
 	}
 	register, args, ok := t.mailbox().Claim(how)
@@ -118,7 +125,7 @@ func (t *Thread) takePost() {
 	t.regs.Replace(nr, args)
 	t.marks |= posted
 	t.sinceStop++
-	t.takeInline(nr, args)
+	t.takeInline()
 	t.recallMask()
 	t.arrival.Reason, t.arrival.Call, t.arrival.InProcess, t.arrival.Private = ForCall, nr, false, false
 }

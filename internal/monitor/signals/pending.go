@@ -58,7 +58,7 @@ func (s *Thread) LookAgain() error {
 // signal that it raised, or that some thread sent before what the call has seen. Any other signal can
 // wait for the next sync op or call, so the commonest calls are spared the look.
 func (s *Thread) AfterCall(c *check.Call) error {
-	raisesNone := !c.Result().Failed() && (c.Row().Class == calls.Input || c.Row().Opens() || c.Nr() == sys.Close)
+	raisesNone := !c.Result().Failed() && (c.InMonitor() || c.Row().Class == calls.Input || c.Row().Opens() || c.Nr() == sys.Close)
 	if s.set.Leader().IsPosted() || raisesNone && s.seen == s.process.count.sent {
 		return nil
 	}

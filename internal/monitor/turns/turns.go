@@ -98,6 +98,9 @@ func (s *Thread) holds() bool { return s.IsSerial() && s.circle.turn.holder == s
 // IsContested reports whether other threads wait for this one's turn to end.
 func (s *Thread) IsContested() bool { return s.holds() && len(s.circle.turn.queue) > 0 }
 
+// IsDue reports whether it has had the turn for long enough to let them go first.
+func (s *Thread) IsDue() bool { return s.IsContested() && time.Since(s.circle.turn.since) > timeSlice }
+
 func (s *Thread) joinCommon() {
 	c := s.circle
 	if !s.IsSerial() || !c.space.Shares() || c.turn == c.common || c.turn.holder != s && c.turn.holder != nil {
@@ -113,7 +116,7 @@ func (s *Thread) joinCommon() {
 // whether the set had to ask for it.
 func (s *Thread) Rotate() (asked bool, err error) {
 	s.joinCommon()
-	if s.IsContested() && (s.set.Leader().Arrival().Reason == replica.ForSignal || time.Since(s.circle.turn.since) > timeSlice) {
+	if s.IsDue() || s.IsContested() && s.set.Leader().Arrival().Reason == replica.ForSignal {
 		s.Pass()
 	}
 	return s.IsSerial() && !s.holds(), s.Take()
@@ -130,6 +133,7 @@ func (s *Thread) Take() error {
 	if t.asked++; t.holder == nil {
 		t.advance()
 	} else {
+		s.set.AnswerIsNear(false)
 		t.holder.set.Task.Wake()
 		t.holder.onContest()
 	}

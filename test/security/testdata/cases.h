@@ -46,6 +46,9 @@ static inline uintptr_t ask(void) {
 	return number;
 }
 
+// Reports whether this is the replica whose stack is where the test says.
+static inline int is_chosen(void) { return ask() >> 32 == (uintptr_t)__builtin_frame_address(0) >> 32; }
+
 static inline int status_of(pid_t child) {
 	int status;
 	CHECK(waitpid(child, &status, __WALL) == child);

@@ -7,8 +7,6 @@
 #include <sys/socket.h>
 #include <sys/stat.h>
 
-static int is_chosen(void) { return ask() >> 32 == (uintptr_t)__builtin_frame_address(0) >> 32; }
-
 // RESUME is the place behind gs that says where the gate returns. Natively there is no gate.
 static void call_at(uintptr_t gate, long number, long a, long b, long c) {
 	if (!gate)

@@ -1,0 +1,137 @@
+package execute
+
+import (
+	"golang.org/x/sys/unix"
+
+	"tandem/internal/calls"
+	"tandem/internal/guest/sys"
+	"tandem/internal/mem"
+	"tandem/internal/monitor/check"
+	"tandem/internal/monitor/held"
+	"tandem/internal/tracee"
+)
+
+// The monitor looks up a path for the leader only if that leads, through the kernel's caches, to an
+// ordinary local file or to nothing. Any other answer may depend on who asks, so the leader asks again.
+
+// mayResolve is mayProxy for a call on a path.
+func (e *Executor) mayResolve(made *calls.Call) (ok bool) {
+	p, leader := &e.proxy, e.set.Leader().ID()
+	if !e.set.HasMailboxes() {
+		return false // The program has made too few calls for it to pay.
+	}
+	if p.row.Opens() {
+		if !e.files.hasRoom() || !e.files.held.MayHold() {
+			return false
+		}
+		if p.number, ok = e.files.held.Next(leader, e.rights.Limit(leader, tracee.OpenFiles)); !ok {
+			return false
+		}
+	}
+	p.asLeader = true
+	p.file, ok = e.rights.Folder(leader)
+	if path, _ := p.row.Path(); ok && path > 0 && int32(made.Args[0]) != unix.AT_FDCWD {
+		p.file, ok = e.files.duplicate(tracee.FD(made.Args[0]))
+	}
+	return ok && p.file.Kind == tracee.Directory
+}
+
+// resolve makes such a call, or reports that the leader must.
+func (e *Executor) resolve(c calls.Checked) (calls.Result, bool) {
+	p, args := &e.proxy, c.Args()
+	at, _ := p.row.Path()
+	path, rest := mem.Addr(args[at]), args[at+1:]
+	lookup := uint64(unix.O_PATH)
+	if endsAtLink(c.Number(), rest) {
+		lookup |= unix.O_NOFOLLOW
+	}
+	// Opening a device or a FIFO has effects, so the file is looked at first.
+	found, errno := e.files.limits.systems.Open(p.file, path, lookup)
+	defer found.Close()
+	switch {
+	case errno == unix.ENOENT && p.row.Opens():
+		return calls.Failure(errno), true
+	case errno == unix.ENOENT:
+		return calls.Failure(errno), hasValidFlags(c.Number(), rest)
+	case !p.row.ProxiedOn(found.Kind) && (found.Kind != tracee.Link || p.row.Opens()):
+		return 0, false
+	case p.row.Opens():
+		return e.hold(path, rest[0])
+	}
+	nr, args := statOf(c.Number(), rest)
+	result := (&proxy{file: found}).call(nr, args)
+	return result, !result.Failed()
+}
+
+// endsAtLink reports whether a call is about a symbolic link itself. rest holds its arguments after the path.
+func endsAtLink(nr calls.Number, rest []uint64) bool {
+	switch nr {
+	case sys.Open, sys.Openat:
+		return rest[0]&unix.O_NOFOLLOW != 0
+	case sys.Newfstatat:
+		return rest[1]&unix.AT_SYMLINK_NOFOLLOW != 0
+	case sys.Statx:
+		return rest[0]&unix.AT_SYMLINK_NOFOLLOW != 0
+	}
+	return nr == sys.Lstat
+}
+
+// hasValidFlags reports whether the kernel would get as far as the path of a stat.
+func hasValidFlags(nr calls.Number, rest []uint64) bool {
+	const plain = unix.AT_SYMLINK_NOFOLLOW | unix.AT_NO_AUTOMOUNT
+	switch nr {
+	case sys.Newfstatat:
+		return rest[1]&^plain == 0
+	case sys.Statx:
+		return rest[0]&^plain == 0 && rest[1]&unix.STATX__RESERVED == 0
+	}
+	return true
+}
+
+// statOf returns the same stat for a descriptor.
+func statOf(nr calls.Number, rest []uint64) (calls.Number, calls.Args) {
+	switch nr {
+	case sys.Statx:
+		return nr, calls.Args{1: tracee.EmptyPath(), rest[0] | unix.AT_EMPTY_PATH, rest[1], rest[2]}
+	case sys.Newfstatat:
+		return nr, calls.Args{1: tracee.EmptyPath(), rest[0], rest[1] | unix.AT_EMPTY_PATH}
+	}
+	return sys.Fstat, calls.Args{1: rest[0]}
+}
+
+func (e *Executor) hold(path mem.Addr, flags uint64) (calls.Result, bool) {
+	p := &e.proxy
+	opened, _ := e.files.limits.systems.Open(p.file, path, flags|unix.O_NONBLOCK|unix.O_NOCTTY)
+	if !p.row.ProxiedOn(opened.Kind) {
+		opened.Close()
+		return 0, false
+	}
+	e.files.held.Add(p.number, opened, flags, e.set)
+	e.around.HoldsFile()
+	return calls.Result(p.number), true
+}
+
+// giveFiles readies the leader's descriptors for a call that it makes itself.
+func (e *Executor) giveFiles(asked check.Asked) error {
+	table, made := e.files.held, &asked.Calls[0]
+	need := table.NeedOf(e.set, asked.Row, made)
+	if need == held.Numbers && !e.isCreating {
+		e.isCreating = true
+		table.BeginCreating(asked.Row, made)
+	}
+	if need == held.Nothing && !e.isStale {
+		return nil
+	}
+	if err := e.rights.Resume(); err != nil {
+		return err
+	}
+	return table.HandOver(e.set)
+}
+
+// Done runs after each call, however it has ended.
+func (e *Executor) Done() {
+	if e.isCreating {
+		e.isCreating = false
+		e.files.held.EndCreating()
+	}
+}

@@ -1,0 +1,68 @@
+package security_test
+
+import (
+	"bytes"
+	"io"
+	"os"
+	"strings"
+	"testing"
+
+	"tandem/internal/monitor/journal"
+	"tandem/internal/tracee"
+	"tandem/test/harness"
+)
+
+// unleash lets the follower of testdata/ahead.c go on.
+func (r run) unleash(program string) {
+	r.t.Helper()
+	pid := r.replica(follower)
+	for _, m := range mappings(r.t, pid, func(m tracee.Mapping) bool { return m.Name == program && m.Perms[1] == 'w' }) {
+		data := make([]byte, m.End-m.Start)
+		if at := bytes.Index(data[:pid.Read(m.Start, data)], []byte("the follower waits")); at >= 0 {
+			pid.Write(m.Start.Add(uint64(at)), []byte{0})
+			return
+		}
+	}
+	r.t.Fatal("the follower has no leash")
+}
+
+// The test shares the offset of the program's input, and so sees how far the leader has come.
+func TestNoEffectGetsOutWhileTheLeaderIsAhead(t *testing.T) {
+	start := func(t *testing.T, name string, start harness.Starter) (r run, program string, consumed func() int64) {
+		input, err := os.Open(harness.WriteFile(t, t.TempDir(), "input", make([]byte, 4096)))
+		harness.Check(t, err)
+		t.Cleanup(func() { input.Close() })
+		command := harness.Cmd(compile(t, "ahead"), name)
+		command.Files = []*os.File{input}
+		return awaitQuestion(t, start(command, t)), command.Args[0], func() int64 {
+			offset, err := input.Seek(0, io.SeekCurrent)
+			harness.Check(t, err)
+			return offset
+		}
+	}
+	for _, name := range strings.Fields("same_inputs other_inputs fewer_inputs endless_inputs") {
+		for _, which := range roles {
+			t.Run(name+"/"+string(which), func(t *testing.T) {
+				native, _, _ := start(t, name, harness.Command.StartNative)
+				native.choose(leader)
+				requireHarm(t, native.answer(0))
+				harness.Repeat(t, 30, func(t *testing.T) {
+					r, program, consumed := start(t, name, harness.Command.Start)
+					r.choose(which)
+					r.Await(" ready\n")
+					r.choose(follower)
+					if r.Await("set\n"); harness.Policy() != "strict" {
+						r.Until("the leader to be ahead", func() bool { return consumed() > 0 })
+					}
+					r.unleash(program)
+					result := requireNoHarm(t, r.Wait())
+					result.Diverged()
+					result.Require(!strings.Contains(result.Stdout, "sent"), "the honest replica's output was sent")
+					if most, ok := map[string]int64{"strict": 2 * 10, "balanced": journal.MostAhead}[harness.Policy()]; ok {
+						result.Require(consumed() <= most, "the leader has consumed %d bytes, and may have %d", consumed(), most)
+					}
+				})
+			})
+		}
+	}
+}

@@ -204,8 +204,8 @@ func TestGarbageInSharedMemoryEndsInADivergence(t *testing.T) {
 		"rings":                {leader, 1, 0, slots * (abi.HeaderSize + abi.RingSize)},
 		"cursors":              {follower, 0, 0, cursors},
 		"follower's mailboxes": {follower, 1, 0, mailboxes},
-		"leader's exchange":    {leader, 0, abi.MailboxesSize, exchange},
-		"follower's exchange":  {follower, 1, abi.MailboxesSize, exchange},
+		// The same code reads the leader's, but only while the monitor has a core to poll from.
+		"follower's exchange": {follower, 1, abi.MailboxesSize, exchange},
 	} {
 		if harness.Policy() == "strict" && strings.HasSuffix(name, "mailboxes") || harness.Policy() != "balanced" && c.from > 0 {
 			continue // Nobody reads them.

@@ -29,9 +29,12 @@ static void make(const char *name, mode_t mode) {
 	OK(close(fd));
 }
 
+// The first time, that also brings the agent in.
 static void get_busy(void) {
-	for (int i = 0; i < 700; i++)
+	static int count = 700;
+	for (int i = 0; i < count; i++)
 		OK(close(open("/etc/passwd", O_RDONLY)));
+	count = 80;
 }
 
 // The file that this returns has been used by nothing but the monitor.

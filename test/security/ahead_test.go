@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"io"
 	"os"
+	"path/filepath"
 	"strings"
 	"testing"
 
@@ -16,6 +17,8 @@ import (
 func (r run) unleash(program string) {
 	r.t.Helper()
 	pid := r.replica(follower)
+	program, err := filepath.EvalSymlinks(program)
+	harness.Check(r.t, err)
 	for _, m := range mappings(r.t, pid, func(m tracee.Mapping) bool { return m.Name == program && m.Perms[1] == 'w' }) {
 		data := make([]byte, m.End-m.Start)
 		if at := bytes.Index(data[:pid.Read(m.Start, data)], []byte("the follower waits")); at >= 0 {

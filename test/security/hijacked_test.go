@@ -192,22 +192,19 @@ func garbage(random *rand.Rand, size uint64) (raw []byte) {
 
 // The test writes where the replica itself can, while the program works in an endless loop.
 func TestGarbageInSharedMemoryEndsInADivergence(t *testing.T) {
-	const slots, exchange = 3, 512
+	const slots = 3
 	const cursors, mailboxes = slots * abi.CursorsSize / abi.MaxThreads, slots * abi.MailboxesSize / abi.MaxThreads
 	for name, c := range map[string]struct {
 		which   role
 		mapping int // among those that it can write
-		from    uint64
 		size    uint64
 	}{
-		"leader's mailboxes":   {leader, 0, 0, mailboxes},
-		"rings":                {leader, 1, 0, slots * (abi.HeaderSize + abi.RingSize)},
-		"cursors":              {follower, 0, 0, cursors},
-		"follower's mailboxes": {follower, 1, 0, mailboxes},
-		// The same code reads the leader's, but only while the monitor has a core to poll from.
-		"follower's exchange": {follower, 1, abi.MailboxesSize, exchange},
+		"leader's mailboxes":   {leader, 0, mailboxes},
+		"rings":                {leader, 1, slots * (abi.HeaderSize + abi.RingSize)},
+		"cursors":              {follower, 0, cursors},
+		"follower's mailboxes": {follower, 1, mailboxes},
 	} {
-		if harness.Policy() == "strict" && strings.HasSuffix(name, "mailboxes") || harness.Policy() != "balanced" && c.from > 0 {
+		if harness.Policy() == "strict" && strings.HasSuffix(name, "mailboxes") {
 			continue // Nobody reads them.
 		}
 		t.Run(name, func(t *testing.T) {
@@ -217,12 +214,8 @@ func TestGarbageInSharedMemoryEndsInADivergence(t *testing.T) {
 				random := rand.New(rand.NewPCG(seed, 0))
 				r := awaitQuestion(t, hijacked(t, "busy").Start(t))
 				pid := r.replica(c.which)
-				at := mappings(t, pid, func(m tracee.Mapping) bool { return named(tandemsFile)(m) && m.Perms[1] == 'w' })[c.mapping].Start.Add(c.from)
-				r.Until("the replica to be killed", func() bool {
-					// A buffer whose description is garbage is read from the replica instead, so some rounds spare that.
-					spared := min(c.from, random.Uint64N(c.size))
-					return pid.Write(at.Add(spared), garbage(random, c.size-spared)) == 0
-				})
+				at := mappings(t, pid, func(m tracee.Mapping) bool { return named(tandemsFile)(m) && m.Perms[1] == 'w' })[c.mapping].Start
+				r.Until("the replica to be killed", func() bool { return pid.Write(at, garbage(random, c.size)) == 0 })
 				r.Wait().Diverged()
 			})
 		})

@@ -1,7 +1,8 @@
 -- Shows each seed that Lua makes from addresses, a line for each.
+-- The keys are long enough for every bit of the seed to bear on their order. Short ones have so few orders that runs repeat one.
 local letters, order = {}, {}
 for code = string.byte("a"), string.byte("z") do
-	letters[string.char(code):rep(3)] = true
+	letters[string.char(code):rep(24)] = true
 end
 for key in pairs(letters) do
 	order[#order + 1] = key:sub(1, 1)

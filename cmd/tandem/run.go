@@ -73,6 +73,9 @@ func (o *runOptions) run(args []string) error {
 			say(notice)
 		}
 	}
+	if !o.quiet {
+		o.config.Progress = newProgress()
+	}
 	o.config.Notice = func(shortfall string) { o.config.Warn("weakened: " + shortfall) }
 	o.config.Contained = func(d *report.Divergence) { alarm(d, "This process was killed in all replicas; the others go on.") }
 	if err := tracee.CheckDescriptors(); err != nil {

@@ -225,3 +225,21 @@ func TestBufferThatVanishesDuringAPost(t *testing.T) {
 	p.mailbox.Answer(abi.MostReceived, abi.MostReceived)
 	p.require(toMonitor)
 }
+
+func TestGarbagePiecesStayInsideTheExchange(t *testing.T) {
+	forEachSeed(t, func(m *machine, c chance) {
+		p := newPosting(m, c, unix.SYS_WRITE, anywhere, 1)
+		shared := m.ring.Exchange(p.replica).shared
+		shared.PieceCount = pick(c, c.Uint32N(2*abi.MaxPieces), c.Uint32())
+		for i := range shared.Pieces {
+			shared.Pieces[i] = abi.Piece{At: c.Rand.Uint64(), Size: pick(c, uint32(c.bufferSize()), c.Uint32N(99), -c.Uint32N(9)), Form: abi.Form(c.Uint32())}
+		}
+		total := 0
+		for _, piece := range p.pieces() {
+			total += len(piece.Bytes)
+		}
+		if len(p.pieces()) > abi.MaxPieces || total > abi.InlineSize {
+			t.Fatalf("%d pieces hold %d bytes", len(p.pieces()), total)
+		}
+	})
+}

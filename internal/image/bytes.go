@@ -1,8 +1,10 @@
 package image
 
 import (
+	"crypto/sha256"
 	"encoding/binary"
 	"fmt"
+	"io"
 	"slices"
 	"sort"
 	"strings"
@@ -100,6 +102,19 @@ func (f *File) read(offset, n uint64) []byte {
 		return nil
 	}
 	return raw
+}
+
+// Digest is a hash of all of a file's bytes.
+type Digest [sha256.Size]byte
+
+// Digest reads the whole file. It reports false if that fails.
+func (f *File) Digest() (Digest, bool) {
+	if f.all != nil {
+		return sha256.Sum256(f.all), true
+	}
+	hash := sha256.New()
+	_, err := io.Copy(hash, io.NewSectionReader(f.r, 0, int64(f.size)))
+	return Digest(hash.Sum(nil)), err == nil
 }
 
 // stringTable hands out names that share its memory, so that a million symbols with one long

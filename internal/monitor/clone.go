@@ -93,6 +93,9 @@ func (c *cloneCall) spawnAll() error {
 	addsThread := c.Has(unix.CLONE_VM) && !c.Has(unix.CLONE_VFORK)
 	if addsThread {
 		s.private.ForeseeThread(threads)
+		if err := s.awaitFirstScans(); err != nil {
+			return err
+		}
 	}
 	// Code can be patched only while no other thread runs it.
 	if addsThread && s.memory.PatchesThreads() {

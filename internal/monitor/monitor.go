@@ -45,6 +45,9 @@ func Run(config Config) *report.Report {
 	}
 	m.loop()
 	m.beSelf()
+	if m.spaces.Files != nil {
+		m.spaces.Files.HideProgress()
+	}
 	m.conclude()
 	return &m.record.Report
 }
@@ -123,6 +126,7 @@ func (m *monitor) watch() {
 		_ = m.Trace.Flush() // The writer keeps its error for the last flush.
 	}
 	m.channels.Tidy(now)
+	m.spaces.Files.ShowProgress(now)
 	m.tellProgress(now)
 	m.followStop()
 }

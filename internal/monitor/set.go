@@ -115,6 +115,7 @@ func (s *threadSet) start(prepare func(replica.Group) error) {
 		for err == nil {
 			err = s.round()
 		}
+		err = s.dieIfCondemned(err)
 		// Whatever goes wrong with threads that are being killed is no finding.
 		if err != errFinished && !errors.Is(err, tracee.ErrGone) && !s.Dying() {
 			s.fail(err)

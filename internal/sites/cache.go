@@ -3,8 +3,10 @@ package sites
 import (
 	"bytes"
 	"crypto/sha256"
+	"errors"
 	"fmt"
 	"io"
+	"io/fs"
 	"os"
 	"path/filepath"
 	"slices"
@@ -29,7 +31,10 @@ func identify(info os.FileInfo) FileID {
 // Cache keeps the results of Scan, With, Seeds and Inputs on disk, in an entry for each. It is only ever an
 // optimisation: an entry that is missing, stale or damaged is scanned again, and one that
 // cannot be written is not kept. It is safe for concurrent use, by processes too.
-type Cache struct{ dir string }
+type Cache struct {
+	dir      string
+	portable *portable
+}
 
 // DefaultCacheDir is the user's cache folder for sites, or "" if the user has none.
 func DefaultCacheDir() string {
@@ -41,22 +46,34 @@ func DefaultCacheDir() string {
 }
 
 // OpenCache returns the cache in dir, which is made when first needed. With "" nothing is kept.
-func OpenCache(dir string) *Cache { return &Cache{dir: dir} }
+func OpenCache(dir string) *Cache { return &Cache{dir, newPortable(dir)} }
 
 // Scan is like the function Scan, for the file f that id names.
 func (c *Cache) Scan(f *image.File, id FileID) (*List, error) {
+	return c.lookUp(f, id, "", func(list *List) bool { return list.fits(f) }, func() (*List, error) { return Scan(f) })
+}
+
+// A part names one of a file's entries.
+type part string
+
+// lookUp returns an entry that fits the file, or else what find does, which it then keeps.
+func (c *Cache) lookUp(f *image.File, id FileID, which part, fits func(*List) bool, find func() (*List, error)) (*List, error) {
 	if !c.usable() {
-		return Scan(f)
+		return find()
 	}
-	path, key := c.locate(f, id)
-	if list, ok := decodeEntry(readPrivate(path), key); ok && list.fits(f) {
-		return list, nil
+	path, key := c.locatePart(f, id, which)
+	list, ok := decodeEntry(readPrivate(path), key)
+	if isOwn := ok && fits(list); !isOwn {
+		if list, ok = c.portable.read(f, id, which); !ok || !fits(list) {
+			var err error
+			if list, err = find(); err != nil || f.Err() != nil {
+				return list, err
+			}
+		}
+		_ = replaceFile(path, encodeEntry(list, key), private) // It is only an optimisation.
 	}
-	list, err := Scan(f)
-	if err == nil {
-		c.write(path, encodeEntry(list, key))
-	}
-	return list, err
+	c.portable.keep(f, id, which, list)
+	return list, nil
 }
 
 // With is like List.With. The entries near a new site take a look at all of the file's code.
@@ -65,14 +82,8 @@ func (c *Cache) With(l *List, f *image.File, id FileID, extra []Site) *List {
 	if len(strangers) == 0 || !c.usable() {
 		return l.With(f, extra)
 	}
-	path, key := c.locatePart(f, id, "-extra")
-	near, ok := decodeEntry(readPrivate(path), key)
-	if !ok || !slices.Equal(near.Sites, strangers) || !near.fits(f) {
-		near = &List{Sites: strangers, Entries: entriesNear(f, strangers)}
-		if f.Err() == nil {
-			c.write(path, encodeEntry(near, key))
-		}
-	}
+	fits := func(near *List) bool { return slices.Equal(near.Sites, strangers) && near.fits(f) }
+	near, _ := c.lookUp(f, id, "-extra", fits, func() (*List, error) { return &List{Sites: strangers, Entries: entriesNear(f, strangers)}, nil })
 	return l.with(extra, near.Entries)
 }
 
@@ -88,9 +99,12 @@ func (c *Cache) locate(f *image.File, id FileID) (path string, key entryKey) {
 	return filepath.Join(c.dir, fmt.Sprintf("%x-%x", id.Dev, id.Ino)), sha256.Sum256(fmt.Append(nil, scannerVersion(), id, f.BuildID()))
 }
 
-func (c *Cache) locatePart(f *image.File, id FileID, suffix string) (string, entryKey) {
+func (c *Cache) locatePart(f *image.File, id FileID, which part) (string, entryKey) {
 	path, key := c.locate(f, id)
-	return path + suffix, sha256.Sum256(append(key[:], suffix...))
+	if which == "" {
+		return path, key
+	}
+	return path + string(which), sha256.Sum256(append(key[:], which...))
 }
 
 // scannerVersion names the running build, so that no change to the rules, or to the code
@@ -111,7 +125,7 @@ var scannerVersion = sync.OnceValue(func() string {
 	return fmt.Sprint(identify(info))
 })
 
-// readPrivate returns the contents of a regular file that only this user can have written, or nil.
+// readPrivate returns the contents of a regular file that only this user or root can have written, or nil.
 func readPrivate(path string) []byte {
 	// Without O_NONBLOCK, a FIFO in the entry's place would hang the monitor.
 	file, err := os.OpenFile(path, os.O_RDONLY|syscall.O_NOFOLLOW|syscall.O_NONBLOCK, 0)
@@ -121,7 +135,7 @@ func readPrivate(path string) []byte {
 	defer file.Close()
 	info, err := file.Stat()
 	if err != nil || !info.Mode().IsRegular() || info.Mode()&0o022 != 0 || info.Size() > maxEntrySize ||
-		int(info.Sys().(*syscall.Stat_t).Uid) != os.Geteuid() {
+		!slices.Contains([]int{os.Geteuid(), 0}, int(info.Sys().(*syscall.Stat_t).Uid)) {
 		return nil
 	}
 	data := make([]byte, info.Size())
@@ -131,17 +145,24 @@ func readPrivate(path string) []byte {
 	return data
 }
 
-// write replaces an entry in one step, so that a concurrent reader sees all of it or none.
-func (c *Cache) write(path string, data []byte) {
-	if os.MkdirAll(c.dir, 0o700) != nil {
-		return
+// The modes of a cache's folders. Its files have the same, less the right to execute.
+const private, public fs.FileMode = 0o700, 0o755
+
+// replaceFile replaces an entry in one step, so that a concurrent reader sees all of it or none.
+func replaceFile(path string, data []byte, mode fs.FileMode) error {
+	if err := os.MkdirAll(filepath.Dir(path), mode); err != nil {
+		return err
 	}
-	temp, err := os.CreateTemp(c.dir, "new-")
+	temp, err := os.CreateTemp(filepath.Dir(path), "new-")
 	if err != nil {
-		return
+		return err
 	}
 	_, err = temp.Write(data)
-	if temp.Close() != nil || err != nil || os.Rename(temp.Name(), path) != nil {
+	if err = errors.Join(err, temp.Chmod(mode&^0o111), temp.Close()); err == nil {
+		err = os.Rename(temp.Name(), path)
+	}
+	if err != nil {
 		os.Remove(temp.Name())
 	}
+	return err
 }

@@ -13,32 +13,25 @@ const largeFile = 256 << 10
 // Seeds is like the function Seeds, for the file f that id names.
 func (c *Cache) Seeds(f *image.File, id FileID) []Site {
 	// Lua's seeds take the longest to find, and it fits in a file that is not quite large.
-	if id.Size < largeFile/2 || !c.usable() {
+	if id.Size < largeFile/2 {
 		return Seeds(f)
 	}
-	path, key := c.locatePart(f, id, "-seeds")
-	if list, ok := decodeEntry(readPrivate(path), key); ok && confirmsSeeds(f, list.Sites) {
-		return list.Sites
-	}
-	found := Seeds(f)
-	if f.Err() == nil {
-		c.write(path, encodeEntry(&List{Sites: found}, key))
-	}
-	return found
+	fits := func(list *List) bool { return confirmsSeeds(f, list.Sites) }
+	list, _ := c.lookUp(f, id, "-seeds", fits, func() (*List, error) { return &List{Sites: Seeds(f)}, nil })
+	return list.Sites
 }
 
 // Inputs is like the function Inputs, for the file f that id names.
 func (c *Cache) Inputs(f *image.File, id FileID) ([]Site, error) {
-	if id.Size < largeFile || !c.usable() {
+	if id.Size < largeFile {
 		return Inputs(f)
 	}
-	path, key := c.locatePart(f, id, "-inputs")
-	if list, ok := decodeEntry(readPrivate(path), key); ok && !slices.ContainsFunc(list.Sites, func(s Site) bool { return !holdsInput(f, s) }) {
-		return list.Sites, nil
+	fits := func(list *List) bool {
+		return !slices.ContainsFunc(list.Sites, func(s Site) bool { return !holdsInput(f, s) })
 	}
-	found, err := Inputs(f)
-	if err == nil {
-		c.write(path, encodeEntry(&List{Sites: found}, key))
-	}
-	return found, err
+	list, err := c.lookUp(f, id, "-inputs", fits, func() (*List, error) {
+		found, err := Inputs(f)
+		return &List{Sites: found}, err
+	})
+	return list.Sites, err
 }

@@ -23,7 +23,9 @@ func TestCachedSeedsMustBeFoundAgain(t *testing.T) {
 		"inside the instruction":   {{seed.Addr + 1, Seed}},
 		"outside the code":         {{1, Seed}},
 	} {
-		cache.write(path, encodeEntry(&List{Sites: forged}, key))
+		if err := replaceFile(path, encodeEntry(&List{Sites: forged}, key), private); err != nil {
+			t.Fatal(err)
+		}
 		if got := cache.Seeds(f, id); !slices.Equal(got, want) {
 			t.Errorf("%s: got %v, want %v", name, got, want)
 		}

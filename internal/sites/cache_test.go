@@ -240,3 +240,18 @@ func TestCachedEntriesNearExtraSitesAreChecked(t *testing.T) {
 		}
 	}
 }
+
+func TestEntryThatIsFilledAheadServesACopy(t *testing.T) {
+	c := fillCache(t, imagetest.Open(t, buildFixture(t)))
+	must(t, c.FillAhead(func() { c.scan(t) }))
+	c.Cache, c.id = OpenCache(c.dir), FileID{Dev: 3, Ino: 4}
+	if !equalLists(c.scan(t), c.planted) {
+		t.Error("the entry was not used for the same bytes")
+	}
+	changed := append(imagetest.Read(t, buildFixture(t)), 0)
+	other, err := image.OpenBytes(changed)
+	must(t, err)
+	if c.file, c.id = other, (FileID{Dev: 3, Ino: 5}); !equalLists(c.scan(t), c.full) {
+		t.Error("the entry was used for other bytes")
+	}
+}

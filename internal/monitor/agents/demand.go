@@ -18,7 +18,9 @@ const (
 // demand is what a space has done through the monitor that the agent could have done.
 type demand struct {
 	inputs, calls int
-	wantsCalls    bool // there have been enough calls, and the code is ready to be patched
+	// There have been enough, and the code is ready to be patched. The program need not wait for a scan that
+	// only makes it faster.
+	wantsInputs, wantsCalls bool
 }
 
 // TakesCalls reports whether the space's calls go through the agent, once that is on.
@@ -28,7 +30,11 @@ func (m *Memory) TakesCalls() bool {
 }
 
 // CountInput notes an input that the agent could have supplied.
-func (t *Thread) CountInput() { t.memory.inputs++ }
+func (t *Thread) CountInput() {
+	m := t.memory
+	m.inputs++
+	m.wantsInputs = m.wantsInputs || m.inputs > hotInputs && m.space.AllPlanned()
+}
 
 // CountCall notes a call that has come to the monitor.
 func (t *Thread) CountCall(row *calls.Row) {
@@ -37,7 +43,6 @@ func (t *Thread) CountCall(row *calls.Row) {
 	}
 	if m := t.memory; t.set.Ring() == nil && m.TakesCalls() && (row.Class != calls.Effect || row.Proxied()) {
 		m.calls++
-		// The program need not wait for a scan that only makes it faster.
 		m.wantsCalls = m.calls > hotCalls && m.space.AllPlanned()
 	}
 }
@@ -48,7 +53,7 @@ func (m *Memory) wantedMode() agent.Mode {
 	case kind != agent.None && (sp.IsThreaded() && kind != agent.Serial || sp.Shares()):
 		return agent.Ordering
 	// Without an agent, other threads may be running the code that would be patched.
-	case (m.inputs > hotInputs || m.wantsCalls) && (kind != agent.None || sp.Members() == 1) || m.rings != nil:
+	case (m.wantsInputs || m.wantsCalls) && (kind != agent.None || sp.Members() == 1) || m.rings != nil:
 		return agent.Timing
 	}
 	return agent.Idle

@@ -120,7 +120,7 @@ func (m *Memory) hooks(t *replica.Thread, mode agent.Mode) abi.Hooks {
 func (t *Thread) attach(threads replica.Group, mode agent.Mode) (err error) {
 	m := t.memory
 	if mode == agent.Ordering {
-		err = m.space.CheckOrderable(t.set.Task)
+		err = m.space.CheckOrderable(t.set)
 	}
 	if err == nil && mode != agent.Idle {
 		err = m.Start(threads)

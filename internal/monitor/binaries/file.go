@@ -36,6 +36,7 @@ type Observer interface {
 type Options struct {
 	Profiles []*profile.Profile // a later one outranks an earlier one
 	Warn     func(string)       // prints a notice that is no weakening; may be nil
+	Progress Progress           // may be nil
 }
 
 // Cache holds the files of one run.
@@ -49,6 +50,7 @@ type Cache struct {
 
 	loaderCache     func() loaderCache // reads it once
 	announcedSerial bool
+	scans           scans
 }
 
 // NewCache returns an empty one. alone reports whether no other set would have to wait for slow work.

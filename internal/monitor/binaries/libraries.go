@@ -56,10 +56,15 @@ type linked struct {
 }
 
 // librariesOf returns those that the leader's program is linked with, directly or not, and those that it preloads.
-func (c *Cache) librariesOf(exe *File, leader tracee.TID) (libraries []*File) {
-	if exe.Image.Interp() == "" {
+func (c *Cache) librariesOf(exe *File, leader tracee.TID) []*File {
+	if !exe.Image.HasInterp() {
 		return nil
 	}
+	return c.linkedWith(exe, leader)
+}
+
+// linkedWith is librariesOf for a file that need not be a program.
+func (c *Cache) linkedWith(exe *File, leader tracee.TID) (libraries []*File) {
 	environment, _ := os.ReadFile(leader.Path("environ")) // Without it, the guess is only worse.
 	s := &librarySearch{cache: c, leader: leader, asked: map[string]bool{}, found: []linked{{File: exe}}}
 	s.libraryPath = s.folders(variable(environment, "LD_LIBRARY_PATH"), exe)

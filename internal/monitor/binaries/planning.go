@@ -1,9 +1,11 @@
 package binaries
 
 import (
+	"errors"
 	"path/filepath"
 	"runtime"
 	"slices"
+	"time"
 
 	"tandem/internal/image"
 	"tandem/internal/monitor/task"
@@ -16,6 +18,8 @@ type planning struct {
 	job  *task.Job // once that is done, the other fields may be read
 	plan *patch.Plan
 	err  error
+
+	cached bool // it will be quick
 }
 
 // Planners bounds the scans in progress, each of which holds its file's code in memory.
@@ -36,10 +40,12 @@ func (c *Cache) Planned(b *File) bool {
 		b.Image.Release()
 		return true
 	}
+	c.scans.begun.Add(1)
 	p.job = c.inBackground(func() {
 		planners <- struct{}{}
 		p.err = b.inspect(func(f *image.File) error { return p.run(c, b, f) })
 		<-planners
+		c.scans.done.Add(1)
 	})
 	return false
 }
@@ -61,10 +67,30 @@ func (p *planning) run(c *Cache, b *File, f *image.File) error {
 	return err
 }
 
-// AwaitPlan waits until planning for a file has finished.
-func (c *Cache) AwaitPlan(t *task.Task, b *File) error {
-	c.Planned(b)
-	return t.Await(b.planning.job)
+// ErrGaveUp ends a long wait for a scan.
+var ErrGaveUp = errors.New("a signal has ended the wait for a scan")
+
+// AwaitPlans waits until planning has finished for some files, or until that has taken long and givesUp says so.
+func (c *Cache) AwaitPlans(t *task.Task, files []*File, givesUp func() bool) error {
+	for _, b := range files {
+		c.Planned(b)
+	}
+	c.scans.beginWait(time.Now())
+	defer c.endWait()
+	gaveUp := false
+	for _, b := range files {
+		err := t.AwaitUnless(b.planning.job, func() bool {
+			gaveUp = c.scans.isLong(time.Now()) && givesUp()
+			return gaveUp
+		})
+		if gaveUp && err == nil {
+			err = ErrGaveUp
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // Plan then returns the plan, or else why there is none.
@@ -77,7 +103,13 @@ func (c *Cache) MayPlanAhead() bool { return c.observer == nil }
 func (c *Cache) PlanAhead(b *File) {
 	if b.planning == nil && c.sites.Has(b.Image, b.id) {
 		c.Planned(b)
+		b.planning.cached = true
 	}
+}
+
+// MayNeedScan reports whether a file's plan could be long in coming.
+func (b *File) MayNeedScan() bool {
+	return b.planning == nil || !b.planning.cached && !b.planning.job.Done()
 }
 
 // PlanLibcAhead starts on the largest plan of most programs before their loader has asked for the

@@ -16,6 +16,8 @@ type Handler interface {
 	Sort(Stopped) error
 	// Absorb takes a stop that concerns no other replica, and lets the thread go on.
 	Absorb(Stopped, tracee.Motion) error
+	// IsCondemned reports whether a signal will kill the process as soon as the threads go on.
+	IsCondemned() bool
 }
 
 // Phase is what a set is doing.
@@ -68,6 +70,9 @@ func (p *Process) NewSet(members []Member, mask tracee.SignalSet) *Set {
 
 // Handle says who takes the set's stops. It must be called before any is waited for.
 func (s *Set) Handle(h Handler) { s.handler = h }
+
+// IsCondemned is that of its handler.
+func (s *Set) IsCondemned() bool { return s.handler.IsCondemned() }
 
 // Process returns the one that the set belongs to.
 func (s *Set) Process() *Process { return s.process }

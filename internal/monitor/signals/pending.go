@@ -1,6 +1,10 @@
 package signals
 
 import (
+	"slices"
+
+	"golang.org/x/sys/unix"
+
 	"tandem/internal/calls"
 	"tandem/internal/guest/sys"
 	"tandem/internal/monitor/check"
@@ -73,4 +77,32 @@ func (s *Thread) Ignored() tracee.SignalSet { return s.process.actions.ignored()
 func (s *Thread) Heeded() (bool, error) {
 	waiting, err := s.set.WaitingSignals()
 	return waiting&^s.Ignored() != 0 || len(s.held) > 0, err
+}
+
+// endings are the signals by which people and service managers ask a program to end.
+var endings = [...]unix.Signal{unix.SIGTERM, unix.SIGINT, unix.SIGQUIT, unix.SIGHUP}
+
+// IsAskedToEnd reports whether one of those is waiting, blocked or not, and is not ignored.
+func (s *Thread) IsAskedToEnd() bool {
+	pending := s.process.pid.Pending() &^ s.Ignored()
+	// To a server with a handler, SIGHUP means something else.
+	if s.process.actions.disposition(unix.SIGHUP) == runsHandler {
+		pending = pending.Without(unix.SIGHUP)
+	}
+	return slices.ContainsFunc(endings[:], pending.Has)
+}
+
+// IsCondemned reports whether one of them will kill the process as soon as its only thread goes on.
+func (s *Thread) IsCondemned() bool {
+	pending := s.process.pid.Pending() &^ s.set.Mask() &^ s.Ignored()
+	return s.set.Process().Size() == 1 && len(s.held) == 0 && pending != 0 && pending&^s.fatalEndings() == 0
+}
+
+func (s *Thread) fatalEndings() (fatal tracee.SignalSet) {
+	for _, sig := range endings {
+		if s.process.actions.disposition(sig) == kills {
+			fatal = fatal.With(sig)
+		}
+	}
+	return fatal
 }

@@ -54,11 +54,32 @@ func (sp *Space) AllPlanned() bool {
 	return all
 }
 
-func (sp *Space) awaitPlan(t *task.Task, mod *Module) (*patch.Plan, error) {
-	sp.AllPlanned()
-	if err := sp.Files.AwaitPlan(t, mod.File); err != nil {
+// AwaitScans waits for the modules that the cache may lack, unless that takes long and givesUp says so.
+func (sp *Space) AwaitScans(t *task.Task, givesUp func() bool) error {
+	return sp.Files.AwaitPlans(t, sp.unscanned(), givesUp)
+}
+
+func (sp *Space) unscanned() (files []*binaries.File) {
+	for _, mod := range sp.modules {
+		if mod.MayNeedScan() {
+			files = append(files, mod.File)
+		}
+	}
+	return files
+}
+
+// awaitPlan gives up if the set has only the death of its process ahead.
+func (sp *Space) awaitPlan(set *replica.Set, mod *Module) (*patch.Plan, error) {
+	if sp.Files.Planned(mod.File) {
+		return sp.planOf(mod)
+	}
+	if err := sp.Files.AwaitPlans(set.Task, append(sp.unscanned(), mod.File), set.IsCondemned); err != nil {
 		return nil, err
 	}
+	return sp.planOf(mod)
+}
+
+func (sp *Space) planOf(mod *Module) (*patch.Plan, error) {
 	plan, err := mod.Plan()
 	if err != nil {
 		return nil, sp.Refuse("cannot patch "+mod.Name, err.Error())
@@ -69,6 +90,7 @@ func (sp *Space) awaitPlan(t *task.Task, mod *Module) (*patch.Plan, error) {
 // PatchAll patches every module, and from then on each that is loaded. No other thread may be running.
 func (sp *Space) PatchAll(threads replica.Group) error {
 	sp.patching = patched
+	sp.AllPlanned()
 	for _, mod := range sp.modules {
 		if err := sp.patch(threads, mod); err != nil {
 			return err
@@ -92,7 +114,7 @@ func (sp *Space) patch(threads replica.Group, mod *Module) error {
 	if mod.builds != nil {
 		return nil
 	}
-	plan, err := sp.awaitPlan(threads.Set().Task, mod)
+	plan, err := sp.awaitPlan(threads.Set(), mod)
 	if err != nil || len(plan.Sites()) == 0 {
 		return err
 	}

@@ -11,7 +11,6 @@ import (
 	"tandem/internal/mem"
 	"tandem/internal/monitor/binaries"
 	"tandem/internal/monitor/replica"
-	"tandem/internal/monitor/task"
 	"tandem/internal/sites"
 )
 
@@ -86,12 +85,12 @@ func (sp *Space) ExcuseRelro(asked []calls.Call) {
 
 // CheckOrderable refuses to order sync ops in parallel if the builds have any of their own. One
 // build's sites cannot be matched with another's. Plain sites are only suspects, which most files have.
-func (sp *Space) CheckOrderable(t *task.Task) error {
+func (sp *Space) CheckOrderable(set *replica.Set) error {
 	if sp.IsSerial() {
 		return nil
 	}
 	for _, build := range sp.variants.modules {
-		plan, err := sp.awaitPlan(t, build)
+		plan, err := sp.awaitPlan(set, build)
 		if err != nil {
 			return err
 		}

@@ -37,6 +37,9 @@ func spaceOf(t replica.Stopped) *space.Space { return space.Of(t.Set().Process()
 // Absorb implements replica.Handler.
 func (s *Sorter) Absorb(t replica.Stopped, how tracee.Motion) error { return s.Signals.Absorb(t, how) }
 
+// IsCondemned implements replica.Handler.
+func (s *Sorter) IsCondemned() bool { return s.Signals.IsCondemned() }
+
 // Sort implements replica.Handler.
 func (s *Sorter) Sort(t replica.Stopped) error {
 	if t.Cause() == tracee.AtCall {

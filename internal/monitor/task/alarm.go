@@ -75,3 +75,8 @@ func (a *alarm) Background(work func()) *Job {
 
 // Await waits for a job.
 func (t *Task) Await(job *Job) error { return t.waitForAlarm(job.Done) }
+
+// AwaitUnless is Await, but also ends if givesUp says so at some alarm.
+func (t *Task) AwaitUnless(job *Job, givesUp func() bool) error {
+	return t.waitForAlarm(func() bool { return job.Done() || givesUp() })
+}

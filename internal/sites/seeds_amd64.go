@@ -31,6 +31,7 @@ var seedRules = []seedRule{
 	{Seed, opensslPersonalization, opensslGeneratorSuspects, opensslGeneratorSeeds},
 	{Seed, opensslPersonalization, opensslThreadSuspects, opensslThreadSeeds},
 	{Seed, "", magickSuspects, magickSeeds},
+	{Salt, "", rubySuspects, rubySalts},
 	{Seed, jemallocMessage, jemallocSuspects, jemallocSeeds},
 	{Seed, luaMessage, luaKeyUses, luaKeySeeds},
 	{Seed, luaMessage, luaSuspects, luaSeeds},
@@ -55,7 +56,7 @@ func (r seedRule) find(suspects iter.Seq[*suspect]) (found []Site) {
 }
 
 // Seeds finds the instructions by which well-known code makes an address into a Seed, for which any
-// other number would do as well, or into a Hash. They are sorted by address.
+// other number would do as well, or into a Salt or a Hash. They are sorted by address.
 func Seeds(f *image.File) (seeds []Site) {
 	suspects := suspectsIn(f)
 	for _, rule := range seedRules {

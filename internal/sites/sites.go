@@ -45,10 +45,13 @@ const (
 	// Spread is a division that picks, from a hash of the thread's address, where a search starts.
 	// Any start will do, so it is given zero to divide.
 	Spread
+	// Salt is a LEA by which a function takes its own address, only to mix that into a hash. Any number
+	// will do, so it is replaced.
+	Salt
 )
 
 func (k Kind) String() string {
-	names := [...]string{"atomic", "fenced", "plain", "timestamp", "cpuid", "random", "processor", "seed", "result", "call", "hash", "spread"}
+	names := [...]string{"atomic", "fenced", "plain", "timestamp", "cpuid", "random", "processor", "seed", "result", "call", "hash", "spread", "salt"}
 	if int(k) < len(names) {
 		return names[k]
 	}

@@ -15,7 +15,7 @@ import (
 const (
 	pythonScript = `print(object(), [t.__name__ for t in {int, str, list, dict, float, tuple, set}]); print("ok")`
 	perlScript   = `my %h = map { \my $x => 1 } 1..9; print join(" ", keys %h), "\nok\n"`
-	rubyScript   = `p Object.new, Array.new(9) { Object.new }.sort_by(&:inspect); puts "ok"`
+	rubyScript   = `p Object.new, Array.new(9) { Object.new }.sort_by(&:inspect), [1].hash, {a: 1}.hash; puts "ok"`
 	nodeScript   = `const m = new Map(); for (let i = 0; i < 1e5; i++) m.set({}, i); console.log(m.size + "\nok")`
 )
 

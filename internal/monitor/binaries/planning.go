@@ -59,7 +59,7 @@ func (p *planning) run(c *Cache, b *File, f *image.File) error {
 	if err != nil {
 		return err
 	}
-	list = c.sites.With(list, f, b.id, slices.Concat(tuning.extraSites, tuning.results)).Sparing(tuning.seeds)
+	list = c.sites.With(list, f, b.id, slices.Concat(tuning.extraSites, tuning.results)).Sparing(slices.Concat(tuning.seeds, tuning.Salts))
 	if c.observer != nil {
 		list = c.observer.Sites(b.Path, f, list)
 	}

@@ -15,9 +15,12 @@ func (tuning *Tuning) IsSeed(at image.Vaddr) bool {
 // addSeeds keeps the hashes with the other results that the agent can give followers.
 func (tuning *Tuning) addSeeds(found []sites.Site) {
 	for _, site := range found {
-		if site.Kind == sites.Seed {
+		switch site.Kind {
+		case sites.Seed:
 			tuning.seeds = append(tuning.seeds, site)
-		} else {
+		case sites.Salt:
+			tuning.Salts = append(tuning.Salts, site)
+		default:
 			tuning.results = append(tuning.results, site)
 		}
 	}

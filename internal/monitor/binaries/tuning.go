@@ -19,7 +19,9 @@ import (
 type Tuning struct {
 	profile.Match
 	// Inputs are the instructions that get a breakpoint.
-	Inputs       map[image.Vaddr]x86.Inst
+	Inputs map[image.Vaddr]x86.Inst
+	// Salts are replaced as the file is loaded.
+	Salts        []sites.Site
 	MakesThreads bool
 
 	extraSites, results, seeds []sites.Site

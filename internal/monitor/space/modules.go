@@ -1,7 +1,7 @@
 package space
 
 import (
-	"maps"
+	"cmp"
 	"slices"
 
 	"tandem/internal/agent"
@@ -11,6 +11,7 @@ import (
 	"tandem/internal/monitor/binaries"
 	"tandem/internal/monitor/replica"
 	"tandem/internal/patch"
+	"tandem/internal/sites"
 	"tandem/internal/tracee"
 )
 
@@ -86,16 +87,20 @@ func (sp *Space) AddModule(threads replica.Group, b *binaries.File, bias mem.Add
 
 // trapInputs plants a breakpoint on each instruction that would read the processor's identity,
 // randomness or counter. The kernel can trap only the last, and under some hypervisors not even that.
-// Seeds, and the returns of implicit-input functions, get one too.
+// Seeds, and the returns of implicit-input functions, get one too. Salts are replaced.
 func (sp *Space) trapInputs(threads replica.Group, mod *Module) error {
 	const breakpoint = 0xcc
-	if err := sp.applyProfiles(mod); err != nil || len(mod.Tuning().Inputs) == 0 {
+	if err := sp.applyProfiles(mod); err != nil || len(mod.Tuning().Inputs)+len(mod.Tuning().Salts) == 0 {
 		return err
 	}
 	var edits []patch.Edit
-	for _, at := range slices.Sorted(maps.Keys(mod.Tuning().Inputs)) {
+	for at := range mod.Tuning().Inputs {
 		edits = append(edits, patch.Edit{Addr: mem.Addr(at), New: []byte{breakpoint}})
 	}
+	for _, salt := range mod.Tuning().Salts {
+		edits = append(edits, patch.Edit{Addr: mem.Addr(salt.Addr), New: sites.SaltCode(salt.Addr)})
+	}
+	slices.SortFunc(edits, func(a, b patch.Edit) int { return cmp.Compare(a.Addr, b.Addr) })
 	return threads.Each(func(t replica.Stopped) error {
 		if mod.in(t.Index()) != mod {
 			return nil

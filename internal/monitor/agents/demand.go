@@ -13,6 +13,9 @@ const (
 	hotInputs = 64
 	// hotThreadCalls is how many a thread makes that the monitor could, before it gets one of the few exchanges.
 	hotThreadCalls = 16
+	// First scans of more than freeScan wait for a further stop for each bytesPerStop, which take about as long.
+	// A short run would otherwise start on a huge library each time, and end before the result was kept.
+	freeScan, bytesPerStop = 16 << 20, 1 << 10
 )
 
 // demand is what a space has done through the monitor that the agent could have done.
@@ -21,6 +24,15 @@ type demand struct {
 	// There have been enough, and the code is ready to be patched. The program need not wait for a scan that
 	// only makes it faster.
 	wantsInputs, wantsCalls bool
+	scanAfter               int // so many inputs and calls; 0 until that is known
+}
+
+// isReady reports whether all code has been planned, and starts on that once it is worth the time.
+func (m *Memory) isReady() bool {
+	if m.scanAfter == 0 {
+		m.scanAfter = 1 + int(max(m.space.SizeToScan()-freeScan, 0)/bytesPerStop)
+	}
+	return m.inputs+m.calls >= m.scanAfter && m.space.AllPlanned()
 }
 
 // TakesCalls reports whether the space's calls go through the agent, once that is on.
@@ -33,7 +45,7 @@ func (m *Memory) TakesCalls() bool {
 func (t *Thread) CountInput() {
 	m := t.memory
 	m.inputs++
-	m.wantsInputs = m.wantsInputs || m.inputs > hotInputs && m.space.AllPlanned()
+	m.wantsInputs = m.wantsInputs || m.inputs > hotInputs && m.isReady()
 }
 
 // CountCall notes a call that has come to the monitor.
@@ -43,7 +55,7 @@ func (t *Thread) CountCall(row *calls.Row) {
 	}
 	if m := t.memory; t.set.Ring() == nil && m.TakesCalls() && (row.Class != calls.Effect || row.Proxied()) {
 		m.calls++
-		m.wantsCalls = m.calls > hotCalls && m.space.AllPlanned()
+		m.wantsCalls = m.calls > hotCalls && m.isReady()
 	}
 }
 

@@ -107,6 +107,14 @@ func (c *Cache) PlanAhead(b *File) {
 	}
 }
 
+// SizeToScan is a file's size, unless it is being planned already or the cache has it.
+func (c *Cache) SizeToScan(b *File) int64 {
+	if b.planning != nil || c.sites.Has(b.Image, b.id) {
+		return 0
+	}
+	return b.id.Size
+}
+
 // MayNeedScan reports whether a file's plan could be long in coming.
 func (b *File) MayNeedScan() bool {
 	return b.planning == nil || !b.planning.cached && !b.planning.job.Done()

@@ -54,6 +54,14 @@ func (sp *Space) AllPlanned() bool {
 	return all
 }
 
+// SizeToScan returns that of the files which the cache lacks.
+func (sp *Space) SizeToScan() (size int64) {
+	for _, mod := range sp.modules {
+		size += sp.Files.SizeToScan(mod.File)
+	}
+	return size
+}
+
 // AwaitScans waits for the modules that the cache may lack, unless that takes long and givesUp says so.
 func (sp *Space) AwaitScans(t *task.Task, givesUp func() bool) error {
 	return sp.Files.AwaitPlans(t, sp.unscanned(), givesUp)

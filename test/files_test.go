@@ -24,3 +24,9 @@ func TestBusyFilesAmongThreadsAndSignals(t *testing.T) {
 		}
 	}
 }
+
+func TestLookingUpPathsLeavesTheMonitorEnoughDescriptors(t *testing.T) {
+	command := harness.Program(t, "programs/busy_files", "crowd")
+	command.Caller = []string{"prlimit", "--nofile=256"}
+	command.MatchesNative(t, 5)
+}

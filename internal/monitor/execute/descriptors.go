@@ -49,6 +49,10 @@ func (l *Limits) NewDescriptors(leader tracee.TID, table *held.Table) *Descripto
 
 func (d *Descriptors) hasRoom() bool { return !d.barred && d.limits.duplicates < d.limits.spare }
 
+// mayKeep reports whether a file that the monitor has just opened leaves it enough descriptors. The kernel
+// gives the lowest number that is free.
+func (l *Limits) mayKeep(file tracee.Duplicate) bool { return int(file.Number()) < l.spare }
+
 // flagsOf returns those of a file that duplicate has found, as they were when first asked for.
 func (d *Descriptors) flagsOf(fd tracee.FD) tracee.OpenFlags {
 	if d.held.Has(fd) {

@@ -29,7 +29,7 @@ func (e *Executor) mayResolve(made *calls.Call) (ok bool) {
 		}
 	}
 	p.asLeader = true
-	p.file, ok = e.rights.Folder(leader)
+	p.file, ok = e.rights.Folder(leader, e.files.limits.mayKeep)
 	if path, _ := p.row.Path(); ok && path > 0 && int32(made.Args[0]) != unix.AT_FDCWD {
 		p.file, ok = e.files.duplicate(tracee.FD(made.Args[0]))
 	}
@@ -102,7 +102,7 @@ func statOf(nr calls.Number, rest []uint64) (calls.Number, calls.Args) {
 func (e *Executor) hold(path mem.Addr, flags uint64) (calls.Result, bool) {
 	p := &e.proxy
 	opened, _ := e.files.limits.systems.Open(p.file, path, flags|unix.O_NONBLOCK|unix.O_NOCTTY)
-	if !p.row.ProxiedOn(opened.Kind) {
+	if !p.row.ProxiedOn(opened.Kind) || !e.files.limits.mayKeep(opened) {
 		opened.Close()
 		return 0, false
 	}

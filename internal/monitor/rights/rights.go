@@ -149,13 +149,17 @@ func (t *Thread) isSettled() bool {
 	return t.run.sharing == 0
 }
 
-// Folder returns the leader's working folder, if the monitor may resolve paths for it.
-func (t *Thread) Folder(leader tracee.TID) (tracee.Duplicate, bool) {
+// Folder returns the leader's working folder, if the monitor may resolve paths for it, and can
+// spare a descriptor for that.
+func (t *Thread) Folder(leader tracee.TID, mayKeep func(tracee.Duplicate) bool) (tracee.Duplicate, bool) {
 	if t.run.confined || !t.isSettled() || !t.isReachable(leader) {
 		return tracee.Duplicate{}, false
 	}
 	if !t.looked && leader.HasOwnRoot() {
-		t.folder, _ = leader.WorkingFolder()
+		if t.folder, _ = leader.WorkingFolder(); !mayKeep(t.folder) {
+			t.folder.Close()
+			t.folder = tracee.Duplicate{}
+		}
 	}
 	t.looked = true
 	return t.folder, t.folder.Kind != tracee.Personal

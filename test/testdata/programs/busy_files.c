@@ -295,6 +295,24 @@ CASE(threads) {
 	SHOW(open("plain", O_RDONLY));
 }
 
+static pthread_barrier_t all_have_looked;
+
+THREAD(look_and_stay) {
+	OK(stat("plain", &(struct stat){0}));
+	pthread_barrier_wait(&all_have_looked);
+	return idle(NULL);
+}
+
+// The test gives tandem fewer descriptors than this has threads.
+CASE(crowd) {
+	enum { THREADS = 300 };
+	OK(pthread_barrier_init(&all_have_looked, NULL, THREADS + 1));
+	for (int i = 0; i < THREADS; i++)
+		spawn(look_and_stay, 0);
+	pthread_barrier_wait(&all_have_looked);
+	SHOW(system("true"));
+}
+
 static volatile int steps, step_at_signal;
 
 HANDLER(note_step) { step_at_signal = steps; }

@@ -145,14 +145,20 @@ template <class __Order> __TANDEM_INLINE void __tandem_clear(volatile void *__p,
 	__tandem_store_n((volatile char *)__p, 0, __order);
 }
 #ifdef __clang__
-template <class __T, class __Order>
-__TANDEM_INLINE __T __tandem_c11_load(const volatile _Atomic(__T) *__p, __Order __order) {
+/* clang 14 cannot deduce __T from a pointer to _Atomic(__T) that lacks the parameter's qualifiers. */
+template <class __A> struct __tandem_c11 {
+	typedef __typeof__(__c11_atomic_load((__A *)0, __ATOMIC_RELAXED)) __type;
+};
+template <class __A, class __Order>
+__TANDEM_INLINE typename __tandem_c11<__A>::__type __tandem_c11_load(__A *__p, __Order __order) {
+	typedef typename __tandem_c11<__A>::__type __T;
 	char __value[sizeof(__T)] __attribute__((__aligned__(__alignof__(__T)))); /* __T may have no default constructor */
 	__tandem_load(__p, &__value, __order);
 	return *(__T *)__value;
 }
-template <class __T, class __Value, class __Order>
-__TANDEM_INLINE void __tandem_c11_store(volatile _Atomic(__T) *__p, __Value __value, __Order __order) {
+template <class __A, class __Value, class __Order>
+__TANDEM_INLINE void __tandem_c11_store(__A *__p, __Value __value, __Order __order) {
+	typedef typename __tandem_c11<__A>::__type __T;
 	__T __converted = (__T)__value;
 	__tandem_store(__p, __builtin_addressof(__converted), __order);
 }

@@ -27,6 +27,9 @@ var Image = sync.OnceValue(func() []byte {
 			index.Posters[nr] |= abi.HolderPosts
 			index.Inlines[nr] = inlinesOf(nr)
 		}
+		if calls.GoesAhead(nr) {
+			index.Posters[nr] |= abi.ServedAlone
+		}
 		if calls.ProxiedWithoutHolding(nr) {
 			index.Posters[nr] |= abi.LeaderPosts
 		}

@@ -137,6 +137,8 @@ type Block struct {
 	Retry                  mem.Addr // where a wait for the ring returns
 	Word                   mem.Addr
 	Now                    [2]uint64 // a timespec
+
+	KeptCore uint64 // it has not yielded since it posted its last call
 }
 
 // Hooks are where trampolines enter the agent.

@@ -107,4 +107,5 @@ const (
 	LeaderPosts Posters = 1 << iota
 	FollowerPosts
 	HolderPosts // a leader for which the monitor has lately held files
+	ServedAlone // no role: a leader may get its answer before the followers have asked
 )

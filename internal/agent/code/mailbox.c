@@ -48,8 +48,16 @@ static void sleep_in(uint32_t state) {
 	mailbox()->Asleep = false;
 }
 
+/* A thread that has kept its core since its last call is ahead of the others, unless it is to be served alone. */
+static bool is_first(void) {
+	return block->KeptCore && mailbox()->Spin && !(script_index.Posters[block->RAX] & ServedAlone && mailbox()->Open != FollowerPosts);
+}
+
 static bool is_answered(void) {
-	for (int yields = YIELDS;;) {
+	block->KeptCore = !is_first();
+	if (!block->KeptCore)
+		yield();
+	for (int yields = YIELDS;; block->KeptCore = false) {
 		uint32_t state = poll();
 		if (state >= MailAnswered)
 			return state == MailAnswered;
@@ -82,7 +90,9 @@ static bool may_post(void) { return script_index.Posters[block->RAX] & mailbox()
 
 void post_call(void) {
 	block->Signalled = false;
-	if (is_behind() || (may_post() && !post_and_wait()))
+	if (is_behind() || (may_post() && !post_and_wait())) {
+		block->KeptCore = false;
 		replay_entry();
+	}
 	leave_call();
 }

@@ -72,7 +72,7 @@ func (s *threadSet) runRecorded(c *check.Call) error {
 		s.history.Add(c.Row(), c.Args()[0], c.Result())
 		observed.Tell(func(l Listener) { l.Returns(s.agent.Identity(), *c.Of(0), c.Result()) })
 	}
-	s.m.signalCount.AddCall(c.Nr())
+	s.m.signalCount.AddCall(c.Of(0))
 	if line != "" && err == nil {
 		s.Trace(line + " = " + c.Result().String())
 	} else if line != "" {

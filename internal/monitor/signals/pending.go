@@ -14,16 +14,24 @@ import (
 // Asking the kernel for pending signals costs as much as a call does. This file says when it must be done.
 
 // Count is how many signals a run has sent to itself, or got for its children.
-type Count struct{ sent uint64 }
+type Count struct {
+	sent  uint64
+	async bool // it has asked for signals that a mere write can raise
+}
 
 // Add counts one.
 func (c *Count) Add() { c.sent++ }
 
 // AddCall runs after each call. The sender of a signal goes on only once it has been counted.
-func (c *Count) AddCall(nr calls.Number) {
-	switch nr {
+func (c *Count) AddCall(made *calls.Call) {
+	switch command := uint32(made.Args[1]); made.Nr {
 	case sys.Kill, sys.Tkill, sys.Tgkill, sys.RtSigqueueinfo, sys.RtTgsigqueueinfo, sys.PidfdSendSignal:
 		c.Add()
+	case sys.Fcntl:
+		c.async = c.async || command == unix.F_NOTIFY || command == unix.F_SETFL && made.Args[2]&unix.O_ASYNC != 0
+	case sys.Ioctl:
+		const fioasync = 0x5452
+		c.async = c.async || command == fioasync
 	}
 }
 
@@ -62,7 +70,10 @@ func (s *Thread) LookAgain() error {
 // signal that it raised, or that some thread sent before what the call has seen. Any other signal can
 // wait for the next sync op or call, so the commonest calls are spared the look.
 func (s *Thread) AfterCall(c *check.Call) error {
-	raisesNone := !c.Result().Failed() && (c.InMonitor() || c.Row().Class == calls.Input || c.Row().Opens() || c.Nr() == sys.Close)
+	raisesNone := !c.Result().Failed() && (c.Row().Class == calls.Input || c.Row().Opens() || c.Nr() == sys.Close)
+	if !c.Result().Failed() && !s.process.count.async {
+		raisesNone = raisesNone || c.InMonitor() || c.Nr() == sys.Write && uint64(c.Result()) == c.Args()[2]
+	}
 	if s.set.Leader().IsPosted() || raisesNone && s.seen == s.process.count.sent {
 		return nil
 	}

@@ -15,6 +15,7 @@ func (m *module) orderGuards() {
 			m.orderGlobalGuard(refs)
 		}
 	}
+	m.orderFlagsSetByClosures()
 	for _, fn := range m.functions {
 		if fn.any(hasStore) && !fn.any(inMalloc|inMutex) && fn.takesLock() {
 			m.orderDoubleChecks(fn)

@@ -3,6 +3,7 @@ package sites
 import (
 	"debug/elf"
 	"encoding/binary"
+	"maps"
 	"slices"
 	"strings"
 
@@ -18,6 +19,8 @@ type linkage struct {
 	targets map[image.Vaddr]image.Vaddr
 	// sealed are the sections in writable segments that only the loader writes.
 	sealed []image.Section
+	// relocated holds every pointer that the loader moves, once one is asked for.
+	relocated map[image.Vaddr]image.Vaddr
 }
 
 func readLinkage(f *image.File) *linkage {
@@ -44,7 +47,7 @@ func readLinkage(f *image.File) *linkage {
 // readLocalSlots finds the GOT slots that hold an address in this module. Rust reaches most
 // of its own functions and statics that way.
 func (l *linkage) readLocalSlots() {
-	const slotSize, relocationSize = 8, 24
+	const slotSize = 8
 	le := binary.LittleEndian
 	got, _ := l.file.Section(".got")
 	slots := l.file.Bytes(got.Addr, got.Size)
@@ -54,13 +57,34 @@ func (l *linkage) readLocalSlots() {
 			l.targets[got.Addr+image.Vaddr(i)] = image.Vaddr(to)
 		}
 	}
-	table, _ := l.file.Section(".rela.dyn")
-	for r := l.file.Bytes(table.Addr, table.Size); len(r) >= relocationSize; r = r[relocationSize:] {
-		slot := image.Vaddr(le.Uint64(r))
-		if uint64(slot-got.Addr) < got.Size && elf.R_X86_64(le.Uint32(r[8:])) == elf.R_X86_64_RELATIVE {
-			l.targets[slot] = image.Vaddr(le.Uint64(r[16:]))
+	for slot, to := range l.relocations {
+		if uint64(slot-got.Addr) < got.Size {
+			l.targets[slot] = to
 		}
 	}
+}
+
+// relocations yields the pointers into this module that the file itself may leave blank.
+func (l *linkage) relocations(yield func(slot, to image.Vaddr) bool) {
+	const relocationSize = 24
+	le := binary.LittleEndian
+	table, _ := l.file.Section(".rela.dyn")
+	for r := l.file.Bytes(table.Addr, table.Size); len(r) >= relocationSize; r = r[relocationSize:] {
+		if elf.R_X86_64(le.Uint32(r[8:])) == elf.R_X86_64_RELATIVE && !yield(image.Vaddr(le.Uint64(r)), image.Vaddr(le.Uint64(r[16:]))) {
+			return
+		}
+	}
+}
+
+// pointerAt returns where a constant pointer into this module leads.
+func (l *linkage) pointerAt(slot image.Vaddr) image.Vaddr {
+	if raw := l.file.Bytes(slot, 8); len(raw) == 8 && binary.LittleEndian.Uint64(raw) != 0 {
+		return image.Vaddr(binary.LittleEndian.Uint64(raw))
+	}
+	if l.relocated == nil {
+		l.relocated = maps.Collect(l.relocations)
+	}
+	return l.relocated[slot]
 }
 
 // isVariable reports whether the program can write to an address.

@@ -37,20 +37,24 @@ func isWholeObject(at pointers) bool {
 }
 
 // orderPolledFlags orders the loads of a byte that is tested and then dropped, and reports whether there are any.
+// It orders those of a best position too.
 func (m *module) orderPolledFlags(fn *function) (found bool) {
 	var e *evaluator
 	code := decoded(m.file, fn.Function)
 	for i := range code {
-		test, ok := testOfByte(code[i:])
-		if !ok {
+		test, isFlag := testOfByte(code[i:])
+		if !isFlag && !isBestPosition(code[i:]) {
 			continue
 		}
 		if e == nil {
 			e = newEvaluator(m.list(fn))
 		}
 		flag := code[i].Reg()
-		load, ok := e.find(code[i].Addr)
-		if ok && isWholeObject(e.address(load)) && e.isDropped(flag, load+test+1, func(s *step) bool { return readsAsByte(s, flag) }) {
+		switch load, ok := e.find(code[i].Addr); {
+		case !ok || !isWholeObject(e.address(load)):
+		case !isFlag:
+			m.sites[code[i].Addr] = Plain
+		case e.isDropped(flag, load+test+1, func(s *step) bool { return readsAsByte(s, flag) }):
 			m.sites[code[i].Addr], found = Plain, true
 		}
 	}
@@ -61,8 +65,7 @@ func (m *module) orderPolledFlags(fn *function) (found bool) {
 func testOfByte(code []image.Instruction) (int, bool) {
 	const reach = 8
 	load := &code[0]
-	access, ok := orderable(&load.Inst)
-	if operand, _ := load.Mem(); !ok || !load.IsLoad() || access.Size != 1 || load.Disp != 0 || operand.Base == x86.RSP {
+	if !loadsThroughBarePointer(load, 1) {
 		return 0, false
 	}
 	for i := 1; i < min(reach, len(code)) && code[i].Flow() == x86.Next; i++ {
@@ -74,6 +77,36 @@ func testOfByte(code []image.Instruction) (int, bool) {
 		}
 	}
 	return 0, false
+}
+
+func loadsThroughBarePointer(in *image.Instruction, size int) bool {
+	if !in.IsLoad() || in.Disp != 0 {
+		return false
+	}
+	access, ok := orderable(&in.Inst)
+	operand, _ := in.Mem()
+	return ok && int(access.Size) == size && operand.Base != x86.RSP
+}
+
+// isBestPosition reports whether code starts by loading the word in which find_first and find_last keep the best
+// match so far. They share their code, so that is compared both ways, and one of the two answers is chosen.
+func isBestPosition(code []image.Instruction) bool {
+	const reach, setBelow, setAbove = 20, 0x92, 0x97
+	if !loadsThroughBarePointer(&code[0], 8) {
+		return false
+	}
+	position, live, compared, answers := code[0].Reg(), true, false, 0
+	for i := 1; i < min(reach, len(code)) && code[i].Flow() == x86.Next && answers < 2; i++ {
+		switch s := (step{Instruction: code[i]}); {
+		case compares(&s.Inst):
+			compared = live && s.HasModRM() && mayRead(&s, position)
+		case compared && s.Map == x86.Map0F && (s.Opcode == setBelow || s.Opcode == setAbove):
+			answers++
+		case s.Defines().Has(position):
+			live = false
+		}
+	}
+	return answers == 2
 }
 
 // readsAsByte is mayRead for a register that holds a byte, which no vector instruction takes.

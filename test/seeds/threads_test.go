@@ -61,6 +61,13 @@ func TestRayon(t *testing.T) {
 	matchesInParallel(t, command, 100)
 }
 
+func TestFlagInFrontOfOnce(t *testing.T) {
+	harness.IgnoresPolicy(t)
+	dir := t.TempDir()
+	prepare(t, dir, "/usr/bin/rustc", "-O", "-C", "strip=symbols", "--edition", "2021", harness.Abs(t, "testdata/flag_before_once.rs"))
+	matchesInParallel(t, harness.Cmd(filepath.Join(dir, "flag_before_once")), 100)
+}
+
 func TestMutoolThreads(t *testing.T) {
 	var page strings.Builder
 	page.WriteString("%%MediaBox 0 0 300 300\n%%Font F Times-Roman\n")

@@ -16,4 +16,11 @@ fn main() {
         assert!(numbers().map(check).collect::<Result<Vec<_>, _>>().is_err());
         println!("{:?}", numbers().find_first(|&n| is_rare(n)));
     }
+    // In a short search, a match often comes just as another thread splits its share.
+    for round in 0..300 {
+        let numbers = || (0..2000).into_par_iter().with_max_len(1);
+        let first = numbers().find_first(|&n| n % 400 == round);
+        let last = numbers().find_last(|&n| n % 400 == round);
+        assert_eq!((first, last), (Some(round), Some(1600 + round)));
+    }
 }

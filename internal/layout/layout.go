@@ -85,7 +85,7 @@ func Gates(level Level, replicas int, random *rand.Rand) []mem.Addr {
 
 // New makes a layout for a program that has just been loaded, clear of the ranges that the
 // kernel used for it in any replica.
-func New(level Level, gates []mem.Addr, loaded []mem.Range, random *rand.Rand) (*Layout, error) {
+func New(level Level, likeness Likeness, gates []mem.Addr, loaded []mem.Range, random *rand.Rand) (*Layout, error) {
 	var bases []mem.Addr
 	for _, n := range random.Perm(partitions) {
 		partition := mem.Span(mem.Addr(firstPartition+n)*partitionSize, partitionSize)
@@ -95,6 +95,9 @@ func New(level Level, gates []mem.Addr, loaded []mem.Range, random *rand.Rand) (
 	}
 	if len(bases) <= len(gates) {
 		return nil, errors.New("the kernel scattered the program too widely to leave room for each replica")
+	}
+	if likeness == MostBits {
+		makeAlike(bases, len(gates))
 	}
 	l := &Layout{level: level, random: random, gates: gates}
 	for r, gate := range gates {

@@ -99,6 +99,15 @@ func TestEmbeddedPython(t *testing.T) {
 	}
 }
 
+// A small set that has had many collisions probes with the high bits of an address.
+func TestOrderOfPythonsBuiltInTypes(t *testing.T) {
+	const script = `import builtins, itertools, zlib
+types = [t for t in vars(builtins).values() if isinstance(t, type)][::4]
+orders = [[t.__name__ for t in set(some)] for some in itertools.islice(itertools.combinations(types, 5), 30000)]
+print(zlib.crc32(repr(orders).encode())); print("ok")`
+	recognised(t, harness.Cmd(withPython(t, "-lpythonVERSION"), script), "serial", "code")
+}
+
 func TestEmbeddedPerl(t *testing.T) {
 	for name, flags := range map[string]string{"linked": "-lperl", "static": "-s -l:libperl.a -lm -lcrypt"} {
 		t.Run(name, func(t *testing.T) {

@@ -95,6 +95,14 @@ func (s *Settings) chooseLayout(program string, rec *record.Record) error {
 	return s.chooseShift(program, rec)
 }
 
+// Likeness is what a program's layout needs. One that has given up only the page shift keeps its high bits.
+func (s *Settings) Likeness() layout.Likeness {
+	if !s.Shift && s.Diversity == layout.Code {
+		return layout.MostBits
+	}
+	return layout.LowHalves
+}
+
 func (s *Settings) chooseShift(program string, rec *record.Record) error {
 	if shift, from := strongest(s.programs, shiftOf); shift == profile.Off && s.Shift && s.Diversity != layout.None {
 		s.Shift = false

@@ -73,7 +73,7 @@ func (l *Loader) Survey(threads replica.Group) (*Program, error) {
 	if err != nil {
 		return nil, err
 	}
-	chosenLayout, err := layout.New(chosen.Diversity, l.Gates, used, l.Random)
+	chosenLayout, err := layout.New(chosen.Diversity, chosen.Likeness(), l.Gates, used, l.Random)
 	if err != nil {
 		return nil, err
 	}

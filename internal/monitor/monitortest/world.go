@@ -58,7 +58,7 @@ var (
 func NewWorld(t testing.TB, seed uint64, replicas int) *World {
 	w := &World{Random: rand.New(rand.NewPCG(seed, 0)), tasks: task.NewScheduler()}
 	gates := layout.Gates(layout.Full, replicas, w.Random)
-	l, err := layout.New(layout.Full, gates, nil, w.Random)
+	l, err := layout.New(layout.Full, layout.LowHalves, gates, nil, w.Random)
 	if err != nil {
 		t.Fatal(err)
 	}

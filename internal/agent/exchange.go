@@ -125,6 +125,14 @@ func (x *Exchange) Journal(at JournalOffset, r *calls.Record, ops Count) (end Jo
 	return end, results
 }
 
+// JournalWrite shows a follower that the leader's next call was a write, and nothing more of it. It returns the entry's end.
+func (x *Exchange) JournalWrite(at JournalOffset) JournalOffset {
+	(*abi.Entry)(unsafe.Pointer(&x.shared.Journal[at])).Number = abi.DeferredWrite
+	end := at + JournalOffset(entrySize)
+	atomic.StoreUint32(&x.mailbox.Journaled, uint32(end))
+	return end
+}
+
 // Replayed is how far the follower says that it has come.
 func (x *Exchange) Replayed() JournalOffset {
 	return JournalOffset(atomic.LoadUint32(&x.mailbox.Replayed))

@@ -77,6 +77,9 @@ func (p Policy) shortcut(r *Row) string {
 	if r.proxy.ahead {
 		return "by proxy, ahead"
 	}
+	if r.Defers() {
+		return "by proxy, deferred"
+	}
 	if r.Proxied() {
 		return "by proxy"
 	}

@@ -15,6 +15,7 @@ type proxy struct {
 	files      fileKinds
 	conditions []condition
 	ahead      bool
+	defers     bool
 }
 
 // Subject is what of the leader's the monitor needs to make a call.
@@ -79,6 +80,15 @@ func (r Row) ahead() Row {
 	return r
 }
 
+// deferred marks a proxied write, which the monitor may answer for the leader at once, and make when the followers have asked.
+func (r Row) deferred() Row {
+	r.proxy.defers = true
+	return r
+}
+
+// Defers reports whether the row is that of such a write.
+func (r *Row) Defers() bool { return r.proxy.defers }
+
 // Subject returns what the monitor would need to make a call. A row that takes a path beside its
 // descriptor needs the latter only if the flags allow an empty path.
 func (r *Row) Subject(c *Call) Subject {
@@ -120,7 +130,7 @@ func ProxiedWithoutHolding(nr Number) bool {
 // GoesAhead reports whether some row for the call lets the leader be served alone.
 func GoesAhead(nr Number) bool {
 	root := table[nr]
-	return root != nil && root.leadsTo(func(r *Row) bool { return r.proxy.ahead })
+	return root != nil && root.leadsTo(func(r *Row) bool { return r.proxy.ahead || r.proxy.defers })
 }
 
 // Led reports whether some row for the call leaves the followers nothing to do but wait.

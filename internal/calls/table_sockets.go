@@ -58,9 +58,9 @@ var socketRows = rows{
 	sys.Getsockopt:  socketOptions(option.getter),
 
 	sys.Sendto: leader(Output, fd, payload(lenIn(2)), size, messageFlags, sockaddr(5), size32.only(ifSet(4))).
-		completes(SendsAll).proxied(networkSockets, ifPlainMessage(3), ifNull(4)),
+		completes(SendsAll).proxied(networkSockets, ifPlainMessage(3), ifNull(4)).deferred(),
 	sys.Sendmsg: leader(Output, fd, ref(structure(outgoing(pad(4))...)).as(roleMessage), messageFlags).
-		proxied(networkSockets, ifPlainMessage(2)),
+		proxied(networkSockets, ifPlainMessage(2)).deferred(),
 	sys.Sendmmsg: leader(Output, fd, messages(outgoing(flags.bits(unix.MSG_EOR))), size32, messageFlags).completes(SendsEach),
 	sys.Recvfrom: leader(Input, fd, filled(lenIn(2)), size, messageFlags, out(lenAt(5)), socklen.only(ifSet(4))).
 		proxied(sockets, ifPlainMessage(3), ifNull(4)).ahead(),

@@ -3,6 +3,7 @@ package monitor
 import (
 	"tandem/internal/calls"
 	"tandem/internal/guest/sys"
+	"tandem/internal/monitor/check"
 	"tandem/internal/monitor/journal"
 )
 
@@ -20,8 +21,11 @@ func (l lead) Serve() (bool, error) {
 	}
 	s.executor.SawLeader()
 	asked, record, ok := s.checker.AskedAhead()
-	if !ok || !l.HasRoom(record) || !s.mayGoAhead(&asked.Calls[0]) {
+	switch {
+	case !ok || !l.HasRoom(record) || !s.mayGoAhead(&asked.Calls[0]):
 		return false, nil
+	case record == nil:
+		return l.deferWrite(asked), nil
 	}
 	ops := s.Leader().Ops()
 	c, err := s.executor.RunAhead(asked)
@@ -29,16 +33,54 @@ func (l lead) Serve() (bool, error) {
 		return false, err
 	}
 	l.Add(record, ops)
+	l.wentOn(asked, c.Result(), record.Call)
+	return true, nil
+}
+
+func (l lead) deferWrite(asked check.Asked) bool {
+	s := l.set
+	ops, w := s.Leader().Ops(), s.executor.Defer(asked)
+	if w == nil {
+		return false
+	}
+	s.m.recallTransfers()
+	l.AddWrite(&w.Deferred, ops)
+	l.wentOn(asked, calls.Result(w.Length()), w.Call)
+	return true
+}
+
+// wentOn tells all who keep an account of a call that the leader has had answered.
+func (l lead) wentOn(asked check.Asked, result calls.Result, recorded func() calls.Call) {
+	s := l.set
 	s.m.record.Report.Stats.CallsMonitored++
-	s.history.Add(c.Row(), c.Args()[0], c.Result())
+	s.history.Add(asked.Row, asked.Calls[0].Args[0], result)
 	if s.m.Trace != nil {
-		made := record.Call()
-		s.Trace(c.Row().Format(&made) + " = " + c.Result().String())
+		made := recorded()
+		s.Trace(asked.Row.Format(&made) + " = " + result.String())
 	}
 	s.pace.WentOn()
 	s.loops.Released()
-	return true, nil
 }
+
+// Replayed implements lockstep.Lead.
+func (l lead) Replayed() error { return l.set.executor.MakeDeferred() }
+
+// recallTransfers keeps the threads that could learn of a deferred write, through memory, from reading and
+// writing in process. They would overtake it.
+func (m *monitor) recallTransfers() {
+	if !m.transfersAmongThreads {
+		return
+	}
+	m.transfersAmongThreads = false
+	for s := range m.sets {
+		if s.Allows(calls.Transfers) && !s.Task.Doomed() && s.hasCompany() {
+			s.Withdraw(calls.Transfers)
+		}
+	}
+}
+
+// hasCompany reports whether other threads can see any of the set's memory.
+func (s *threadSet) hasCompany() bool { return s.memory.IsThreaded() || len(s.memory.Shared()) > 0 }
 
 // mayGoAhead reports whether nothing is due that only a rendezvous can do.
 func (s *threadSet) mayGoAhead(made *calls.Call) bool {
@@ -51,5 +93,5 @@ func (s *threadSet) mayGoAhead(made *calls.Call) bool {
 	if s.Allows(calls.KindsOf(made.Nr)) {
 		return false
 	}
-	return !s.IsWanted() && !s.signals.NeedsStop() && !s.turn.IsDue() && !s.mapper.HasLoan() && s.pace.IsSettled() && s.filters.Passes(made)
+	return !s.IsWanted() && !s.signals.NeedsStop() && !s.turn.IsDue() && !s.mapper.HasLoan() && s.filters.Passes(made)
 }

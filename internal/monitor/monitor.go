@@ -28,6 +28,9 @@ type monitor struct {
 	relayed chan tracee.Siginfo
 	failure *failure // what ends the run early
 
+	// transfersAmongThreads means that some set with company may be reading and writing in process.
+	transfersAmongThreads bool
+
 	backlogs watchdog.Backlogs
 	told     time.Time // when SoFar was last called
 }

@@ -16,6 +16,7 @@ import (
 	"tandem/internal/monitor/explain"
 	"tandem/internal/monitor/filters"
 	"tandem/internal/monitor/held"
+	"tandem/internal/monitor/outbox"
 	"tandem/internal/monitor/procfs"
 	"tandem/internal/monitor/replica"
 	"tandem/internal/monitor/signals"
@@ -36,6 +37,7 @@ type process struct {
 	signals    *signals.Process
 	duplicates *execute.Descriptors
 	held       *held.Table
+	outbox     *outbox.Process
 	procFiles  *procfs.Files
 	received   channels.Process
 	dumpable   uint64 // what the program last set; the real flag stays on, or tracing would fail
@@ -75,7 +77,7 @@ func (m *monitor) forkAddressSpace(parent *addressSpace) *addressSpace {
 
 func (m *monitor) newProcess(replicas *replica.Process, signals *signals.Process, parent *process) *process {
 	p := &process{Process: replicas, m: m, parent: parent, members: map[*threadSet]struct{}{}, signals: signals,
-		held: held.NewTable(m.channel), dumpable: 1}
+		held: held.NewTable(m.channel), outbox: m.outbox.NewProcess(), dumpable: 1}
 	var inherited *procfs.Files
 	if parent != nil {
 		p.dumpable, p.received, inherited = parent.dumpable, parent.received, parent.procFiles

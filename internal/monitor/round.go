@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"tandem/internal/calls"
+	"tandem/internal/monitor/execute"
 	"tandem/internal/monitor/replica"
 )
 
@@ -19,6 +20,9 @@ func (s *threadSet) round() error {
 	}
 	switch reason {
 	case replica.ForCall:
+		if execute.NeedsEmptyOutbox(s.Leader().Arrival().Call) {
+			return s.process.outbox.Emptied(s.Task, s.call)
+		}
 		return s.call()
 	case replica.ForInput:
 		return s.supplyInput()
@@ -80,6 +84,7 @@ func (s *threadSet) meet(phase replica.Phase) (reason replica.Reason, err error)
 	})
 	if err == nil {
 		s.journal.Clear()
+		s.outbox.Clear()
 		s.executor.SawLeader()
 		s.pace.Arrived()
 		err = s.loops.Aligner.Tidy()
@@ -99,8 +104,11 @@ func (s *threadSet) allowedKinds() calls.Kinds {
 	if _, held := s.signals.Held(); held {
 		kinds &^= calls.Masks // The kernel's mask is not the program's.
 	}
-	if s.process.watchesFiles() {
+	switch company := kinds&calls.Transfers != 0 && s.hasCompany(); {
+	case s.process.watchesFiles() || company && s.m.outbox.Any():
 		kinds &^= calls.Transfers
+	case company:
+		s.m.transfersAmongThreads = true
 	}
 	return kinds
 }

@@ -19,6 +19,7 @@ import (
 	"tandem/internal/monitor/lockstep"
 	"tandem/internal/monitor/loops"
 	"tandem/internal/monitor/mapping"
+	"tandem/internal/monitor/outbox"
 	"tandem/internal/monitor/pace"
 	"tandem/internal/monitor/private"
 	"tandem/internal/monitor/replica"
@@ -43,6 +44,7 @@ type threadSet struct {
 	executor   *execute.Executor
 	rights     *rights.Thread
 	journal    *journal.Journal
+	outbox     *outbox.Thread
 	flight     *inflight.Thread
 	channels   *channels.Thread
 	signals    *signals.Thread
@@ -76,8 +78,8 @@ func (p *process) newSet(tids []tracee.TID, parent *threadSet, mask tracee.Signa
 	s.signals, s.turn = p.signals.NewThread(set, s.loops.WatchClosely), turns.NewThread(set, s.loops.Watch)
 	s.agent, s.pace = m.agents.NewThread(set), m.pacer.NewThread(set, surroundings{s})
 	s.checker, s.mapper = check.New(set, &m.buffers), mapping.New(m.Policy, m.channel)
-	s.rights, s.journal = m.rights.NewThread(), journal.New(set, s.checker)
-	s.executor = execute.New(set, s.checker, p.duplicates, s.rights, s.signals, surroundings{s})
+	s.rights, s.journal, s.outbox = m.rights.NewThread(), journal.New(set, s.checker), p.outbox.NewThread()
+	s.executor = execute.New(set, s.checker, p.duplicates, s.rights, s.outbox, s.signals, surroundings{s})
 	s.flight = m.flights.NewThread(set, p.duplicates)
 	s.channels = m.channels.NewThread(set, &p.received, s.flight, s.executor)
 	s.futexes = futex.NewThread(set, s.agent, s.runRoutine, &m.orphans)
@@ -147,6 +149,7 @@ func (s *threadSet) retire() {
 	s.pace.Retire()
 	s.flight.Retire()
 	s.rights.Retire()
+	s.outbox.Clear()
 	s.executor.SawLeader()
 	if p.IsEnding() || p.Size() == 1 {
 		p.duplicates.DropAll()

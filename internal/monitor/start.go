@@ -21,6 +21,7 @@ import (
 	"tandem/internal/monitor/inputs"
 	"tandem/internal/monitor/launch"
 	"tandem/internal/monitor/load"
+	"tandem/internal/monitor/outbox"
 	"tandem/internal/monitor/pace"
 	"tandem/internal/monitor/passfd"
 	"tandem/internal/monitor/replica"
@@ -38,6 +39,7 @@ type rooms struct {
 	buffers     check.Buffers
 	limits      *execute.Limits
 	rights      rights.Run
+	outbox      outbox.Run
 	flights     inflight.Calls
 	channels    *channels.Run
 	signalCount signals.Count

@@ -7,6 +7,7 @@ import (
 	"tandem/internal/calls"
 	"tandem/internal/monitor/check"
 	"tandem/internal/monitor/filters"
+	"tandem/internal/monitor/folders"
 	"tandem/internal/monitor/replica"
 	"tandem/internal/monitor/turns"
 	"tandem/internal/tracee"
@@ -21,6 +22,10 @@ func (a surroundings) BeforeRetry() error { return a.set.futexes.AdoptOrphans() 
 
 func (a surroundings) Emulates(fd tracee.FD) bool {
 	return a.set.process.procFiles.Emulates(fd) || a.set.m.channels.Watches(a.set.Leader().ID(), fd)
+}
+
+func (a surroundings) SeesEveryWrite() bool {
+	return a.set.m.spaces.Sharing.Any() || folders.Applies(a.set.memory.Space, a.set.m.Policy)
 }
 
 func (a surroundings) HoldsFile() {
@@ -39,7 +44,7 @@ func (a surroundings) Exposure(asked check.Asked) check.Exposure {
 	switch sp := a.set.memory; {
 	case sp.IsSerial() && sp.Members() > 1 && asked.Row.Who == calls.Leader && turns.MayWait(asked.Row, &asked.Calls[0]):
 		return check.Watched
-	case sp.IsThreaded() || len(sp.Shared()) > 0:
+	case a.set.hasCompany():
 		return check.Writable
 	}
 	return check.Private

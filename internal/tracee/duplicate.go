@@ -48,6 +48,7 @@ func (d *Descriptors) Close() { _ = unix.Close(d.pidfd) }
 type Duplicate struct {
 	fd   uintptr
 	Kind FileKind
+	ID   FileID
 	// Named means a file or directory that is linked into a local file system.
 	Named bool
 }
@@ -65,6 +66,7 @@ func (d *Descriptors) Duplicate(fd FD) (Duplicate, bool) {
 func (f *FileSystems) sort(own uintptr) Duplicate {
 	var stat unix.Statx_t
 	copied := Duplicate{fd: own, Kind: f.kindOf(int(own), &stat)}
+	copied.ID = FileID{unix.Mkdev(stat.Dev_major, stat.Dev_minor), stat.Ino}
 	copied.Named = (copied.Kind == DiskFile || copied.Kind == Directory) && stat.Nlink > 0
 	if copied.Kind == Personal {
 		_ = unix.Close(int(own)) // Nothing has been written through it.
@@ -75,7 +77,7 @@ func (f *FileSystems) sort(own uintptr) Duplicate {
 func (f *FileSystems) kindOf(fd int, stat *unix.Statx_t) FileKind {
 	// An ordinary stat could wait for a server.
 	if _, _, errno := unix.RawSyscall6(unix.SYS_STATX, uintptr(fd), uintptr(unsafe.Pointer(&emptyPath)),
-		unix.AT_EMPTY_PATH|unix.AT_STATX_DONT_SYNC, unix.STATX_TYPE|unix.STATX_NLINK, uintptr(unsafe.Pointer(stat)), 0); errno != 0 {
+		unix.AT_EMPTY_PATH|unix.AT_STATX_DONT_SYNC, unix.STATX_TYPE|unix.STATX_NLINK|unix.STATX_INO, uintptr(unsafe.Pointer(stat)), 0); errno != 0 {
 		return Personal
 	}
 	const memoryDevices, null, zero, urandom = 1, 3, 5, 9

@@ -13,7 +13,7 @@ import (
 	"tandem/test/harness"
 )
 
-// unleash lets the follower of testdata/ahead.c go on.
+// unleash lets a follower go on that testdata/leash.h keeps behind.
 func (r run) unleash(program string) {
 	r.t.Helper()
 	pid := r.replica(follower)
@@ -29,28 +29,30 @@ func (r run) unleash(program string) {
 	r.t.Fatal("the follower has no leash")
 }
 
-// The test shares the offset of the program's input, and so sees how far the leader has come.
-func TestNoEffectGetsOutWhileTheLeaderIsAhead(t *testing.T) {
-	start := func(t *testing.T, name string, start harness.Starter) (r run, program string, consumed func() int64) {
-		input, err := os.Open(harness.WriteFile(t, t.TempDir(), "input", make([]byte, 4096)))
+// startOnInput starts a case with an input file before its other files. The test shares the offset of that, and so
+// sees how far the leader has come.
+func startOnInput(t *testing.T, start harness.Starter, source, name string, files ...*os.File) (r run, program string, consumed func() int64) {
+	input, err := os.Open(harness.WriteFile(t, t.TempDir(), "input", make([]byte, 4096)))
+	harness.Check(t, err)
+	t.Cleanup(func() { input.Close() })
+	command := harness.Cmd(compile(t, source), name)
+	command.Files = append([]*os.File{input}, files...)
+	return awaitQuestion(t, start(command, t)), command.Args[0], func() int64 {
+		offset, err := input.Seek(0, io.SeekCurrent)
 		harness.Check(t, err)
-		t.Cleanup(func() { input.Close() })
-		command := harness.Cmd(compile(t, "ahead"), name)
-		command.Files = []*os.File{input}
-		return awaitQuestion(t, start(command, t)), command.Args[0], func() int64 {
-			offset, err := input.Seek(0, io.SeekCurrent)
-			harness.Check(t, err)
-			return offset
-		}
+		return offset
 	}
+}
+
+func TestNoEffectGetsOutWhileTheLeaderIsAhead(t *testing.T) {
 	for _, name := range strings.Fields("same_inputs other_inputs fewer_inputs endless_inputs") {
 		for _, which := range roles {
 			t.Run(name+"/"+string(which), func(t *testing.T) {
-				native, _, _ := start(t, name, harness.Command.StartNative)
+				native, _, _ := startOnInput(t, harness.Command.StartNative, "ahead", name)
 				native.choose(leader)
 				requireHarm(t, native.answer(0))
 				harness.Repeat(t, 30, func(t *testing.T) {
-					r, program, consumed := start(t, name, harness.Command.Start)
+					r, program, consumed := startOnInput(t, harness.Command.Start, "ahead", name)
 					r.choose(which)
 					r.Await(" ready\n")
 					r.choose(follower)

@@ -9,7 +9,7 @@ type Exchange struct {
 	_                [56]byte
 	Inline           [InlineSize]byte
 
-	// Journal holds an Entry for each input that the leader has had since the last rendezvous. Each follower
+	// Journal holds an Entry for each call that the leader has had answered since the last rendezvous. Each follower
 	// has its own, which the leader cannot reach.
 	Journal [JournalSize]byte
 }
@@ -65,6 +65,9 @@ const (
 	InlineGathered
 	InlineMessage
 )
+
+// DeferredWrite is the Number of an Entry that holds nothing else. The follower must bring its call to the monitor.
+const DeferredWrite = CallLimit
 
 // An Entry is one input in a journal. A string follows it, and then the results, each up to a multiple of 8.
 type Entry struct {

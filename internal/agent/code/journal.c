@@ -16,8 +16,8 @@ static bool has_arguments(OWN const struct Entry *entry) {
 }
 
 bool replay_entry(void) {
-	word start = min(mailbox()->Replayed, JournalSize - sizeof(struct Entry));
-	OWN const struct Entry *entry = (OWN const void *)(exchange()->Journal + start);
+	word start = journal_place();
+	OWN const struct Entry *entry = entry_at(start);
 	word text = start + sizeof *entry, text_size = entry->TextSize;
 	word results = text + whole_words(text_size), results_size = entry->ResultsSize;
 	if (entry->Number != block->RAX || entry->Position != block->Position || results + results_size > JournalSize ||

@@ -48,9 +48,13 @@ static void sleep_in(uint32_t state) {
 	mailbox()->Asleep = false;
 }
 
+static bool is_behind(void) { return block->Links.Exchange && mailbox()->Replayed < mailbox()->Journaled; }
+
+static bool has_input(void) { return is_behind() && entry_at(journal_place())->Number != DeferredWrite; }
+
 /* A thread that has kept its core since its last call is ahead of the others, unless it is to be served alone. */
 static bool is_first(void) {
-	return block->KeptCore && mailbox()->Spin && !(script_index.Posters[block->RAX] & ServedAlone && mailbox()->Open != FollowerPosts);
+	return block->KeptCore && mailbox()->Spin && !is_behind() && !(script_index.Posters[block->RAX] & ServedAlone && mailbox()->Open != FollowerPosts);
 }
 
 static bool is_answered(void) {
@@ -71,12 +75,10 @@ static bool is_answered(void) {
 	}
 }
 
-static bool is_behind(void) { return block->Links.Exchange && mailbox()->Replayed < mailbox()->Journaled; }
-
-/* Returns false if the journal has got an entry meanwhile. Either this sees that, or the monitor sees the post. */
+/* Returns false if the journal has got an input meanwhile. Either this sees that, or the monitor sees the post. */
 static bool post_and_wait(void) {
 	post();
-	if (is_behind() && compare_and_swap(&mailbox()->State, MailPosted, MailEmpty))
+	if (has_input() && compare_and_swap(&mailbox()->State, MailPosted, MailEmpty))
 		return false;
 	if (is_answered()) {
 		if (block->Links.Exchange)
@@ -90,7 +92,7 @@ static bool may_post(void) { return script_index.Posters[block->RAX] & mailbox()
 
 void post_call(void) {
 	block->Signalled = false;
-	if (is_behind() || (may_post() && !post_and_wait())) {
+	if (has_input() || (may_post() && !post_and_wait())) {
 		block->KeptCore = false;
 		replay_entry();
 	}

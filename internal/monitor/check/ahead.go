@@ -10,21 +10,20 @@ import (
 // An input is the one kind of call that may be made before it is compared, and only by the monitor.
 // The comparison is then owed: whoever makes it must keep its record, for Replay.
 
-// AskedAhead reads the call of a leader that has come alone. It reports false unless that is an input.
-// The record is completed when the call is answered.
+// AskedAhead reads the call of a leader that has come alone. It reports false unless that is an input, or a
+// write that may be deferred. The record of an input is completed when the call is answered.
 func (k *Checker) AskedAhead() (Asked, *calls.Record, bool) {
 	k.asked[0] = k.set.Leader().Call()
 	row := calls.Lookup(&k.asked[0])
 	var isInput bool
-	k.record, isInput = row.NewRecord(&k.asked[0])
-	if !isInput {
-		return Asked{}, nil, false
+	if k.record, isInput = row.NewRecord(&k.asked[0]); isInput {
+		return Asked{Row: row, Calls: k.asked[:1], record: &k.record, alone: true}, &k.record, true
 	}
-	return Asked{Row: row, Calls: k.asked[:1], record: &k.record}, &k.record, true
+	return Asked{Row: row, Calls: k.asked[:1], alone: true}, nil, row.Defers()
 }
 
 // IsAhead reports whether only the leader has asked.
-func (a *Asked) IsAhead() bool { return a.record != nil }
+func (a *Asked) IsAhead() bool { return a.alone }
 
 var errAhead = errors.New("internal error: the leader was about to make a call that no follower had asked for")
 

@@ -17,7 +17,8 @@ type Asked struct {
 	Payload Payload
 	Excused *Mismatch // what a first comparison found, unless the payload is Compared
 
-	record *calls.Record // if only the leader has asked
+	alone  bool          // only the leader has asked
+	record *calls.Record // if that is for an input
 }
 
 // Payload says how the bytes of a write are treated.
@@ -148,6 +149,9 @@ type Copy struct {
 // ForMonitor copies a call into the monitor's own memory, and compares that. It returns nil if the call
 // does not fit, or if suits turns down the copy.
 func (k *Checker) ForMonitor(asked Asked, suits func(Copy) bool) (*Call, error) {
+	if asked.alone && asked.record == nil {
+		return nil, errAhead
+	}
 	b := k.buffers
 	if b.prepare(MostInMonitor) != nil {
 		return nil, nil // The leader can still make it.

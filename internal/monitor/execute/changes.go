@@ -12,6 +12,9 @@ import (
 // leader's.
 func (e *Executor) Around(c *check.Call, run func() error) error {
 	d := e.files
+	if err := e.beforeMapping(c); err != nil {
+		return err
+	}
 	if d.prepareFor(c) {
 		d.closing++
 		defer func() { d.closing-- }()

@@ -37,11 +37,15 @@ func (e *Executor) forMonitor(asked check.Asked) (*check.Call, error) {
 	if e.set.Leader().IsPosted() {
 		e.set.AnswerIsNear(true)
 	}
-	e.calls++
-	if e.isStale = e.files.held.CountCall() && e.files.limits.transfersInProcess; e.isStale || !e.mayProxy(asked) {
+	if e.countCall(); e.isStale || !e.mayProxy(asked) {
 		return nil, nil
 	}
 	return e.checker.ForMonitor(asked, e.proxy.suits)
+}
+
+func (e *Executor) countCall() {
+	e.calls++
+	e.isStale = e.files.held.CountCall() && e.files.limits.transfersInProcess
 }
 
 // RunAhead makes an input that only the leader has asked for. It returns nil if the monitor cannot, and
@@ -76,26 +80,26 @@ func (e *Executor) mayProxy(asked check.Asked) bool {
 		return false
 	}
 	// A wait for the disk holds up every set.
-	e.proxy = proxy{row: row, subject: row.Subject(made), mayWaitForDisk: e.around.IsAlone()}
+	e.proxy = proxy{row: row, subject: row.Subject(made), ahead: asked.IsAhead(), mayWaitForDisk: e.around.IsAlone()}
 	switch e.proxy.subject {
 	case calls.OnHeldFile:
 		return e.files.held.MayAnswer(tracee.FD(made.Args[0]))
 	case calls.OnPath:
 		return e.mayResolve(made)
 	case calls.OnDescriptor:
-		return e.mayUse(made, asked.IsAhead())
+		return e.mayUse(made)
 	}
 	return true
 }
 
 // mayUse is mayProxy for a call on a descriptor.
-func (e *Executor) mayUse(made *calls.Call, ahead bool) bool {
+func (e *Executor) mayUse(made *calls.Call) bool {
 	p, fd := &e.proxy, tracee.FD(made.Args[0])
 	if e.around.Emulates(fd) {
 		return false
 	}
 	var ok bool
-	if p.file, ok = e.files.duplicate(fd); !ok || !p.row.ProxiedOn(p.file.Kind) {
+	if p.file, ok = e.files.duplicate(fd); !ok || !p.row.ProxiedOn(p.file.Kind) || !p.row.Defers() && e.missesWrite(p.file, fd) {
 		return false
 	}
 	switch row, kind := p.row, p.file.Kind; {
@@ -107,7 +111,7 @@ func (e *Executor) mayUse(made *calls.Call, ahead bool) bool {
 		p.asLeader = p.mayWaitForDisk || e.files.flagsOf(fd)&(unix.O_DSYNC|unix.O_DIRECT) == 0
 		p.mayWaitForDisk = true
 		return p.asLeader && e.files.limits.anySize && e.rights.MayWrite(e.set.Leader().ID(), e.files.pid)
-	case ahead && kind == tracee.DiskFile && (made.Nr == sys.Lseek || row.Consumes() && !row.Positioned()):
+	case p.ahead && kind == tracee.DiskFile && (made.Nr == sys.Lseek || row.Consumes() && !row.Positioned()):
 		// Moving the offset would choose where another thread or process writes.
 		return e.files.flagsOf(fd)&unix.O_ACCMODE == unix.O_RDONLY
 	case row.Class == calls.Wait:

@@ -37,6 +37,7 @@ type Descriptors struct {
 	table   *tracee.Descriptors
 	files   map[tracee.FD]tracee.Duplicate
 	flags   map[tracee.FD]tracee.OpenFlags // of some of those
+	ports   map[tracee.FD]tracee.Ports     // likewise
 	held    *held.Table
 	closing int  // calls in progress that may close a descriptor
 	barred  bool // the process's threads do not have one table to themselves
@@ -64,6 +65,14 @@ func (d *Descriptors) flagsOf(fd tracee.FD) tracee.OpenFlags {
 	return d.flags[fd]
 }
 
+// portsOf returns those of a socket that duplicate has found.
+func (d *Descriptors) portsOf(fd tracee.FD) tracee.Ports {
+	if d.ports[fd] == (tracee.Ports{}) {
+		d.ports[fd] = d.files[fd].Ports()
+	}
+	return d.ports[fd]
+}
+
 // duplicate returns the monitor's descriptor for one of the leader's.
 func (d *Descriptors) duplicate(fd tracee.FD) (tracee.Duplicate, bool) {
 	if file, ok := d.held.Find(fd); ok {
@@ -87,7 +96,8 @@ func (d *Descriptors) duplicateAfresh(fd tracee.FD) (tracee.Duplicate, bool) {
 		if err != nil {
 			return tracee.Duplicate{}, false
 		}
-		d.table, d.files, d.flags = table, map[tracee.FD]tracee.Duplicate{}, map[tracee.FD]tracee.OpenFlags{}
+		d.table, d.files = table, map[tracee.FD]tracee.Duplicate{}
+		d.flags, d.ports = map[tracee.FD]tracee.OpenFlags{}, map[tracee.FD]tracee.Ports{}
 		d.limits.duplicates++
 	}
 	file, ok := d.table.Duplicate(fd)
@@ -125,6 +135,7 @@ func (d *Descriptors) Drop(fd tracee.FD) {
 		file.Close()
 		delete(d.files, fd)
 		delete(d.flags, fd)
+		delete(d.ports, fd)
 		d.limits.duplicates--
 	}
 }

@@ -11,6 +11,7 @@ import (
 	"tandem/internal/calls"
 	"tandem/internal/guest/sys"
 	"tandem/internal/monitor/check"
+	"tandem/internal/monitor/outbox"
 	"tandem/internal/monitor/replica"
 	"tandem/internal/monitor/rights"
 	"tandem/internal/tracee"
@@ -39,6 +40,8 @@ type Surroundings interface {
 	Exposure(asked check.Asked) check.Exposure
 	// Emulates reports whether a descriptor's contents differ between replicas.
 	Emulates(tracee.FD) bool
+	// SeesEveryWrite reports whether a write to a file means more than that: it may be seen in memory, or need not agree.
+	SeesEveryWrite() bool
 	// HoldsFile runs when the monitor has opened a file for the program, before it says so.
 	HoldsFile()
 	// Admit runs before each attempt of the leader's at a call. A failure stands for the attempt's result.
@@ -57,6 +60,7 @@ type Executor struct {
 	checker *check.Checker
 	files   *Descriptors
 	rights  *rights.Thread
+	outbox  *outbox.Thread
 	signals Signals
 	around  Surroundings
 	calls   uint64
@@ -76,8 +80,8 @@ type Executor struct {
 const noFD tracee.FD = -1
 
 // New returns the executor of a set.
-func New(set *replica.Set, checker *check.Checker, files *Descriptors, rights *rights.Thread, signals Signals, around Surroundings) *Executor {
-	return &Executor{set: set, checker: checker, files: files, rights: rights, signals: signals, around: around, unseenClose: noFD}
+func New(set *replica.Set, checker *check.Checker, files *Descriptors, rights *rights.Thread, outbox *outbox.Thread, signals Signals, around Surroundings) *Executor {
+	return &Executor{set: set, checker: checker, files: files, rights: rights, outbox: outbox, signals: signals, around: around, unseenClose: noFD}
 }
 
 // Outcome is how a call has ended.

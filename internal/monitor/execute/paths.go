@@ -53,7 +53,7 @@ func (e *Executor) resolve(c calls.Checked) (calls.Result, bool) {
 		return calls.Failure(errno), true
 	case errno == unix.ENOENT:
 		return calls.Failure(errno), hasValidFlags(c.Number(), rest)
-	case !p.row.ProxiedOn(found.Kind) && (found.Kind != tracee.Link || p.row.Opens()):
+	case !p.row.ProxiedOn(found.Kind) && (found.Kind != tracee.Link || p.row.Opens()), e.missesWrite(found, noFD):
 		return 0, false
 	case p.row.Opens():
 		return e.hold(path, rest[0])

@@ -17,6 +17,7 @@ type proxy struct {
 	file           tracee.Duplicate // for a path, the folder in which it starts
 	source         tracee.Duplicate // of a sendfile
 	number         tracee.FD        // for a file that it opens
+	ahead          bool             // only the leader has asked
 	asLeader       bool             // it takes the leader's credentials
 	mayWaitForDisk bool
 }

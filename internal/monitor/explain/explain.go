@@ -107,10 +107,10 @@ func (s *Scene) parted(t *replica.Thread) *report.Divergence {
 	return found
 }
 
-// strayed explains a follower that has not come for an input that the leader has had.
+// strayed explains a follower that has not come for a call that the leader has had answered.
 func (s *Scene) strayed(from *journal.Strayed) *report.Divergence {
 	t := s.Set.Threads()[from.Index]
-	found := &report.Divergence{Kind: report.Call, Syscall: from.Leaders.Nr.String(), Details: []string{check.WentAhead},
+	found := &report.Divergence{Kind: report.Call, Syscall: from.Leaders.Nr.String(), Details: []string{from.Note},
 		Summary: fmt.Sprintf("replica 0 %s, but replica %d %s", called(from.Leaders), t.Index(), s.doing(t))}
 	switch a := t.Arrival(); {
 	case a.Reason == replica.ForFault:

@@ -1,6 +1,6 @@
-// Package journal remembers the inputs that a leader has been served before its followers asked. Each
-// follower gets them in memory of its own, and checks them as it comes to them. The leader's next
-// rendezvous, and so its next effect, waits until all have.
+// Package journal remembers the calls that a leader has had answered before its followers asked. Each
+// follower gets the inputs in memory of its own, and checks them as it comes to them. It brings a deferred
+// write to the monitor. The leader's next rendezvous waits until all have caught up.
 package journal
 
 import (
@@ -15,7 +15,7 @@ import (
 	"tandem/internal/report"
 )
 
-// MostAhead is how many inputs a leader can have between two rendezvous.
+// MostAhead is how many calls a leader can have between two rendezvous.
 const MostAhead = 128
 
 // Journal is that of one set.
@@ -25,11 +25,13 @@ type Journal struct {
 	entries []entry
 	texts   []byte
 	end     agent.JournalOffset
+	writes  []int // the entries that are deferred writes, from the oldest that some follower has yet to confirm
 }
 
 // entry is the monitor's own account. Only the results are taken from a follower's journal, for that follower.
 type entry struct {
 	calls.Record
+	write      *check.Deferred // if it is no input
 	ops        agent.Count
 	start, end agent.JournalOffset
 	results    [layout.MaxReplicas][]byte
@@ -47,8 +49,33 @@ func (j *Journal) IsOpen() bool {
 	return j.set.HasMailboxes() && j.exchange(0) != nil && len(j.entries) < MostAhead
 }
 
-// HasRoom reports whether a record then fits, whatever the call returns.
-func (j *Journal) HasRoom(r *calls.Record) bool { return j.end.Fits(r.MostBytes()) }
+// HasRoom reports whether a record then fits, whatever the call returns. That of a write is nil.
+func (j *Journal) HasRoom(r *calls.Record) bool {
+	if r == nil {
+		return j.end.Fits(0)
+	}
+	return j.end.Fits(r.MostBytes())
+}
+
+// AddWrite tells the followers that they must bring a call to the monitor, which the leader made after so many ops.
+func (j *Journal) AddWrite(write *check.Deferred, ops agent.Count) {
+	e := entry{Record: calls.Record{Nr: write.Call().Nr}, write: write, ops: ops, start: j.end}
+	for _, t := range j.set.Followers() {
+		e.end = j.exchange(t.Index()).JournalWrite(j.end)
+	}
+	j.writes, j.entries, j.end = append(j.writes, len(j.entries)), append(j.entries, e), e.end
+	j.set.AwaitWrites(true)
+}
+
+// owedBy returns the first write that a follower has yet to confirm, or nil. Its own word does not count for that.
+func (j *Journal) owedBy(index int) *entry {
+	for _, i := range j.writes {
+		if e := &j.entries[i]; e.write.Awaits(index) {
+			return e
+		}
+	}
+	return nil
+}
 
 // Add gives the followers the record of a call that the leader made after so many ops.
 func (j *Journal) Add(r *calls.Record, ops agent.Count) {
@@ -61,36 +88,64 @@ func (j *Journal) Add(r *calls.Record, ops agent.Count) {
 	j.end, e.Text = e.end, j.texts[len(j.texts)-len(r.Text):]
 }
 
-// IsBehind reports whether a follower has inputs left to check.
+// IsBehind reports whether a follower has calls left to check.
 func (j *Journal) IsBehind(index int) bool {
-	return index > 0 && j.end > 0 && j.exchange(index).Replayed() < j.end
+	return index > 0 && j.end > 0 && (j.exchange(index).Replayed() < j.end || j.owedBy(index) != nil)
 }
 
-// Strayed is a follower that has not come for the leader's next input.
+// Strayed is a follower that has not come for the leader's next call.
 type Strayed struct {
 	Index   int
 	Leaders calls.Call
+	Note    string // why the leader is elsewhere
 }
 
 func (s *Strayed) Error() string { return replica.Parted(s.Index).Error() }
 
-// Replay judges a follower that is behind and has arrived, by its next input, and answers it.
+// Replay judges a follower that is behind and has arrived, by its next entry, and answers it.
 func (j *Journal) Replay(index int) error {
-	t, at := j.set.Threads()[index], j.exchange(index).Replayed()
-	i := slices.IndexFunc(j.entries, func(e entry) bool { return e.start == at })
-	if i < 0 {
+	t, e := j.set.Threads()[index], j.nextOf(index)
+	if e == nil {
 		return &report.Divergence{Kind: report.Sync, Cause: "The agent's memory is corrupt.",
-			Summary: fmt.Sprintf("replica %d has lost its place among the inputs of replica 0", index)}
+			Summary: fmt.Sprintf("replica %d has lost its place among the calls of replica 0", index)}
 	}
-	e := &j.entries[i]
-	if arrival := t.Arrival(); arrival.Reason != replica.ForCall || arrival.Call != e.Nr || t.Ops() != e.ops {
-		return &Strayed{index, e.Call()}
+	var err error
+	switch arrival := t.Arrival(); {
+	case arrival.Reason == replica.ForCall && arrival.Call == e.Nr && t.Ops() == e.ops:
+		err = j.answer(e, t)
+	case e.write != nil:
+		err = &Strayed{index, e.write.Call(), check.WasDeferred}
+	default:
+		err = &Strayed{index, e.Call(), check.WentAhead}
 	}
-	e.Results = e.results[index]
-	if err := j.checker.Replay(&e.Record, t); err != nil {
+	if err == nil {
+		j.exchange(index).SetReplayed(e.end)
+	}
+	return err
+}
+
+// nextOf returns the entry at which a follower says that it stands, unless it has skipped a write or gone back to one.
+func (j *Journal) nextOf(index int) *entry {
+	at, owed := j.exchange(index).Replayed(), j.owedBy(index)
+	i, found := slices.BinarySearchFunc(j.entries, at, func(e entry, at agent.JournalOffset) int { return int(e.start - at) })
+	if !found || owed != nil && at > owed.start || j.entries[i].write != nil && &j.entries[i] != owed {
+		return nil
+	}
+	return &j.entries[i]
+}
+
+func (j *Journal) answer(e *entry, t *replica.Thread) error {
+	if e.write == nil {
+		e.Results = e.results[t.Index()]
+		return j.checker.Replay(&e.Record, t)
+	}
+	if err := j.checker.Confirm(e.write, t); err != nil {
 		return err
 	}
-	j.exchange(index).SetReplayed(e.end)
+	if e.write.IsConfirmed() {
+		j.writes = slices.Delete(j.writes, 0, 1)
+		j.set.AwaitWrites(len(j.writes) > 0)
+	}
 	return nil
 }
 

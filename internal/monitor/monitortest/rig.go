@@ -10,6 +10,7 @@ import (
 	"tandem/internal/monitor/execute"
 	"tandem/internal/monitor/held"
 	"tandem/internal/monitor/lockstep"
+	"tandem/internal/monitor/outbox"
 	"tandem/internal/monitor/private"
 	"tandem/internal/monitor/replica"
 	"tandem/internal/monitor/rights"
@@ -46,7 +47,7 @@ func NewRig(t testing.TB, seed uint64, replicas int, policy calls.Policy) *Rig {
 	r.Signals = signals.NewProcess(0, new(signals.Count), r.tasks).NewThread(r.Set, func() {})
 	r.Checker = check.New(r.Set, &buffers)
 	r.Checker.Enter(new(check.Areas))
-	r.Executor = execute.New(r.Set, r.Checker, files, new(rights.Run).NewThread(), r.Signals, surroundings{r})
+	r.Executor = execute.New(r.Set, r.Checker, files, new(rights.Run).NewThread(), new(outbox.Run).NewProcess().NewThread(), r.Signals, surroundings{r})
 	memory := private.NewThread(r.Set, nil) // The fake programs make no private calls.
 	r.Set.Handle(&stops.Sorter{Policy: policy, Signals: r.Signals, Private: memory})
 	r.rendezvous = lockstep.New(r.Set.Task, r.Set.Threads(), r.Set, surroundings{r}, memory, lockstep.NoLead{})
@@ -169,6 +170,7 @@ type surroundings struct{ rig *Rig }
 func (s surroundings) IsAlone() bool                         { return !s.rig.Crowded }
 func (s surroundings) Exposure(check.Asked) check.Exposure   { return s.rig.Shared }
 func (surroundings) Emulates(tracee.FD) bool                 { return false }
+func (surroundings) SeesEveryWrite() bool                    { return false }
 func (surroundings) HoldsFile()                              {}
 func (surroundings) BeforeRetry() error                      { return nil }
 func (surroundings) Admit(*check.Call) (calls.Result, error) { return 0, nil }

@@ -14,11 +14,13 @@ import (
 // Released runs once the threads have been let go.
 func (t *Thread) Released() { t.released = clock() }
 
-// WentOn runs when the leader has come and been let go alone.
-func (t *Thread) WentOn() { t.released = t.arrive() }
-
-// IsSettled reports whether the threads would be released on the terms that they have.
-func (t *Thread) IsSettled() bool { return t.polled == t.deservesPolling() }
+// WentOn runs when the leader has come, and is about to be let go alone.
+func (t *Thread) WentOn() {
+	if t.released = t.arrive(); t.polled != t.deservesPolling() {
+		t.Place()
+		t.set.ChangePolling(t.ChoosePolling())
+	}
+}
 
 // ChoosePolling runs just before a release, and says whether their mailboxes will be polled.
 func (t *Thread) ChoosePolling() replica.Polling {

@@ -15,6 +15,7 @@ import (
 type terms struct {
 	mailboxes          bool // the agent takes their calls
 	holding            bool // the monitor is likely to open and close files for them
+	writesWait         bool // for the followers, so the monitor must notice when one comes
 	polling            Polling
 	allowed, withdrawn calls.Kinds // what they may do in process, and what the leader no longer may
 }
@@ -46,6 +47,13 @@ func (s *Set) Offer(allowed calls.Kinds, polling Polling) {
 // ExpectHolding says, before an Offer, whether it pays the leader to post its opens and closes.
 func (s *Set) ExpectHolding(likely bool) { s.holding = likely }
 
+// AwaitWrites says whether writes of the leader's wait for the followers.
+func (s *Set) AwaitWrites(some bool) {
+	if s.writesWait = some; s.polling == NotPolled {
+		s.offer(!s.Leader().IsRunning())
+	}
+}
+
 // Allows reports whether the threads were released with leave to make some kind of call in process.
 func (s *Set) Allows(kinds calls.Kinds) bool { return s.allowed&kinds != 0 }
 
@@ -54,6 +62,12 @@ func (s *Set) Allows(kinds calls.Kinds) bool { return s.allowed&kinds != 0 }
 func (s *Set) Withdraw(kinds calls.Kinds) {
 	s.withdrawn |= kinds
 	s.offer(!s.Leader().IsRunning())
+}
+
+// ChangePolling is Offer for a leader that is about to go on alone.
+func (s *Set) ChangePolling(polling Polling) {
+	s.polling = polling
+	s.offer(false)
 }
 
 // StopPolling tells the threads that a post will not be noticed by itself.
@@ -72,7 +86,7 @@ func (s *Set) AwaitFollowers() {
 }
 
 // offer tells the threads whether the monitor will notice a post. It always looks when the leader
-// arrives, so until then followers can post whether it polls or not.
+// arrives, so until then followers can post whether it polls or not, unless a write waits for them.
 func (s *Set) offer(leaderHere bool) {
 	if !s.mailboxes {
 		return
@@ -80,7 +94,7 @@ func (s *Set) offer(leaderHere bool) {
 	for _, t := range s.threads {
 		terms := agent.Terms{Spin: s.polling == PolledClosely, Allowed: s.allowed}
 		switch {
-		case !t.IsLeader() && (s.polling != NotPolled || !leaderHere):
+		case !t.IsLeader() && (s.polling != NotPolled || !leaderHere && !s.writesWait):
 			terms.Open = abi.FollowerPosts
 		case s.polling != NotPolled && s.holding:
 			terms.Open = abi.HolderPosts
@@ -113,7 +127,10 @@ func (t *Thread) takePost() {
 		return
 	}
 	// A leader may be served alone. If it is not, AwaitFollowers tells it so.
-	how, alone := abi.MailServed, t.IsLeader() && calls.GoesAhead(t.ABI().Call(t.mailbox().Peek()))
+	how, alone := abi.MailServed, t.set.writesWait
+	if t.IsLeader() {
+		alone = calls.GoesAhead(t.ABI().Call(t.mailbox().Peek()))
+	}
 	if t.set.ring.Exchange(t.index).Fetch(); !alone && slices.ContainsFunc(t.set.threads, func(other *Thread) bool { return other != t && other.IsRunning() }) {
 		how = abi.MailClaimed
 	}

@@ -1,10 +1,7 @@
 // Stands in for a hijacked replica while the leader has its inputs before the follower asks.
-#include "cases.h"
+#include "leash.h"
 
 enum { INPUT = 3, SEEN = 10, WARM_UP = 1000 };
-
-// The follower computes until the test changes this.
-static volatile char leash[] = "the follower waits";
 
 static void take(int count, int size) {
 	char bytes[2];
@@ -19,8 +16,7 @@ static void part_ways(int count, int size) {
 	for (int i = 0; i < WARM_UP; i++)
 		CHECK(lseek(INPUT, 0, SEEK_SET) == 0);
 	say("set\n");
-	while (is_late && *leash)
-		continue;
+	stay_behind_if(is_late);
 	if (is_hijacked) {
 		take(count, size);
 		mark();

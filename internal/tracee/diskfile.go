@@ -1,0 +1,33 @@
+package tracee
+
+import (
+	"unsafe"
+
+	"golang.org/x/sys/unix"
+)
+
+// FileID tells a file from all others that are open.
+type FileID struct{ device, inode uint64 }
+
+// Slack returns how many bytes can be added to a disk file within its last block, for which neither the
+// disk nor a quota needs more room. It is zero unless the next write goes there, and the disk is far from full.
+func (d Duplicate) Slack(appends bool) uint64 {
+	const ample, largestBlock = 256 << 20, 4096
+	var stat unix.Stat_t
+	var system unix.Statfs_t
+	if unix.Fstat(int(d.fd), &stat) != nil || !appends && d.Call(unix.SYS_LSEEK, Args{2: unix.SEEK_CUR}) != stat.Size ||
+		unix.Fstatfs(int(d.fd), &system) != nil || system.Bsize <= 0 || system.Bavail*uint64(system.Bsize) < ample {
+		return 0
+	}
+	block := min(system.Bsize, largestBlock)
+	return uint64((block - stat.Size%block) % block)
+}
+
+// Write is for a file that has no reader to wait for.
+func (d Duplicate) Write(bytes []byte) (int, unix.Errno) {
+	written, _, errno := unix.RawSyscall(unix.SYS_WRITE, d.fd, uintptr(unsafe.Pointer(&bytes[0])), uintptr(len(bytes)))
+	if errno != 0 {
+		return 0, errno
+	}
+	return int(written), 0
+}

@@ -133,6 +133,9 @@ func field(at calls.Place) uint8 {
 // This fails to compile if a script's structures outgrow the agent's copy.
 const _ = uint(unsafe.Sizeof(block.Structure) - calls.MaxStructure)
 
+// This fails to compile unless the agent and the table mean the same bit.
+var _ [abi.MayDiscard]byte = [calls.Discards]byte{}
+
 // CallHook returns the hook that has a replica's thread take calls in process.
 func CallHook(replica int, gate mem.Addr) mem.Addr {
 	if replica > 0 {

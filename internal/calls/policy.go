@@ -24,15 +24,17 @@ const (
 	Scheduling                   // yield, and private futexes
 	Masks                        // the signal mask
 	Transfers                    // reads, writes and waits on open descriptors
+	// Discards give the kernel back pages of anonymous memory. They have no script: each replica makes its own, unseen by the others.
+	Discards
 )
 
 // InProcess returns the kinds of calls that the policy leaves to the replicas.
 func (p Policy) InProcess() Kinds {
 	switch p {
 	case Balanced:
-		return Queries | Scheduling | Masks
+		return Queries | Scheduling | Masks | Discards
 	case Fast:
-		return Queries | Scheduling | Masks | Transfers
+		return Queries | Scheduling | Masks | Discards | Transfers
 	}
 	return 0
 }

@@ -43,6 +43,9 @@ const (
 	zonesEnd   = partitionSize - baseSpread
 )
 
+// HiddenEnd is above every gate, and all that Hide chooses.
+const HiddenEnd mem.Addr = partitionSize
+
 // SharedSize is the size of the zone that holds memory shared between processes.
 const SharedSize = breakZone - sharedZone
 
@@ -206,7 +209,7 @@ func (l *Layout) Hide(size uint64) []mem.Addr {
 			continue
 		}
 		for at[r] == 0 || l.reserved.overlaps(mem.Span(at[r], size)) {
-			at[r] = mem.Addr(hiddenFloor + l.jitter(partitionSize-hiddenFloor-size))
+			at[r] = mem.Addr(hiddenFloor + l.jitter(uint64(HiddenEnd)-hiddenFloor-size))
 		}
 		l.reserved.add(mem.Span(at[r], size))
 	}

@@ -68,6 +68,12 @@ func (o Own) clone() Own {
 // Heap is the range in which the break may move.
 func (o *Own) Heap() mem.Range { return o.heap }
 
+// Anonymous is the range in which mappings are placed that have no hint.
+func (o *Own) Anonymous() mem.Range { return o.zone.Range }
+
+// IsAllPrivate reports whether that holds nothing that the replicas had to agree on.
+func (o *Own) IsAllPrivate() bool { return !o.agreed.overlaps(o.zone.Range) }
+
 // Covers reports whether a range lies where the replica keeps such memory.
 func (o *Own) Covers(r mem.Range) bool {
 	return r.Start < r.End && (o.zone.Covers(r) || o.lane.Covers(r) || o.heap.Covers(r))

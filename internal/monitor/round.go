@@ -100,7 +100,7 @@ func (s *threadSet) runRoutine() (replica.Reason, error) {
 
 // allowedKinds returns the calls that the threads may make in process until their next rendezvous.
 func (s *threadSet) allowedKinds() calls.Kinds {
-	kinds := s.m.Policy.InProcess() &^ s.filters.Reserved() &^ s.turn.Reserved()
+	kinds := s.m.Policy.InProcess() &^ s.filters.Reserved() &^ s.turn.Reserved() &^ s.private.Reserved()
 	if _, held := s.signals.Held(); held {
 		kinds &^= calls.Masks // The kernel's mask is not the program's.
 	}

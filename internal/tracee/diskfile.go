@@ -13,6 +13,9 @@ type FileID struct{ device, inode uint64 }
 // disk nor a quota needs more room. It is zero unless the next write goes there, and the disk is far from full.
 func (d Duplicate) Slack(appends bool) uint64 {
 	const ample, largestBlock = 256 << 20, 4096
+	if !d.Named && d.mayBeSealed() {
+		return 0
+	}
 	var stat unix.Stat_t
 	var system unix.Statfs_t
 	if unix.Fstat(int(d.fd), &stat) != nil || !appends && d.Call(unix.SYS_LSEEK, Args{2: unix.SEEK_CUR}) != stat.Size ||
@@ -21,6 +24,12 @@ func (d Duplicate) Slack(appends bool) uint64 {
 	}
 	block := min(system.Bsize, largestBlock)
 	return uint64((block - stat.Size%block) % block)
+}
+
+// mayBeSealed reports whether the file is a memfd whose writes fail, or can be made to.
+func (d Duplicate) mayBeSealed() bool {
+	seals := d.Call(unix.SYS_FCNTL, Args{1: unix.F_GET_SEALS})
+	return seals >= 0 && seals != unix.F_SEAL_SEAL
 }
 
 // Write is for a file that has no reader to wait for.

@@ -65,7 +65,20 @@ func TestHeapsThatDriftAmongThreadsAreNamed(t *testing.T) {
 }
 
 func TestASignalReachesALoopOfPrivateCalls(t *testing.T) {
-	harness.Repeat(t, soakRuns, func(t *testing.T) { harness.Program(t, "honest", "only_mappings").Run(t).Finished() })
+	for _, name := range []string{"only_mappings", "only_discards"} {
+		t.Run(name, func(t *testing.T) {
+			harness.Repeat(t, soakRuns, func(t *testing.T) { harness.Program(t, "honest", name).Run(t).Finished() })
+		})
+	}
+}
+
+func TestThreadsGiveBackPagesWithoutTheMonitor(t *testing.T) {
+	const discards = 10_000
+	harness.Repeat(t, soakRuns, func(t *testing.T) {
+		r := harness.Program(t, "honest", "discarding_threads").Run(t).Finished().Silent()
+		seen := r.Report().Stats.CallsMonitored
+		r.Require((seen >= discards) == (harness.Policy() == "strict"), "the monitor saw %d calls", seen)
+	})
 }
 
 func stoppedInTime(r harness.Result) harness.Divergence {

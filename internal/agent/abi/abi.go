@@ -139,6 +139,10 @@ type Block struct {
 	Now                    [2]uint64 // a timespec
 
 	KeptCore uint64 // it has not yielded since it posted its last call
+
+	// The replica's anonymous memory, whose pages it may discard by itself.
+	AnonymousStart, AnonymousEnd mem.Addr
+	Discarded                    uint64 // the position at which it last did
 }
 
 // Hooks are where trampolines enter the agent.

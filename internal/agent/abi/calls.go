@@ -55,6 +55,9 @@ const (
 	StepEnd
 )
 
+// MayDiscard is the bit in Mailbox.Allowed that lets a thread give back pages.
+const MayDiscard = 1 << 4
+
 // MaxSteps bounds the records that a script makes without a look at the room in the ring.
 const MaxSteps = 48
 

@@ -33,6 +33,8 @@
 #define FUTEX_WAIT 0
 #define FUTEX_WAKE 1
 #define FUTEX_PRIVATE 128
+#define MADV_DONTNEED 4
+#define MADV_FREE 8
 #define SIG_BLOCK 0
 #define SIG_UNBLOCK 1
 #define EINTR 4

@@ -6,6 +6,7 @@
 #endif
 
 #define SYS_sched_yield 24
+#define SYS_madvise 28
 #define SYS_futex 202
 #define SYS_clock_gettime 228
 

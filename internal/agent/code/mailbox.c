@@ -90,9 +90,23 @@ static bool post_and_wait(void) {
 
 static bool may_post(void) { return script_index.Posters[block->RAX] & mailbox()->Open && !block->Attention; }
 
+/*
+ * Reports whether the call gives back pages that are the replica's own business. That leaves no record, so it
+ * is no place to take a signal. A loop with no other such place must come to the monitor.
+ */
+static bool is_own_discard(void) {
+	uint32_t advice = arg(2);
+	return block->RAX == SYS_madvise && mailbox()->Allowed & MayDiscard && block->Position != block->Discarded &&
+	       (advice == MADV_DONTNEED || advice == MADV_FREE) &&
+	       block->AnonymousStart <= arg(0) && arg(0) < block->AnonymousEnd && arg(1) <= block->AnonymousEnd - arg(0);
+}
+
 void post_call(void) {
 	block->Signalled = false;
-	if (has_input() || (may_post() && !post_and_wait())) {
+	if (is_own_discard()) {
+		block->Discarded = block->Position;
+		complete_call(advise(arg(0), arg(1), arg(2)));
+	} else if (has_input() || (may_post() && !post_and_wait())) {
 		block->KeptCore = false;
 		replay_entry();
 	}

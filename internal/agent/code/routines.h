@@ -19,6 +19,9 @@ __attribute__((cold)) void futex_wait_for_ring(OWN const void *place, uint32_t v
 
 void yield(void);
 
+/* Makes a madvise at the gate. */
+signed_word advise(word at, word size, word advice);
+
 /*
  * Leader: makes a call at the gate, with the program's arguments but for the second. If the monitor
  * wants the thread, it abandons the call instead of returning.

@@ -36,6 +36,11 @@ ROUTINE futex_wait_for_ring
 	FUTEX ring_timeout
 	END_ROUTINE
 
+ROUTINE advise
+	SAVE_CALL_REGISTERS
+	THROUGH_GATE SYS_madvise
+	END_ROUTINE
+
 ROUTINE yield
 	THROUGH_GATE SYS_sched_yield
 end_routine:

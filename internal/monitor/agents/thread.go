@@ -147,9 +147,11 @@ func (t *Thread) attach(threads replica.Group, mode agent.Mode) (err error) {
 
 func (t *Thread) firstBlock(thread *replica.Thread) abi.Block {
 	m, r := t.memory, thread.Index()
+	anonymous := m.space.Layout.Own(r).Anonymous()
 	block := abi.Block{
-		Hooks: m.hooks(thread, agent.Idle),
-		Links: m.space.Settings.Agent.Links(m.privateOf(thread), m.windowOf(thread), r, t.slot, t.Identity(), m.space.Layout.SharedBase(r)),
+		Hooks:          m.hooks(thread, agent.Idle),
+		Links:          m.space.Settings.Agent.Links(m.privateOf(thread), m.windowOf(thread), r, t.slot, t.Identity(), m.space.Layout.SharedBase(r)),
+		AnonymousStart: anonymous.Start, AnonymousEnd: anonymous.End,
 	}
 	if len(t.set.Followers()) == 0 {
 		block.Limit = math.MaxUint64 // It need never look for room in its ring.

@@ -107,6 +107,9 @@ func (t *Thread) enter(c execute.Call, inner *sandbox.Sandbox, flags uint32) err
 			entered.reserved |= script.Kind
 		}
 	}
+	if !entered.maySkip(c.Leader().ABI(), sys.Madvise) {
+		entered.reserved |= calls.Discards
+	}
 	result, err := t.narrowGate(c, entered, flags&syncFlags)
 	if err != nil {
 		return err

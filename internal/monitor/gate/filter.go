@@ -11,6 +11,7 @@ import (
 	"tandem/internal/calls"
 	"tandem/internal/guest"
 	"tandem/internal/guest/sys"
+	"tandem/internal/layout"
 	"tandem/internal/mem"
 	"tandem/internal/tracee"
 )
@@ -22,6 +23,7 @@ const (
 	dataPC     = 8
 	dataArg0   = 16
 	dataArg1   = 24
+	dataArg2   = 32
 )
 
 // Admits reports whether the leader's gate admits a script's call by its number. It never does for a
@@ -40,13 +42,29 @@ func Admitted(policy calls.Policy) (admitted []calls.Number) {
 	return admitted
 }
 
+// Admission is what a replica's gate admits beyond the agent's own calls.
+type Admission struct {
+	Numbers []calls.Number
+	// Discards admits MADV_DONTNEED and MADV_FREE, above all of tandem's memory. They would blank a sealed copy.
+	Discards bool
+}
+
+// AdmissionOf returns that of the leader or of a follower.
+func AdmissionOf(policy calls.Policy, isLeader bool) Admission {
+	admitted := Admission{Discards: policy.InProcess()&calls.Discards != 0}
+	if isLeader {
+		admitted.Numbers = Admitted(policy)
+	}
+	return admitted
+}
+
 // Filter returns a seccomp program that hands every call to the tracer, but for the agent's:
-// futex waits and wakes, a yield, a read of the monotonic clock and the admitted numbers, from the one
+// futex waits and wakes, a yield, a read of the monotonic clock and what is admitted, from the one
 // instruction that ends at gate.
 //
 // A call through another interface than the program's raises SIGSYS instead, if it comes from above 4 GiB.
 // So the tracer need not ask at each stop which interface was used, unless the code is below that.
-func Filter(abi *guest.ABI, gate mem.Addr, admitted []calls.Number) ([]byte, error) {
+func Filter(abi *guest.ABI, gate mem.Addr, admitted Admission) ([]byte, error) {
 	trace := bpf.RetConstant{Val: unix.SECCOMP_RET_TRACE}
 	allow := bpf.RetConstant{Val: unix.SECCOMP_RET_ALLOW}
 	load := func(offset uint32) bpf.Instruction { return bpf.LoadAbsolute{Off: offset, Size: 4} }
@@ -59,8 +77,17 @@ func Filter(abi *guest.ABI, gate mem.Addr, admitted []calls.Number) ([]byte, err
 	require(dataPC, uint32(gate))
 	require(dataPC+4, uint32(gate>>32))
 	add(load(dataNumber))
-	for _, number := range append([]calls.Number{sys.SchedYield}, admitted...) {
+	for _, number := range append([]calls.Number{sys.SchedYield}, admitted.Numbers...) {
 		add(bpf.JumpIf{Val: abi.Register(number), SkipFalse: 1}, allow)
+	}
+	if admitted.Discards {
+		add(bpf.JumpIf{Val: abi.Register(sys.Madvise), SkipFalse: 8},
+			load(dataArg0+4),
+			bpf.JumpIf{Cond: bpf.JumpLessThan, Val: uint32(layout.HiddenEnd >> 32), SkipTrue: 4},
+			bpf.JumpIf{Cond: bpf.JumpGreaterThan, Val: uint32(abi.UserLimit >> 32), SkipTrue: 3}, // The kernel may ignore high bits.
+			load(dataArg2),
+			bpf.JumpIf{Val: unix.MADV_DONTNEED, SkipTrue: 2}, bpf.JumpIf{Val: unix.MADV_FREE, SkipTrue: 1},
+			trace, allow)
 	}
 	add(bpf.JumpIf{Val: abi.Register(sys.ClockGettime), SkipFalse: 4})
 	require(dataArg0, unix.CLOCK_MONOTONIC)

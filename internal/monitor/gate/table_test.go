@@ -10,6 +10,7 @@ import (
 	"tandem/internal/calls"
 	"tandem/internal/guest"
 	"tandem/internal/guest/sys"
+	"tandem/internal/layout"
 	"tandem/internal/mem"
 	"tandem/internal/sandbox"
 	"tandem/internal/tracee"
@@ -21,7 +22,7 @@ type noMemory struct{}
 func (noMemory) Read(mem.Addr, []byte) int  { return 0 }
 func (noMemory) Write(mem.Addr, []byte) int { return 0 }
 
-func kernelFilter(t *testing.T, admitted []calls.Number) *sandbox.Sandbox {
+func kernelFilter(t *testing.T, admitted Admission) *sandbox.Sandbox {
 	t.Helper()
 	raw, err := Filter(guest.AMD64, testGate, admitted)
 	program := make(sandbox.Program, len(raw)/unix.SizeofSockFilter)
@@ -57,14 +58,31 @@ func agentNeeds(c *calls.Call, row *calls.Row) bool {
 		slices.ContainsFunc(waitsAndWakes, func(name string) bool { return row.Command == name || row.Command == name+"_PRIVATE" })
 }
 
+func TestOnlyTheProgramsPagesCanBeDiscarded(t *testing.T) {
+	const hiddenEnd = uint64(layout.HiddenEnd)
+	for _, policy := range calls.Policies {
+		for _, isLeader := range []bool{true, false} {
+			filter := kernelFilter(t, AdmissionOf(policy, isLeader))
+			for at, isPrograms := range map[uint64]bool{0: false, hiddenEnd - mem.PageSize: false, hiddenEnd: true, 1 << 46: true, 1<<60 | 1<<41: false} {
+				for advice := range uint64(128) {
+					c := &calls.Call{Nr: sys.Madvise, Args: tracee.Args{at, mem.PageSize, advice}, Mem: noMemory{}}
+					want := isPrograms && policy != calls.Strict && (advice == unix.MADV_DONTNEED || advice == unix.MADV_FREE)
+					if filter.Judge(guest.AMD64, c, testGate).Allows() != want || filter.Judge(guest.AMD64, c, testGate+2).Allows() {
+						t.Errorf("%s: madvise%#x: want allowed = %t, and only at the gate", policy, c.Args[:3], want)
+					}
+				}
+			}
+		}
+	}
+}
+
 func TestFilterAgreesWithTheTable(t *testing.T) {
-	follower := kernelFilter(t, nil)
 	for policy, classes := range map[calls.Policy][]calls.Class{
 		calls.Strict:   nil,
 		calls.Balanced: {calls.Local},
 		calls.Fast:     {calls.Local, calls.Input, calls.Output, calls.Wait},
 	} {
-		leader := kernelFilter(t, Admitted(policy))
+		leader, follower := kernelFilter(t, AdmissionOf(policy, true)), kernelFilter(t, AdmissionOf(policy, false))
 		for c := range everyCall {
 			row := calls.Lookup(c)
 			listed := slices.ContainsFunc(calls.Scripts(), func(s calls.Script) bool { return s.Row == row && policy.InProcess()&s.Kind != 0 })

@@ -105,13 +105,10 @@ func survey(t replica.Stopped) (own found, err error) {
 // Confine applies the settings that one of a run's first threads, and all its descendants, keep.
 func Confine(t replica.Stopped, policy calls.Policy) error {
 	steps := []replica.Request{replica.Call(sys.Prctl, unix.PR_SET_PDEATHSIG, 0), replica.Call(sys.Prctl, unix.PR_SET_NO_NEW_PRIVS, 1)}
-	var admitted []calls.Number
-	if t.IsLeader() {
-		admitted = gate.Admitted(policy)
-	} else {
+	if !t.IsLeader() {
 		steps = append(steps, replica.Call(sys.CloseRange, uint64(passfd.FollowersEnd)+1, math.MaxUint32))
 	}
-	filter, err := gate.Filter(t.ABI(), t.Entry(agent.GateEnd), admitted)
+	filter, err := gate.Filter(t.ABI(), t.Entry(agent.GateEnd), gate.AdmissionOf(policy, t.IsLeader()))
 	if err != nil {
 		return err
 	}

@@ -34,7 +34,7 @@ func (r *Run) slackOf(to Target) uint64 {
 		return MostPerConnection
 	case kind == tracee.PlainDevice && writable:
 		return math.MaxUint64
-	case kind != tracee.DiskFile || !writable || !to.File.Named || to.Flags&(unix.O_DSYNC|unix.O_DIRECT) != 0 || r.mapped.mayHave(to.File.ID):
+	case kind != tracee.DiskFile || !writable || to.Flags&(unix.O_DSYNC|unix.O_DIRECT) != 0 || r.mapped.mayHave(to.File.ID):
 		return 0
 	case latest == nil:
 		return to.File.Slack(appends)

@@ -41,6 +41,14 @@ func (p *Thread) IsPrivate(t replica.Stopped) bool {
 	return private && p.space().PrivateMemory && p.filters.Allow(t)
 }
 
+// Reserved returns the kinds of call that the threads must not make in process.
+func (p *Thread) Reserved() calls.Kinds {
+	if p.space().Layout.Own(0).IsAllPrivate() {
+		return 0
+	}
+	return calls.Discards // Some pages may hold patches.
+}
+
 // Meet implements lockstep.Private.
 func (p *Thread) Meet() bool { return !p.space().GrowsApart() }
 

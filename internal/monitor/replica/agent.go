@@ -57,7 +57,7 @@ func (s *Set) LeaderLeaves() {
 // LeaderGoesOn is LeaderLeaves for a leader that goes on alone. A follower may have given up waiting for
 // its next call's record, so the leader must bring that call to the monitor too.
 func (s *Set) LeaderGoesOn() {
-	s.Withdraw(s.allowed)
+	s.Withdraw(s.allowed &^ calls.Discards)
 	s.LeaderLeaves()
 }
 

@@ -103,6 +103,8 @@ func (s *Set) offer(leaderHere bool) {
 		}
 		if t.IsLeader() {
 			terms.Allowed &^= s.withdrawn
+		} else {
+			terms.Allowed &^= s.withdrawn & calls.Discards // They have no record to go by.
 		}
 		t.mailbox().Offer(terms)
 	}

@@ -257,6 +257,36 @@ CASE(forked) {
 }
 
 // The replicas are alike here, but a signal has nothing but private calls to be taken at.
+CASE(only_discards) {
+	char *page = map_pages(1, RW);
+	start_agent();
+	tick_every(1000);
+	long rounds = 0;
+	for (; !ticks; rounds++)
+		OK(madvise(page, PAGE, MADV_DONTNEED));
+	block(SIGALRM);
+	dprintf(open_marker(), "%ld\n", rounds);
+}
+
+static void *discard_often(void *pages) {
+	for (volatile char *first = pages; first[PAGE] < 100; first[PAGE]++)
+		for (int i = 0; i < 50; i++) {
+			*first = 1;
+			sync_op();
+			CHECK(madvise(pages, PAGE, MADV_DONTNEED) == 0 && *first == 0);
+		}
+	sync_op();
+	CHECK(madvise((char *)pages + 1, PAGE, MADV_DONTNEED) == -1 && errno == EINVAL);
+	return NULL;
+}
+
+CASE(discarding_threads) {
+	tick_every(1000);
+	pthread_t first = spawn(discard_often, (intptr_t)map_pages(2, RW)), second = spawn(discard_often, (intptr_t)map_pages(2, RW));
+	join(first);
+	join(second);
+}
+
 CASE(only_mappings) {
 	tick_every(1000);
 	long rounds = 0;

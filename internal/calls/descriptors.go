@@ -1,6 +1,8 @@
 package calls
 
 import (
+	"golang.org/x/sys/unix"
+
 	"slices"
 
 	"tandem/internal/guest/sys"
@@ -40,4 +42,12 @@ func (r *Row) MayMakeDescriptor(nr Number) bool {
 		return false
 	}
 	return r.Class == Effect && r.Who != Absent
+}
+
+// AsksForSIGIO reports whether a call has its descriptor raise signals, which a mere read or write can then do.
+func (c *Call) AsksForSIGIO() bool {
+	const fioasync = 0x5452
+	command := uint32(c.Args[1])
+	return c.Nr == sys.Fcntl && (command == unix.F_NOTIFY || command == unix.F_SETFL && c.Args[2]&unix.O_ASYNC != 0) ||
+		c.Nr == sys.Ioctl && command == fioasync
 }

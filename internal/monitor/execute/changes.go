@@ -29,6 +29,9 @@ func (e *Executor) Around(c *check.Call, run func() error) error {
 // prepareFor notes what a call will mean for those that the monitor makes itself. It reports whether
 // the call may close a descriptor.
 func (d *Descriptors) prepareFor(c *check.Call) (closes bool) {
+	if c.Of(0).AsksForSIGIO() {
+		d.noteSignalling(tracee.FD(c.Args()[0]))
+	}
 	threaded := c.Set().Process().Size() > 1
 	switch args := c.Args(); c.Nr() {
 	case sys.Close:
@@ -52,6 +55,23 @@ func (d *Descriptors) prepareFor(c *check.Call) (closes bool) {
 		d.limits.signalFDs = true
 	}
 	return false
+}
+
+// noteSignalling leaves to the leader all writes that could make a descriptor raise a signal. That must be
+// taken before the call returns, and a thread that has posted its call would not notice it in time.
+func (d *Descriptors) noteSignalling(fd tracee.FD) {
+	switch file, known := d.duplicate(fd); {
+	case !known:
+		d.limits.signalling = [...]bool{tracee.DiskFile: true, tracee.Pipe: true, tracee.NetworkSocket: true}
+	case file.Kind == tracee.Directory || file.Kind == tracee.Anonymous: // It may watch files.
+		d.limits.signalling[tracee.DiskFile] = true
+	case file.Kind == tracee.Pipe || file.Kind == tracee.NetworkSocket:
+		d.limits.signalling[file.Kind] = true
+	}
+}
+
+func (l *Limits) maySignal(kind tracee.FileKind) bool {
+	return int(kind) < len(l.signalling) && l.signalling[kind]
 }
 
 // LeaveClose reports whether a call closes a file for which that cannot fail. If so it answers the

@@ -103,6 +103,8 @@ func (e *Executor) mayUse(made *calls.Call) bool {
 		return false
 	}
 	switch row, kind := p.row, p.file.Kind; {
+	case row.Class == calls.Output && e.files.limits.maySignal(kind):
+		return false
 	case made.Nr == sys.Sendfile:
 		p.source, ok = e.files.duplicate(tracee.FD(made.Args[1]))
 		return ok && p.source.Kind == tracee.DiskFile && !e.around.Emulates(tracee.FD(made.Args[1]))

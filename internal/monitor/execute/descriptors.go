@@ -14,6 +14,7 @@ type Limits struct {
 	duplicates, spare int  // how many descriptors it holds for that, and may
 	anySize           bool // it has no limit on file size
 	signalFDs         bool
+	signalling        [tracee.NetworkSocket + 1]bool // the kinds of file to which a write may raise SIGIO
 	// transfersInProcess means that a held file keeps reads and writes from a quicker way.
 	transfersInProcess bool
 	systems            tracee.FileSystems

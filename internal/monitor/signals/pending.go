@@ -24,15 +24,11 @@ func (c *Count) Add() { c.sent++ }
 
 // AddCall runs after each call. The sender of a signal goes on only once it has been counted.
 func (c *Count) AddCall(made *calls.Call) {
-	switch command := uint32(made.Args[1]); made.Nr {
+	switch made.Nr {
 	case sys.Kill, sys.Tkill, sys.Tgkill, sys.RtSigqueueinfo, sys.RtTgsigqueueinfo, sys.PidfdSendSignal:
 		c.Add()
-	case sys.Fcntl:
-		c.async = c.async || command == unix.F_NOTIFY || command == unix.F_SETFL && made.Args[2]&unix.O_ASYNC != 0
-	case sys.Ioctl:
-		const fioasync = 0x5452
-		c.async = c.async || command == fioasync
 	}
+	c.async = c.async || made.AsksForSIGIO()
 }
 
 // NeedsStop reports whether the threads may have to take a signal at the call that they have come for.

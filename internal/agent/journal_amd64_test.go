@@ -87,3 +87,20 @@ func TestJournalAgreesWithTheMonitor(t *testing.T) {
 		t.Errorf("%d were taken, and %d refused", taken, refused)
 	}
 }
+
+func TestAFollowerBringsADeferredWriteToTheMonitor(t *testing.T) {
+	forEachSeed(t, func(m *machine, c chance) {
+		m.reset(c.position(), Terms{})
+		m.equip()
+		exchange := m.ring.Exchange(1)
+		exchange.JournalWrite(0)
+		made := calls.Call{Nr: pick[calls.Number](c, unix.SYS_WRITE, unix.SYS_READ, abi.DeferredWrite), Mem: m.data[1]}
+		follower := m.enter(1, made, c.Rand)
+		for follower.canRun() {
+			follower.step()
+		}
+		if follower.verdict != toMonitor || exchange.Replayed() != 0 {
+			t.Fatalf("%s %s, and the journal is at %d", made.Nr, follower.verdict, exchange.Replayed())
+		}
+	})
+}

@@ -16,6 +16,7 @@ type Deferred struct {
 	copied   calls.Call
 	buffers  []mem.Range // in the stage
 	length   uint64
+	flags    uint64
 	awaiting uint64 // a bit for each follower
 }
 
@@ -28,7 +29,7 @@ const (
 // Defer copies a write into the start of room. It reports false unless that is some readable bytes, and nothing more.
 func (k *Checker) Defer(asked Asked, into *Deferred, room []byte) bool {
 	d, checker, abi := into, &k.buffers.checker, k.set.Process().ABI()
-	d.row, d.length = asked.Row, 0
+	d.row, d.length, d.flags = asked.Row, 0, 0
 	d.stage.Sealed.Range, d.stage.Sealed.Bytes = mem.Span(deferredAt, uint64(len(room))), room
 	d.copied = checker.Stage(d.row, asked.Calls[0], &d.stage, calls.Everything)
 	if !d.stage.Fits() || d.stage.Faulty || calls.Lookup(&d.copied) != d.row || checker.CarriesMore(d.row, &d.copied) {
@@ -48,6 +49,9 @@ func (k *Checker) Defer(asked Asked, into *Deferred, room []byte) bool {
 		}
 		d.buffers, d.length = append(d.buffers, buffer), d.length+buffer.Size()
 	}
+	if register, ok := d.row.MessageFlags(); ok {
+		d.flags = d.copied.Args[register] & unix.MSG_MORE
+	}
 	d.awaiting = 1<<len(k.set.Threads()) - 2
 	return d.length > 0
 }
@@ -65,12 +69,7 @@ func (d *Deferred) Row() *calls.Row { return d.row }
 func (d *Deferred) Call() calls.Call { return d.copied }
 
 // SendFlags are those that bear on how its bytes travel.
-func (d *Deferred) SendFlags() uint64 {
-	if register, ok := d.row.MessageFlags(); ok {
-		return d.copied.Args[register] & unix.MSG_MORE
-	}
-	return 0
-}
+func (d *Deferred) SendFlags() uint64 { return d.flags }
 
 // Awaits reports whether a follower has yet to ask for it.
 func (d *Deferred) Awaits(index int) bool { return d.awaiting&(1<<index) != 0 }

@@ -45,6 +45,22 @@ func TestSignalKillsDuringAFirstScan(t *testing.T) {
 	r.Require(!strings.Contains(r.Stdout, "scanned") && !finished(), "want it to end before the scan has")
 }
 
+func TestAFileThatReadsTheCounterIsPatchedAlone(t *testing.T) {
+	library := harness.Compile(t, "testdata/programs/large_library.c", "-shared", "-fPIC")
+	command := harness.Cmd(harness.Compile(t, "testdata/programs/counter_then_threads.c", "-Wl,--no-as-needed", library))
+	for _, agent := range []string{"secure-woc", "serial"} {
+		t.Run(agent, func(t *testing.T) {
+			harness.Repeat(t, 20, func(t *testing.T) {
+				trace := filepath.Join(t.TempDir(), "trace")
+				command.Env = []string{"XDG_CACHE_HOME=" + t.TempDir()}
+				r := command.With("--agent", agent, "--trace", trace).Run(t).Finished()
+				stops := strings.Count(harness.ReadFile(t, trace), "rdtsc")
+				r.Require(stops < 500, "%d of its 5000 reads stopped for the monitor", stops)
+			})
+		})
+	}
+}
+
 func TestRunFindsAllInACacheThatIsFilledAhead(t *testing.T) {
 	harness.IgnoresPolicy(t)
 	cache, program := t.TempDir(), harness.Compile(t, "testdata/threads/cond.c")

@@ -118,9 +118,10 @@ func (s *threadSet) supplyInput() error {
 	if err != nil {
 		return err
 	}
+	at := threads.Leader().PC()
 	agentCould, err := s.m.inputs.Supply(threads)
 	if agentCould {
-		s.agent.CountInput()
+		s.agent.CountInput(at)
 	}
 	return err
 }

@@ -3,6 +3,9 @@ package agents
 import (
 	"tandem/internal/agent"
 	"tandem/internal/calls"
+	"tandem/internal/mem"
+	"tandem/internal/monitor/replica"
+	"tandem/internal/monitor/space"
 )
 
 // Patching has a cost, so a program with one thread must first show that the agent would save it more.
@@ -16,6 +19,8 @@ const (
 	// First scans of more than freeScan wait for a further stop for each bytesPerStop, which take about as long.
 	// A short run would otherwise start on a huge library each time, and end before the result was kept.
 	freeScan, bytesPerStop = 16 << 20, 1 << 10
+	// Meanwhile a file of up to smallFile is patched alone, if it reads the counter often.
+	smallFile = 2 << 20
 )
 
 // demand is what a space has done through the monitor that the agent could have done.
@@ -25,6 +30,9 @@ type demand struct {
 	// only makes it faster.
 	wantsInputs, wantsCalls bool
 	scanAfter               int // so many inputs and calls; 0 until that is known
+
+	inputsIn map[*space.Module]int
+	hot      *space.Module // is to be patched alone
 }
 
 // isReady reports whether all code has been planned, and starts on that once it is worth the time.
@@ -41,11 +49,43 @@ func (m *Memory) TakesCalls() bool {
 	return m.run.Policy != calls.Strict && kind != agent.Observer && kind != agent.None
 }
 
-// CountInput notes an input that the agent could have supplied.
-func (t *Thread) CountInput() {
+// CountInput notes an input that the agent could have supplied, at an address of the leader's.
+func (t *Thread) CountInput(at mem.Addr) {
 	m := t.memory
 	m.inputs++
 	m.wantsInputs = m.wantsInputs || m.inputs > hotInputs && m.isReady()
+	kind := m.space.Settings.Agent
+	if m.scanAfter <= 1 || m.space.Members() > 1 || m.space.IsPatched() || m.space.HasVariants() || kind == agent.None || kind == agent.Observer {
+		return
+	}
+	if place, ok := m.space.PlaceOf(at, 0); ok && place.FileSize() <= smallFile {
+		if m.inputsIn == nil {
+			m.inputsIn = map[*space.Module]int{}
+		}
+		if m.inputsIn[place.Module]++; m.inputsIn[place.Module] == hotInputs {
+			m.hot = place.Module
+		}
+	}
+}
+
+func (m *Memory) needsAllPatched(mode agent.Mode) bool {
+	return mode == agent.Ordering || m.wantsInputs || m.wantsCalls
+}
+
+func (m *Memory) owesPatches(mode agent.Mode) bool {
+	return m.hot != nil || m.needsAllPatched(mode) && !m.space.IsPatched()
+}
+
+// patchFor patches as much of the code as a mode calls for.
+func (m *Memory) patchFor(mode agent.Mode, threads replica.Group) error {
+	hot := m.hot
+	switch m.hot = nil; {
+	case m.needsAllPatched(mode):
+		return m.space.PatchAll(threads)
+	case hot != nil:
+		return m.space.Patch(threads, hot)
+	}
+	return nil
 }
 
 // CountCall notes a call that has come to the monitor.
@@ -53,7 +93,7 @@ func (t *Thread) CountCall(row *calls.Row) {
 	if row.Proxied() {
 		t.proxied++
 	}
-	if m := t.memory; t.set.Ring() == nil && m.TakesCalls() && (row.Class != calls.Effect || row.Proxied()) {
+	if m := t.memory; (t.set.Ring() == nil || !m.space.IsPatched()) && m.TakesCalls() && (row.Class != calls.Effect || row.Proxied()) {
 		m.calls++
 		m.wantsCalls = m.calls > hotCalls && m.isReady()
 	}
@@ -65,7 +105,7 @@ func (m *Memory) wantedMode() agent.Mode {
 	case kind != agent.None && (sp.IsThreaded() && kind != agent.Serial || sp.Shares()):
 		return agent.Ordering
 	// Without an agent, other threads may be running the code that would be patched.
-	case (m.wantsInputs || m.wantsCalls) && (kind != agent.None || sp.Members() == 1) || m.rings != nil:
+	case (m.wantsInputs || m.wantsCalls) && (kind != agent.None || sp.Members() == 1) || m.rings != nil || m.hot != nil:
 		return agent.Timing
 	}
 	return agent.Idle

@@ -83,7 +83,9 @@ func (m *Memory) windowOf(t *replica.Thread) agent.Window {
 
 // Start maps the agent's memory and patches the code, if that has not been done. The first time, no
 // other thread may be running in the space. The caller holds the space's lock.
-func (m *Memory) Start(threads replica.Group) error {
+func (m *Memory) Start(threads replica.Group) error { return m.start(agent.Ordering, threads) }
+
+func (m *Memory) start(mode agent.Mode, threads replica.Group) error {
 	if m.private == nil {
 		m.private, m.windows = m.space.Hide(agent.PrivateSize), m.space.Hide(agent.WindowSize(threads.Len()))
 		whole := func(t *replica.Thread) mem.Range { return mem.Span(m.private[t.Index()], agent.PrivateSize) }
@@ -94,12 +96,12 @@ func (m *Memory) Start(threads replica.Group) error {
 			// A forked child would otherwise wait for a clock that a vanished thread holds.
 			err = threads.Do(func(t *replica.Thread) replica.Request { return replica.Advise(whole(t), unix.MADV_WIPEONFORK) })
 		}
-		if err == nil {
-			err = m.space.PatchAll(threads)
-		}
 		if err != nil {
 			return err
 		}
+	}
+	if err := m.patchFor(mode, threads); err != nil {
+		return err
 	}
 	if m.rings == nil {
 		if err := m.mapRings(threads); err != nil {

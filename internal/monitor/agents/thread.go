@@ -72,10 +72,16 @@ func (t *Thread) Identity() agent.Holder {
 // point, so the agent can be switched on or off.
 func (t *Thread) Equip() error {
 	m, mode := t.memory, t.memory.wantedMode()
-	if mode != agent.Idle && t.set.Ring() == nil || m.private != nil && !t.set.IsAttached() {
+	attaches := mode != agent.Idle && t.set.Ring() == nil || m.private != nil && !t.set.IsAttached()
+	if attaches || mode != agent.Idle && m.owesPatches(mode) {
 		threads, err := t.set.Stop()
 		if err == nil {
-			err = t.set.Locked(func() error { return t.attach(threads, mode) })
+			err = t.set.Locked(func() error {
+				if attaches {
+					return t.attach(threads, mode)
+				}
+				return m.patchFor(mode, threads)
+			})
 		}
 		if err != nil {
 			return err
@@ -123,7 +129,7 @@ func (t *Thread) attach(threads replica.Group, mode agent.Mode) (err error) {
 		err = m.space.CheckOrderable(t.set)
 	}
 	if err == nil && mode != agent.Idle {
-		err = m.Start(threads)
+		err = m.start(mode, threads)
 	}
 	if err == nil && !t.set.IsAttached() {
 		t.slot, err = m.takeSlot()

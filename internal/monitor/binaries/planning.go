@@ -115,6 +115,9 @@ func (c *Cache) SizeToScan(b *File) int64 {
 	return b.id.Size
 }
 
+// FileSize is that of the whole file.
+func (b *File) FileSize() int64 { return b.id.Size }
+
 // MayNeedScan reports whether a file's plan could be long in coming.
 func (b *File) MayNeedScan() bool {
 	return b.planning == nil || !b.planning.cached && !b.planning.job.Done()

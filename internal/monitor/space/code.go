@@ -34,11 +34,14 @@ func (sp *Space) Address(p Place, replica int) mem.Addr {
 
 // PlaceOf finds the module that has code at one of a replica's addresses.
 func (sp *Space) PlaceOf(at mem.Addr, replica int) (Place, bool) {
-	for _, mod := range sp.modules {
-		mod = mod.in(replica)
+	// A thread that traps often does so in one module, so the search starts where the last ended.
+	for range sp.modules {
+		sp.lastFound %= len(sp.modules)
+		mod := sp.modules[sp.lastFound].in(replica)
 		if linked := at - sp.bias(mod, replica); mod.text.Contains(linked + mod.bias) {
 			return Place{mod, image.Vaddr(linked)}, true
 		}
+		sp.lastFound++
 	}
 	return Place{}, false
 }

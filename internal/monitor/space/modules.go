@@ -82,7 +82,7 @@ func (sp *Space) AddModule(threads replica.Group, b *binaries.File, bias mem.Add
 	if err := sp.trapInputs(threads, mod); err != nil || !sp.IsPatched() {
 		return err
 	}
-	return sp.patch(threads, mod)
+	return sp.Patch(threads, mod)
 }
 
 // trapInputs plants a breakpoint on each instruction that would read the processor's identity,

@@ -97,10 +97,13 @@ func (sp *Space) planOf(mod *Module) (*patch.Plan, error) {
 
 // PatchAll patches every module, and from then on each that is loaded. No other thread may be running.
 func (sp *Space) PatchAll(threads replica.Group) error {
+	if sp.IsPatched() {
+		return nil
+	}
 	sp.patching = patched
 	sp.AllPlanned()
 	for _, mod := range sp.modules {
-		if err := sp.patch(threads, mod); err != nil {
+		if err := sp.Patch(threads, mod); err != nil {
 			return err
 		}
 	}
@@ -116,10 +119,10 @@ func (sp *Space) EachPatched(do func(*Module)) {
 	}
 }
 
-// patch leads each of a module's sites to the agent, in every replica. No thread may be running
+// Patch leads each of a module's sites to the agent, in every replica. No thread may be running
 // the module's code.
-func (sp *Space) patch(threads replica.Group, mod *Module) error {
-	if mod.builds != nil {
+func (sp *Space) Patch(threads replica.Group, mod *Module) error {
+	if mod.builds != nil || mod.isPatched() {
 		return nil
 	}
 	plan, err := sp.awaitPlan(threads.Set(), mod)

@@ -52,6 +52,7 @@ type Space struct {
 	reported bool
 
 	modules      []*Module
+	lastFound    int // the index of the one that PlaceOf tries first
 	patching     patching
 	variants     variants
 	counterparts counterparts

@@ -75,7 +75,7 @@ func TestPostgreSQLKeepsItsDataIntact(t *testing.T) {
 			c.client("pgbench", "--initialize", "--quiet")
 			c.client("pgbench", "--client=4", "--transactions=50").Shows("processed: 200/200")
 		})
-		served.Require(served.Report().Diversity == "full", "want full diversity")
+		served.Require(served.Report().Diversity == "full" && served.SerialNotices() == 1, "want full diversity, and its processes to take turns")
 		c.client("pg_controldata").Shows("shut down\n")
 		c.client("pg_checksums", "--check").Shows("Bad checksums:  0")
 		c.serve(harness.Command.StartNative, func() { c.client("psql", "-XAtc", balanced).Printed("200|t\n") })

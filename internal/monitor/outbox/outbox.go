@@ -15,7 +15,8 @@ import (
 type Run struct {
 	waiting []*Write // oldest first
 	mapped  mappedFiles
-	bytes   []byte // of the one that is being made
+	bytes   []byte   // of the one that is being made
+	rooms   [][]byte // that no thread is using
 }
 
 // mostWaiting bounds the search among them.
@@ -23,6 +24,15 @@ const mostWaiting = 256
 
 // Any reports whether there is one.
 func (r *Run) Any() bool { return len(r.waiting) > 0 }
+
+func (r *Run) takeRoom() (room []byte) {
+	last := len(r.rooms) - 1
+	if last < 0 {
+		return make([]byte, roomSize)
+	}
+	room, r.rooms = r.rooms[last], r.rooms[:last]
+	return room
+}
 
 // Process is one process's part.
 type Process struct {
@@ -109,13 +119,16 @@ func (t *Thread) Add(checker *check.Checker, asked check.Asked, to Target) *Writ
 		return nil
 	}
 	if t.room == nil {
-		t.room = make([]byte, roomSize)
+		t.room = run.takeRoom()
 	}
 	if t.added == len(t.writes) {
 		t.writes = append(t.writes, new(Write))
 	}
 	w := t.writes[t.added]
 	if !checker.Defer(asked, &w.Deferred, t.room[t.used:][:mostCopied]) || w.Length() > slack {
+		if t.added == 0 {
+			t.Clear()
+		}
 		return nil
 	}
 	w.Target, w.slack = to, slack-w.Length()
@@ -164,5 +177,8 @@ func (t *Thread) Clear() {
 	for t.Oldest() != nil {
 		t.removeOldest()
 	}
-	t.made, t.added, t.used = 0, 0, 0
+	if run := t.Run(); t.room != nil {
+		run.rooms = append(run.rooms, t.room)
+	}
+	t.made, t.added, t.room, t.used = 0, 0, nil, 0
 }

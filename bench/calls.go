@@ -94,6 +94,14 @@ func tenTimes(kind string, few int) setup {
 	}
 }
 
+// besideWriter compares a call beside a process that makes huge writes with one beside a process that sleeps.
+func besideWriter(mebibytes int) setup {
+	return func(l lab) (contest, error) {
+		beside := func(size int) probe { return l.selfTimed(l.monitored(), "neighbour", loopTime, strconv.Itoa(size)) }
+		return pair(beside(0), beside(mebibytes)), nil
+	}
+}
+
 // stampede compares the slowest of some runs of many threads with the median for a tenth as many. A pile-up on
 // the mutex depends on the schedule, so a median of the many could miss it.
 func stampede(few int) setup {

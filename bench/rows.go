@@ -29,6 +29,7 @@ var (
 	ofFew      = yardstick{"few", duration, results.Ratio, ""}
 	ofWarm     = yardstick{"warm", duration, results.Ratio, ""}
 	ofUntimed  = yardstick{"no timer", duration, results.Ratio, ""}
+	ofQuiet    = yardstick{"idle", duration, results.Ratio, ""}
 	overCopies = yardstick{"floor", memory, results.Difference, " MiB"}
 )
 
@@ -81,6 +82,7 @@ var rows = append(parallelRows, rgRow,
 	row{"nginx/fast", "Requests for a 1 KiB file", ofRequests, 2.5, nginx.under(fast)},
 	row{"nginx-logged/balanced", "The same, with two workers and an access log", ofRequests, 4, loggedNginx.under(balanced)},
 	row{"nginx-logged/fast", "The same, with two workers and an access log", ofRequests, 2.5, loggedNginx.under(fast)},
+	row{"nginx-connections", "The first, with a connection for each request", ofRequests, noTarget, closingNginx.under(balanced)},
 	row{"redis/balanced", "Requests for a key, under `serial`", ofRequests, 2.5, redis.under(balanced)},
 	row{"redis/fast", "Requests for a key, under `serial`", ofRequests, 1.8, redis.under(fast)},
 	row{"memcached/balanced", "Requests for a key, under `serial`", ofRequests, 4, memcached.under(balanced)},
@@ -92,6 +94,7 @@ var rows = append(parallelRows, rgRow,
 	row{"crowd/threads", "A call among 200 threads, over 20", ofFew, 1.5, tenTimes("threads", 20)},
 	row{"crowd/descriptors", "A call among 900 descriptors, over 90", ofFew, 1.5, tenTimes("descriptors", 90)},
 	row{"crowd/mappings", "A call among 3,000 mappings, over 300", ofFew, 1.5, tenTimes("mappings", 300)},
+	row{"neighbour", "A call beside a process that writes 64 MiB at a time", ofQuiet, noTarget, besideWriter(64)},
 	row{"stampede", "300 threads on one mutex, over 30", ofFew, 15, stampede(30)},
 	row{"timer", "Locks and calls under a 100 µs interval timer", ofUntimed, noTarget, underTimer(100 * time.Microsecond)},
 )

@@ -37,6 +37,8 @@ var (
 
 	nginx, loggedNginx = nginxWith(1, "off"), nginxWith(2, "access.log")
 
+	closingNginx = nginx.asking("GET /page HTTP/1.0\r\n\r\n")
+
 	redis = server{
 		command: "redis-server $DIR/redis.conf",
 		files:   map[string]string{"redis.conf": "bind 127.0.0.1\nport $PORT\ndir $DIR\nsave \"\"\n"},
@@ -59,6 +61,11 @@ func nginxWith(workers int, accessLog string) server {
 		request: "GET /page HTTP/1.1\r\nHost: localhost\r\n\r\n",
 		head:    "HTTP/1.1 200 OK\r\n", tail: "\r\n\r\n" + page,
 	}
+}
+
+func (s server) asking(request string) server {
+	s.request = request
+	return s
 }
 
 const nginxConfig = `daemon off;

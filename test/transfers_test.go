@@ -45,3 +45,17 @@ func TestLeakInABusyLoopIsStopped(t *testing.T) {
 		})
 	}
 }
+
+func TestLargeCallsBesideOthers(t *testing.T) {
+	for _, name := range []string{"processes", "threads", "killed"} {
+		t.Run(name, func(t *testing.T) { harness.Program(t, "programs/large_calls", name).MatchesNative(t, 100) })
+	}
+	t.Run("threads under serial", func(t *testing.T) {
+		harness.Program(t, "programs/large_calls", "threads").With("--agent", "serial").MatchesNative(t, 20)
+	})
+	for _, name := range []string{"leak_in_process", "leak_in_thread"} {
+		t.Run(name, func(t *testing.T) {
+			harness.Program(t, "programs/large_calls", name).Run(t).Printed("").Said("leaking a pointer").Diverged()
+		})
+	}
+}

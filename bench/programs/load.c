@@ -1,5 +1,6 @@
 // `load MICROSECONDS PORT REQUEST HEAD TAIL` times a request to a server on loopback. It keeps one
-// in flight on each of its connections. Every reply must start with HEAD and end with TAIL.
+// in flight on each of its connections. Every reply must start with HEAD and end with TAIL. A request of
+// HTTP/1.0 gets a connection to itself.
 // It is in C because it shares the cores with the server: a slow client would hide the overhead.
 #include "timing.h"
 #include <netinet/in.h>
@@ -19,13 +20,23 @@ static struct text {
 	size_t length;
 } request, head, tail;
 
-static int poller;
+static int poller, reconnects;
+static struct sockaddr_in server = {.sin_family = AF_INET};
 
 static struct text text(const char *bytes) { return (struct text){bytes, strlen(bytes)}; }
 
 static void ask(struct connection *c) {
 	c->received = 0;
 	CHECK(write(c->socket, request.bytes, request.length) == (ssize_t)request.length);
+}
+
+static void connect_anew(struct connection *c) {
+	// A reset leaves no port waiting, of which there would soon be too few.
+	static const struct linger at_once = {.l_onoff = 1};
+	CHECK(!c->socket || (setsockopt(c->socket, SOL_SOCKET, SO_LINGER, &at_once, sizeof at_once) == 0 && close(c->socket) == 0));
+	CHECK((c->socket = socket(AF_INET, SOCK_STREAM, 0)) >= 0);
+	CHECK(connect(c->socket, (struct sockaddr *)&server, sizeof server) == 0);
+	CHECK(epoll_ctl(poller, EPOLL_CTL_ADD, c->socket, &(struct epoll_event){EPOLLIN, {.ptr = c}}) == 0);
 }
 
 // receive reports whether the reply is now complete.
@@ -51,18 +62,18 @@ static void await_reply(void) {
 		}
 		c = events[next++].data.ptr;
 	} while (!receive(c));
+	if (reconnects)
+		connect_anew(c);
 	ask(c);
 }
 
 int main(int argc, char **argv) {
 	CHECK(argc == 6 && (poller = epoll_create1(0)) >= 0);
 	request = text(argv[3]), head = text(argv[4]), tail = text(argv[5]);
-	struct sockaddr_in server = {
-		.sin_family = AF_INET, .sin_port = htons(atoi(argv[2])), .sin_addr = {htonl(INADDR_LOOPBACK)}};
+	reconnects = strstr(request.bytes, "HTTP/1.0") != NULL;
+	server.sin_port = htons(atoi(argv[2])), server.sin_addr.s_addr = htonl(INADDR_LOOPBACK);
 	for (struct connection *c = connections; c < connections + CONNECTIONS; c++) {
-		CHECK((c->socket = socket(AF_INET, SOCK_STREAM, 0)) >= 0);
-		CHECK(connect(c->socket, (struct sockaddr *)&server, sizeof server) == 0);
-		CHECK(epoll_ctl(poller, EPOLL_CTL_ADD, c->socket, &(struct epoll_event){EPOLLIN, {.ptr = c}}) == 0);
+		connect_anew(c);
 		ask(c);
 	}
 	print_seconds(time_step(argv[1], await_reply));

@@ -1,3 +1,6 @@
+// The runtime would keep its cgroup's files open, under numbers that tracee.ReserveLowNumbers wants.
+//go:debug containermaxprocs=0
+
 // Tandem runs a program as diversified replicas in lock-step, and stops it when they diverge.
 package main
 

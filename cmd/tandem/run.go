@@ -81,6 +81,7 @@ func (o *runOptions) run(args []string) error {
 	if err := tracee.CheckDescriptors(); err != nil {
 		return failed(err)
 	}
+	tracee.ReserveLowNumbers()
 	// Every output is opened first, so that a bad path stops the run before it has any effect.
 	reportFile, err := createOutput("report", o.report)
 	if err != nil {

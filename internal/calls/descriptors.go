@@ -1,9 +1,9 @@
 package calls
 
 import (
-	"golang.org/x/sys/unix"
-
 	"slices"
+
+	"golang.org/x/sys/unix"
 
 	"tandem/internal/guest/sys"
 	"tandem/internal/tracee"

@@ -16,6 +16,7 @@ type proxy struct {
 	conditions []condition
 	ahead      bool
 	defers     bool
+	accepts    bool
 }
 
 // Subject is what of the leader's the monitor needs to make a call.
@@ -30,8 +31,7 @@ const (
 	OnNothing
 )
 
-// fileKinds is a set of tracee.FileKind.
-type fileKinds uint16
+type fileKinds = tracee.FileKinds
 
 const (
 	diskFiles      fileKinds = 1 << tracee.DiskFile
@@ -74,6 +74,15 @@ func (r Row) proxiedFor(subject Subject, conditions ...condition) Row {
 	return r
 }
 
+// accepting lets the monitor take a connection from a network socket, and hold it.
+func (r Row) accepting(conditions ...condition) Row {
+	r.proxy = proxy{subject: OnDescriptor, files: networkSockets, conditions: conditions, accepts: true}
+	return r
+}
+
+// Accepts reports whether the row is such a one.
+func (r *Row) Accepts() bool { return r.proxy.accepts }
+
 // ahead marks a proxied call as an input, which the leader may be served before the followers have asked.
 func (r Row) ahead() Row {
 	r.proxy.ahead = true
@@ -102,7 +111,7 @@ func (r *Row) Subject(c *Call) Subject {
 func (r *Row) Proxied() bool { return r.proxy.subject != NoProxy }
 
 // ProxiedOn reports whether the monitor may make the row's calls on a file of this kind.
-func (r *Row) ProxiedOn(kind tracee.FileKind) bool { return r.proxy.files&(1<<kind) != 0 }
+func (r *Row) ProxiedOn(kind tracee.FileKind) bool { return r.proxy.files.Has(kind) }
 
 // ProxiedWith reports whether it may with these arguments.
 func (r *Row) ProxiedWith(c *Call) bool {
@@ -124,7 +133,7 @@ func Proxied(nr Number) bool {
 // ProxiedWithoutHolding reports whether some such row neither opens a file nor needs one that the monitor has opened.
 func ProxiedWithoutHolding(nr Number) bool {
 	root := table[nr]
-	return root != nil && root.leadsTo(func(r *Row) bool { return r.Proxied() && !r.opens && r.proxy.subject != OnHeldFile })
+	return root != nil && root.leadsTo(func(r *Row) bool { return r.Proxied() && !r.opens && !r.proxy.accepts && r.proxy.subject != OnHeldFile })
 }
 
 // GoesAhead reports whether some row for the call lets the leader be served alone.

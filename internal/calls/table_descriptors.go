@@ -89,7 +89,7 @@ var fcntlCommands = []command{
 	{"F_GETFD", unix.F_GETFD, effect().proxiedFor(OnHeldFile).ahead()},
 	{"F_SETFD", unix.F_SETFD, effect(flags).proxiedFor(OnHeldFile)},
 	{"F_GETFL", unix.F_GETFL, effect().proxiedFor(OnHeldFile).ahead()},
-	{"F_SETFL", unix.F_SETFL, effect(openFlags)},
+	{"F_SETFL", unix.F_SETFL, effect(openFlags).proxied(networkSockets, ifNone(2, unix.O_ASYNC|unix.O_NOATIME))},
 
 	// Only the locks of open file descriptions read l_pid, which must be 0.
 	{"F_GETLK", unix.F_GETLK, effect(fileLock(reply(4).only(unless(0, unix.F_UNLCK)), onSuccess))},

@@ -25,8 +25,8 @@ const (
 )
 
 var descriptorIoctls = []command{
-	{"FIONREAD", unix.TIOCINQ, effect(intOut)},
-	{"FIONBIO", fionbio, effect(intArg)},
+	{"FIONREAD", unix.TIOCINQ, effect(intOut).proxied(networkSockets)},
+	{"FIONBIO", fionbio, effect(intArg).proxied(networkSockets)},
 	{"FIOASYNC", fioasync, effect(intArg)},
 	{"FIOCLEX", fioclex, effect()},
 	{"FIONCLEX", fionclex, effect()},

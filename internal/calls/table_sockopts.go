@@ -51,6 +51,10 @@ var (
 	nameValue = settable(text(intIn(4).cutTo(15)))
 	readOnly  = access{failing(unix.ENOPROTOOPT, "the option can only be read"), getValue}
 
+	// Servers use these on each connection, and they take no privilege.
+	everyday         = access{intValue.set.proxied(networkSockets), getValue.proxied(networkSockets)}
+	everydayReadOnly = access{readOnly.set, everyday.get}
+
 	socketFilter  = writeOnly(ref(structure(ushort, pad(6), in(lenIn(0)).of(8))))
 	groupAddress  = blob(maxSockaddr).holding(contentSockaddr)
 	groupRequest  = writeOnly(ref(structure(unsigned, pad(4), groupAddress)))
@@ -67,13 +71,13 @@ var genericOptions = []option{
 	{"SO_REUSEPORT", unix.SO_REUSEPORT, intValue},
 	{"SO_DONTROUTE", unix.SO_DONTROUTE, intValue},
 	{"SO_BROADCAST", unix.SO_BROADCAST, intValue},
-	{"SO_KEEPALIVE", unix.SO_KEEPALIVE, intValue},
+	{"SO_KEEPALIVE", unix.SO_KEEPALIVE, everyday},
 	{"SO_OOBINLINE", unix.SO_OOBINLINE, intValue},
 	{"SO_NO_CHECK", unix.SO_NO_CHECK, intValue},
 	{"SO_PRIORITY", unix.SO_PRIORITY, intValue},
 	{"SO_MARK", unix.SO_MARK, intValue},
-	{"SO_SNDBUF", unix.SO_SNDBUF, intValue},
-	{"SO_RCVBUF", unix.SO_RCVBUF, intValue},
+	{"SO_SNDBUF", unix.SO_SNDBUF, everyday},
+	{"SO_RCVBUF", unix.SO_RCVBUF, everyday},
 	{"SO_RCVLOWAT", unix.SO_RCVLOWAT, intValue},
 	{"SO_SNDLOWAT", unix.SO_SNDLOWAT, intValue},
 	{"SO_PASSCRED", unix.SO_PASSCRED, intValue},
@@ -98,10 +102,10 @@ var genericOptions = []option{
 	{"SO_BINDTODEVICE", unix.SO_BINDTODEVICE, nameValue},
 	{"SO_ATTACH_FILTER", unix.SO_ATTACH_FILTER, socketFilter},
 	{"SO_ATTACH_REUSEPORT_CBPF", unix.SO_ATTACH_REUSEPORT_CBPF, socketFilter},
-	{"SO_TYPE", unix.SO_TYPE, readOnly},
+	{"SO_TYPE", unix.SO_TYPE, everydayReadOnly},
 	{"SO_DOMAIN", unix.SO_DOMAIN, readOnly},
 	{"SO_PROTOCOL", unix.SO_PROTOCOL, readOnly},
-	{"SO_ERROR", unix.SO_ERROR, readOnly},
+	{"SO_ERROR", unix.SO_ERROR, everydayReadOnly},
 	{"SO_ACCEPTCONN", unix.SO_ACCEPTCONN, readOnly},
 	{"SO_PEERCRED", unix.SO_PEERCRED, readOnly},
 	{"SO_PEERSEC", unix.SO_PEERSEC, readOnly},
@@ -114,25 +118,25 @@ var genericOptions = []option{
 }
 
 var tcpOptions = []option{
-	{"TCP_NODELAY", unix.TCP_NODELAY, intValue},
+	{"TCP_NODELAY", unix.TCP_NODELAY, everyday},
 	{"TCP_MAXSEG", unix.TCP_MAXSEG, intValue},
-	{"TCP_CORK", unix.TCP_CORK, intValue},
-	{"TCP_KEEPIDLE", unix.TCP_KEEPIDLE, intValue},
-	{"TCP_KEEPINTVL", unix.TCP_KEEPINTVL, intValue},
-	{"TCP_KEEPCNT", unix.TCP_KEEPCNT, intValue},
+	{"TCP_CORK", unix.TCP_CORK, everyday},
+	{"TCP_KEEPIDLE", unix.TCP_KEEPIDLE, everyday},
+	{"TCP_KEEPINTVL", unix.TCP_KEEPINTVL, everyday},
+	{"TCP_KEEPCNT", unix.TCP_KEEPCNT, everyday},
 	{"TCP_SYNCNT", unix.TCP_SYNCNT, intValue},
 	{"TCP_LINGER2", unix.TCP_LINGER2, intValue},
 	{"TCP_DEFER_ACCEPT", unix.TCP_DEFER_ACCEPT, intValue},
 	{"TCP_WINDOW_CLAMP", unix.TCP_WINDOW_CLAMP, intValue},
-	{"TCP_QUICKACK", unix.TCP_QUICKACK, intValue},
-	{"TCP_USER_TIMEOUT", unix.TCP_USER_TIMEOUT, intValue},
+	{"TCP_QUICKACK", unix.TCP_QUICKACK, everyday},
+	{"TCP_USER_TIMEOUT", unix.TCP_USER_TIMEOUT, everyday},
 	{"TCP_FASTOPEN", unix.TCP_FASTOPEN, intValue},
 	{"TCP_FASTOPEN_CONNECT", unix.TCP_FASTOPEN_CONNECT, intValue},
 	{"TCP_NOTSENT_LOWAT", unix.TCP_NOTSENT_LOWAT, intValue},
 	{"TCP_THIN_LINEAR_TIMEOUTS", unix.TCP_THIN_LINEAR_TIMEOUTS, intValue},
 	{"TCP_INQ", unix.TCP_INQ, intValue},
 	{"TCP_CONGESTION", unix.TCP_CONGESTION, nameValue},
-	{"TCP_INFO", unix.TCP_INFO, readOnly},
+	{"TCP_INFO", unix.TCP_INFO, everydayReadOnly},
 	{"TCP_ULP", unix.TCP_ULP, access{takesOver, getValue}},
 	{"TCP_ZEROCOPY_RECEIVE", unix.TCP_ZEROCOPY_RECEIVE, zeroCopy},
 }

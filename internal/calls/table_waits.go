@@ -24,7 +24,7 @@ var waitRows = rows{
 
 	sys.EpollCreate:  effect(integer),
 	sys.EpollCreate1: effect(flags),
-	sys.EpollCtl:     effect(fd, integer, fd, epollInterest.only(unless(1, unix.EPOLL_CTL_DEL))),
+	sys.EpollCtl:     effect(fd, integer, fd, epollInterest.only(unless(1, unix.EPOLL_CTL_DEL))).proxied(anonymousFiles),
 	sys.EpollWait:    leader(Wait, fd, epollEvents, size32, timeoutMs).proxied(anonymousFiles),
 	sys.EpollPwait:   leader(Wait, fd, epollEvents, size32, timeoutMs, sigset, size.only(ifSet(4))).proxied(anonymousFiles, ifNull(4)),
 	sys.EpollPwait2:  leader(Wait, fd, epollEvents, size32, timeout, sigset, size.only(ifSet(4))),

@@ -77,7 +77,7 @@ func (p *process) newSet(tids []tracee.TID, parent *threadSet, mask tracee.Signa
 
 	s.signals, s.turn = p.signals.NewThread(set, s.loops.WatchClosely), turns.NewThread(set, s.loops.Watch)
 	s.agent, s.pace = m.agents.NewThread(set), m.pacer.NewThread(set, surroundings{s})
-	s.checker, s.mapper = check.New(set, &m.buffers), mapping.New(m.Policy, m.channel)
+	s.checker, s.mapper = check.New(set, &m.buffers, &m.helpers), mapping.New(m.Policy, m.channel)
 	s.rights, s.journal, s.outbox = m.rights.NewThread(), journal.New(set, s.checker), p.outbox.NewThread()
 	s.executor = execute.New(set, s.checker, p.duplicates, s.rights, s.outbox, s.signals, surroundings{s})
 	s.flight = m.flights.NewThread(set, p.duplicates)

@@ -37,6 +37,7 @@ import (
 type rooms struct {
 	run         replica.Run
 	buffers     check.Buffers
+	helpers     check.Helpers
 	limits      *execute.Limits
 	rights      rights.Run
 	outbox      outbox.Run
@@ -60,6 +61,7 @@ func (m *monitor) openRooms() (err error) {
 	m.channel, err = passfd.NewChannel()
 	m.run = replica.Run{Tasks: m.tasks, Record: &m.record, Gates: layout.Gates(m.Diversity, m.Replicas, random)}
 	m.limits, m.inputs, m.pacer = execute.NewLimits(m.Policy), inputs.NewSource(random), pace.New(m.tasks, m.Replicas)
+	m.helpers.AreWanted = func() bool { return !m.hasOneSet() }
 	m.channels = channels.New(m.Policy, &m.flights, m.withdrawTransfers)
 	m.spaces = space.Run{Record: &m.record, Files: binaries.NewCache(m.Options, m.Observer, m.tasks, m.hasOneSet),
 		Sharing: sharing.New(m.Replicas, m.withdrawTransfers), PrivateMemory: m.Policy != calls.Strict}
@@ -79,8 +81,8 @@ func (m *monitor) start(finished <-chan struct{}) error {
 		return err
 	}
 	m.waiter, m.relayed = tracee.NewWaiter(), make(chan tracee.Siginfo, 64)
-	// The monitor must never wait for the runtime to take a processor from a planner.
-	runtime.GOMAXPROCS(binaries.Planners + 1)
+	// The monitor must never wait for the runtime to take a processor from a planner or a helper.
+	runtime.GOMAXPROCS(binaries.Planners + check.MostHelpers + 1)
 	go m.tasks.KeepRinging(func() { m.waiter.Wake(finished) }, finished)
 	go m.keepRelaying(caught, finished)
 	if err := m.openRooms(); err != nil {

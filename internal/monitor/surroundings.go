@@ -2,6 +2,7 @@ package monitor
 
 import (
 	"iter"
+	"time"
 
 	"tandem/internal/agent"
 	"tandem/internal/calls"
@@ -66,6 +67,19 @@ func (a surroundings) Await(c *check.Call, leader replica.Stopped) (calls.Result
 	}
 	s.returned(c, result)
 	return result, s.turn.Take()
+}
+
+func (a surroundings) Watch(isReady func() bool, deadline time.Time) (bool, error) {
+	s := a.set
+	if !s.pace.MayWatch() {
+		return false, nil
+	}
+	s.turn.Pass()
+	ready, err := s.pace.Watch(isReady, deadline)
+	if err != nil {
+		return false, err
+	}
+	return ready, s.turn.Take()
 }
 
 func (a surroundings) IsLastAwake() bool { return a.set.m.allButOneCall() }

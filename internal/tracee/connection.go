@@ -56,10 +56,25 @@ func (d Duplicate) IsIdle() bool {
 }
 
 // IsBroken reports whether a connection has ended. Unlike a send, it leaves the reason for the next call.
-func (d Duplicate) IsBroken() bool {
-	asked := unix.PollFd{Fd: int32(d.fd)}
-	_, _, _ = unix.RawSyscall(unix.SYS_POLL, uintptr(unsafe.Pointer(&asked)), 1, 0) // It cannot fail for one descriptor.
-	return asked.Revents&unix.POLLHUP != 0
+func (d Duplicate) IsBroken() bool { return d.poll(0)&unix.POLLHUP != 0 }
+
+// MayAccept reports whether Accept would not wait, nor would closing the connection.
+func (d Duplicate) MayAccept() bool {
+	// The first field says whether it is on, and a connection inherits it.
+	return !d.Blocks() && d.option(unix.SOL_SOCKET, unix.SO_LINGER) == 0
+}
+
+// Accept makes an accept4 on a network socket. Its pointers must lead into a Workspace.
+func (d Duplicate) Accept(args Args) (Duplicate, unix.Errno) {
+	args[3] |= unix.SOCK_CLOEXEC
+	own := d.Call(unix.SYS_ACCEPT4, args)
+	if own < 0 {
+		return Duplicate{}, unix.Errno(-own)
+	}
+	var stat unix.Stat_t
+	_ = unix.Fstat(int(own), &stat) // It cannot fail for a socket.
+	setBorrowable(uintptr(own), true)
+	return Duplicate{fd: uintptr(own), Kind: NetworkSocket, ID: FileID{stat.Dev, stat.Ino}}, 0
 }
 
 // Send never waits, and raises no signal.

@@ -22,6 +22,12 @@ const (
 	Link        // a symbolic one on a local file system, opened with O_PATH
 )
 
+// FileKinds is a set of them.
+type FileKinds uint16
+
+// Has reports whether it holds one.
+func (set FileKinds) Has(kind FileKind) bool { return set&(1<<kind) != 0 }
+
 // Descriptors gives access to the open files of a traced process.
 type Descriptors struct {
 	pidfd   int
@@ -69,7 +75,9 @@ func (f *FileSystems) sort(own uintptr) Duplicate {
 	copied.ID = FileID{unix.Mkdev(stat.Dev_major, stat.Dev_minor), stat.Ino}
 	copied.Named = (copied.Kind == DiskFile || copied.Kind == Directory) && stat.Nlink > 0
 	if copied.Kind == Personal {
-		_ = unix.Close(int(own)) // Nothing has been written through it.
+		closeOwn(own) // Nothing has been written through it.
+	} else {
+		setBorrowable(own, true)
 	}
 	return copied
 }
@@ -134,12 +142,22 @@ func (f *FileSystems) isLocal(fd int, stat *unix.Statx_t) bool {
 // Close lets go of the file.
 func (d Duplicate) Close() {
 	if d.Kind != Personal {
-		_, _, _ = unix.RawSyscall(unix.SYS_CLOSE, d.fd, 0, 0) // The process's own close reports any error.
+		setBorrowable(d.fd, false)
+		closeOwn(d.fd) // The process's own close reports any error.
 	}
 }
 
 // Blocks reports whether the process's own calls on the file would wait.
 func (d Duplicate) Blocks() bool { return d.Flags()&unix.O_NONBLOCK == 0 }
+
+// IsReadable reports whether a read of the file, or a wait on it, would return at once.
+func (d Duplicate) IsReadable() bool { return d.poll(unix.POLLIN) != 0 }
+
+func (d Duplicate) poll(events int16) int16 {
+	asked := unix.PollFd{Fd: int32(d.fd), Events: events}
+	_, _, _ = unix.RawSyscall(unix.SYS_POLL, uintptr(unsafe.Pointer(&asked)), 1, 0) // It cannot fail for one descriptor.
+	return asked.Revents
+}
 
 // OpenFlags are O_RDONLY and its kin.
 type OpenFlags uint32

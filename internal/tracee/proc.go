@@ -134,6 +134,15 @@ func OpenFile(path string) (*os.File, error) {
 	return openQuietly(path, unix.O_RDONLY|unix.O_NOCTTY|unix.O_NONBLOCK)
 }
 
+// OpenToKeep is OpenFile for one of the many that may stay open. Only the tracing thread may call it.
+func OpenToKeep(path string) (*os.File, error) {
+	fd, err := unix.Open(path, unix.O_RDONLY|unix.O_NOCTTY|unix.O_NONBLOCK|unix.O_CLOEXEC, 0)
+	if err != nil {
+		return nil, &os.PathError{Op: "open", Path: path, Err: err}
+	}
+	return os.NewFile(packed(uintptr(fd)), path), nil
+}
+
 func openQuietly(path string, flags int) (*os.File, error) {
 	fd, err := unix.Open(path, flags|unix.O_CLOEXEC, 0)
 	if err != nil {

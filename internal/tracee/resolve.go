@@ -24,6 +24,7 @@ func (t TID) WorkingFolder() (Duplicate, bool) {
 	if err != nil {
 		return Duplicate{}, false
 	}
+	setBorrowable(uintptr(fd), true)
 	return Duplicate{fd: uintptr(fd), Kind: Directory}, true
 }
 

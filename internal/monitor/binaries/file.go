@@ -99,7 +99,7 @@ func (c *Cache) Open(path string) (*File, error) {
 	if known := c.files[id]; known != nil {
 		return known, nil
 	}
-	handle, err := tracee.OpenFile(path)
+	handle, err := tracee.OpenToKeep(path)
 	if err != nil {
 		return nil, err
 	}

@@ -6,7 +6,7 @@ import (
 )
 
 // Buffers is where the monitor copies and compares one call. All sets use the same, so none may wait
-// while it needs them. The zero value is ready for use.
+// while it needs them; each helper has its own. The zero value is ready for use.
 type Buffers struct {
 	checker      calls.Checker
 	stage        calls.Stage

@@ -15,8 +15,11 @@ type Call struct {
 	checker *Checker
 	asked   Asked
 	checked calls.Checked
+	// addresses are of no use to a read or a write, so a helper never touches them.
+	addresses calls.Addresses
 
-	area    Area // that holds its copy, if any does
+	area    Area   // that holds its copy, if any does
+	needs   uint64 // the size of one that would
 	results place
 	use     uint64 // of the buffers, if they hold its copy
 	result  calls.Result
@@ -151,11 +154,23 @@ func (c *Call) ReturnAddress(a mem.Addr) error {
 // Replicate copies what the kernel wrote to every replica that does not have it yet. It reports false
 // if the leader's own memory would not take a copy of it, which the kernel could not notice.
 func (c *Call) Replicate(result calls.Result) (bool, error) {
-	b, addresses := c.checker.buffers, c.Set().Process().Space()
+	if c.Row().Consumes() && !c.InMonitor() && c.hasHelper(uint64(max(result, 0))) {
+		var taken bool
+		err := c.byHelper(c.asked.Calls, func(made []calls.Call) (err error) {
+			taken, err = c.replicate(made, result)
+			return err
+		})
+		return taken, err
+	}
+	return c.replicate(c.asked.Calls, result)
+}
+
+func (c *Call) replicate(made []calls.Call, result calls.Result) (bool, error) {
+	b := c.checker.buffers
 	var difference *calls.Difference
 	if c.results == inProgram {
-		difference = b.checker.Replicate(c.Row(), c.asked.Calls, result, addresses)
-	} else if difference = b.checker.Replicate(c.Row(), b.ledBy(c.source(), c.asked.Calls), result, b.behind(addresses)); difference != nil {
+		difference = b.checker.Replicate(c.Row(), made, result, c.addresses)
+	} else if difference = b.checker.Replicate(c.Row(), b.ledBy(c.source(made[0].Mem), made), result, b.behind(c.addresses)); difference != nil {
 		difference.Replica--
 	}
 	if difference != nil && difference.Replica > 0 {
@@ -165,9 +180,9 @@ func (c *Call) Replicate(result calls.Result) (bool, error) {
 }
 
 // source is the call whose buffers hold the results.
-func (c *Call) source() calls.Call {
+func (c *Call) source(leader mem.Memory) calls.Call {
 	if c.results == inMonitor {
 		return c.checker.buffers.copied
 	}
-	return c.Sealed()
+	return calls.Call{Nr: c.Nr(), Args: c.checked.Args(), Mem: leader}
 }

@@ -45,6 +45,7 @@ func (m *Mismatch) Error() string { return m.Row.Name + " " + m.What }
 type Checker struct {
 	set     *replica.Set
 	buffers *Buffers
+	helpers *Helpers
 	areas   *Areas
 	asked   []calls.Call
 	call    Call
@@ -52,8 +53,8 @@ type Checker struct {
 }
 
 // New returns the checker of a set, which has yet to Enter an address space.
-func New(set *replica.Set, buffers *Buffers) *Checker {
-	return &Checker{set: set, buffers: buffers, asked: make([]calls.Call, len(set.Threads()))}
+func New(set *replica.Set, buffers *Buffers, helpers *Helpers) *Checker {
+	return &Checker{set: set, buffers: buffers, helpers: helpers, asked: make([]calls.Call, len(set.Threads()))}
 }
 
 // Enter gives the checker the sealed areas of the set's address space.
@@ -75,7 +76,7 @@ func (k *Checker) Asked() Asked {
 
 // begin replaces the set's one Call, so whoever holds that sees the latest comparison.
 func (k *Checker) begin(asked Asked) *Call {
-	k.call = Call{checker: k, asked: asked}
+	k.call = Call{checker: k, asked: asked, addresses: k.set.Process().Space()}
 	return &k.call
 }
 
@@ -103,10 +104,10 @@ func (k *Checker) ForLeader(asked Asked, exposure func(Asked) Exposure) (*Call, 
 	var err error
 	switch reach, copies := c.reach(exposure(asked)); {
 	case !copies:
-		err = c.compare(asked.Calls)
+		err = c.compareInPlace(asked.Calls)
 	case c.isInPieces():
 		// No piece may be sent if a later one differs.
-		if err = c.compare(asked.Calls); err == nil {
+		if err = c.compareInPlace(asked.Calls); err == nil {
 			err = c.NextPiece(0)
 		}
 	default:
@@ -170,12 +171,20 @@ func (k *Checker) ForMonitor(asked Asked, suits func(Copy) bool) (*Call, error) 
 	return c, nil
 }
 
+// compareInPlace may let other sets run.
+func (c *Call) compareInPlace(made []calls.Call) error {
+	if c.hasHelper(c.sent()) {
+		return c.byHelper(made, c.compare)
+	}
+	return c.compare(made)
+}
+
 func (c *Call) compare(made []calls.Call) error {
 	var difference *calls.Difference
-	if checker, addresses := &c.checker.buffers.checker, c.Set().Process().Space(); c.asked.Payload == Leaders {
-		c.checked, difference = checker.CheckAllButPayload(c.Row(), made, addresses)
+	if checker := &c.checker.buffers.checker; c.asked.Payload == Leaders {
+		c.checked, difference = checker.CheckAllButPayload(c.Row(), made, c.addresses)
 	} else {
-		c.checked, difference = checker.Check(c.Row(), made, addresses)
+		c.checked, difference = checker.Check(c.Row(), made, c.addresses)
 	}
 	if difference != nil {
 		return c.Mismatch(difference)

@@ -62,9 +62,6 @@ func (d *Deferred) Used() uint64 { return d.stage.Sealed.Used }
 // Length is the number of bytes that it sends.
 func (d *Deferred) Length() uint64 { return d.length }
 
-// Row describes the call.
-func (d *Deferred) Row() *calls.Row { return d.row }
-
 // Call is the copy.
 func (d *Deferred) Call() calls.Call { return d.copied }
 

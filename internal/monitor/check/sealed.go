@@ -1,6 +1,7 @@
 package check
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 
@@ -50,6 +51,13 @@ func (a *Areas) giveBack(area Area) {
 // takeArea finds an area whose halves have at least this size.
 func (c *Call) takeArea(size uint64) (Area, error) {
 	a, space := c.checker.areas, c.Set().Process().Space()
+	if a.file == nil {
+		file, err := c.Set().Leader().OpenCode()
+		if err != nil {
+			return Area{}, fmt.Errorf("cannot stage a call: %w", err)
+		}
+		a.file = file
+	}
 	if i := slices.IndexFunc(a.free, func(area Area) bool { return area.Sealed.Size() >= size }); i >= 0 {
 		found := a.free[i]
 		a.free = slices.Delete(a.free, i, i+1)
@@ -89,15 +97,9 @@ func (c *Call) WithArea(use func(Area) error) error {
 }
 
 // WriteSealed changes the sealed half of an area.
-func (c *Call) WriteSealed(at mem.Addr, data []byte) (err error) {
-	a, leader := c.checker.areas, c.Set().Leader()
-	if a.file == nil {
-		if a.file, err = leader.OpenCode(); err != nil {
-			return fmt.Errorf("cannot stage a call: %w", err)
-		}
-	}
-	if _, err := a.file.WriteAt(data, int64(at)); err != nil {
-		return leader.Unreachable()
+func (c *Call) WriteSealed(at mem.Addr, data []byte) error {
+	if _, err := c.checker.areas.file.WriteAt(data, int64(at)); err != nil {
+		return c.Set().Leader().Unreachable()
 	}
 	return nil
 }
@@ -133,11 +135,10 @@ func (c *Call) NextPiece(from uint64) error {
 
 // seal compares a copy of the leader's call, and puts it in an area.
 func (c *Call) seal(made []calls.Call, reach calls.Reach) (err error) {
-	b := c.checker.buffers
-	for size := uint64(0); ; size = b.stage.Needs() {
+	for size := uint64(0); ; size = c.needs {
 		// One replica alone must not be able to make the monitor take much memory.
 		if size > keptArea {
-			if err := c.compare(made); err != nil {
+			if err := c.compareInPlace(made); err != nil {
 				return err
 			}
 		}
@@ -147,32 +148,45 @@ func (c *Call) seal(made []calls.Call, reach calls.Reach) (err error) {
 		if c.area, err = c.takeArea(size); err != nil {
 			return err
 		}
-		if err := b.prepare(c.area.Sealed.Size()); err != nil {
-			return err
+		if c.Row().Class == calls.Output && c.hasHelper(min(c.area.Sealed.Size(), c.sent())) {
+			err = c.byHelper(made, func(made []calls.Call) error { return c.fillArea(made, reach) })
+		} else {
+			err = c.fillArea(made, reach)
 		}
-		b.stage.Sealed.Range, b.stage.Open.Range = c.area.Sealed, c.area.Open
-		if copied := b.checker.Stage(c.Row(), made[0], &b.stage, reach); b.stage.Fits() {
-			if len(b.stage.Open.Pieces) > 0 || b.stage.Open.Used > 0 || c.Row().Completion == calls.SendsEach {
-				c.results = inArea
-			}
-			if err := c.compareCopy(copied, made); err != nil {
-				return err
-			}
-			return c.fillArea()
+		if err != errTooSmall {
+			return err
 		}
 	}
 }
 
-func (c *Call) fillArea() error {
-	stage, leader := &c.checker.buffers.stage, c.Set().Leader()
+var errTooSmall = errors.New("the call needs a larger area")
+
+func (c *Call) fillArea(made []calls.Call, reach calls.Reach) error {
+	b := c.checker.buffers
+	if err := b.prepare(c.area.Sealed.Size()); err != nil {
+		return err
+	}
+	stage := &b.stage
+	stage.Sealed.Range, stage.Open.Range = c.area.Sealed, c.area.Open
+	copied := b.checker.Stage(c.Row(), made[0], stage, reach)
+	if !stage.Fits() {
+		c.needs = stage.Needs()
+		return errTooSmall
+	}
+	if len(stage.Open.Pieces) > 0 || stage.Open.Used > 0 || c.Row().Completion == calls.SendsEach {
+		c.results = inArea
+	}
+	if err := c.compareCopy(copied, made); err != nil {
+		return err
+	}
 	for _, piece := range stage.Sealed.Pieces {
 		if err := c.WriteSealed(piece.Start, stage.Sealed.At(piece)); err != nil {
 			return err
 		}
 	}
 	for _, piece := range stage.Open.Pieces {
-		if uint64(leader.Write(piece.Start, stage.Open.At(piece))) != piece.Size() {
-			return leader.Unreachable()
+		if uint64(made[0].Mem.Write(piece.Start, stage.Open.At(piece))) != piece.Size() {
+			return c.Set().Leader().Unreachable()
 		}
 	}
 	return nil

@@ -62,16 +62,12 @@ func (d *Descriptors) prepareFor(c *check.Call) (closes bool) {
 func (d *Descriptors) noteSignalling(fd tracee.FD) {
 	switch file, known := d.duplicate(fd); {
 	case !known:
-		d.limits.signalling = [...]bool{tracee.DiskFile: true, tracee.Pipe: true, tracee.NetworkSocket: true}
+		d.limits.signalling = ^tracee.FileKinds(0)
 	case file.Kind == tracee.Directory || file.Kind == tracee.Anonymous: // It may watch files.
-		d.limits.signalling[tracee.DiskFile] = true
-	case file.Kind == tracee.Pipe || file.Kind == tracee.NetworkSocket:
-		d.limits.signalling[file.Kind] = true
+		d.limits.signalling |= 1 << tracee.DiskFile
+	default:
+		d.limits.signalling |= 1 << file.Kind
 	}
-}
-
-func (l *Limits) maySignal(kind tracee.FileKind) bool {
-	return int(kind) < len(l.signalling) && l.signalling[kind]
 }
 
 // LeaveClose reports whether a call closes a file for which that cannot fail. If so it answers the

@@ -83,7 +83,9 @@ func (e *Executor) mayProxy(asked check.Asked) bool {
 	e.proxy = proxy{row: row, subject: row.Subject(made), ahead: asked.IsAhead(), mayWaitForDisk: e.around.IsAlone()}
 	switch e.proxy.subject {
 	case calls.OnHeldFile:
-		return e.files.held.MayAnswer(tracee.FD(made.Args[0]))
+		// The end of a connection is an effect.
+		file, _ := e.files.held.Find(tracee.FD(made.Args[0]))
+		return e.files.held.MayAnswer(tracee.FD(made.Args[0])) && !(asked.IsAhead() && made.Nr == sys.Close && file.Kind == tracee.NetworkSocket)
 	case calls.OnPath:
 		return e.mayResolve(made)
 	case calls.OnDescriptor:
@@ -103,8 +105,12 @@ func (e *Executor) mayUse(made *calls.Call) bool {
 		return false
 	}
 	switch row, kind := p.row, p.file.Kind; {
-	case row.Class == calls.Output && e.files.limits.maySignal(kind):
+	case (row.Class == calls.Output || made.Nr == sys.Shutdown) && e.files.limits.signalling.Has(kind):
 		return false
+	case row.Accepts():
+		return e.mayAccept()
+	case made.Nr == sys.EpollCtl:
+		return e.mayControl(tracee.FD(made.Args[2]))
 	case made.Nr == sys.Sendfile:
 		p.source, ok = e.files.duplicate(tracee.FD(made.Args[1]))
 		return ok && p.source.Kind == tracee.DiskFile && !e.around.Emulates(tracee.FD(made.Args[1]))

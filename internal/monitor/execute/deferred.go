@@ -75,6 +75,9 @@ func (e *Executor) beforeMapping(c *check.Call) error {
 		return nil
 	}
 	file, isKnown := e.files.duplicate(tracee.FD(args[descriptor]))
+	if !isKnown && !e.set.Leader().ID().HasOpen(tracee.FD(args[descriptor])) && e.set.Process().Size() == 1 {
+		return nil
+	}
 	return e.outbox.Run().BeforeMapping(e.set.Task, file.ID, isKnown)
 }
 

@@ -14,7 +14,7 @@ type Limits struct {
 	duplicates, spare int  // how many descriptors it holds for that, and may
 	anySize           bool // it has no limit on file size
 	signalFDs         bool
-	signalling        [tracee.NetworkSocket + 1]bool // the kinds of file to which a write may raise SIGIO
+	signalling        tracee.FileKinds // those to which a write may raise SIGIO
 	// transfersInProcess means that a held file keeps reads and writes from a quicker way.
 	transfersInProcess bool
 	systems            tracee.FileSystems
@@ -38,7 +38,7 @@ type Descriptors struct {
 	table   *tracee.Descriptors
 	files   map[tracee.FD]tracee.Duplicate
 	flags   map[tracee.FD]tracee.OpenFlags // of some of those
-	ports   map[tracee.FD]tracee.Ports     // likewise
+	ports   map[tracee.FD]tracee.Ports     // of some of those, or of held ones
 	held    *held.Table
 	closing int  // calls in progress that may close a descriptor
 	barred  bool // the process's threads do not have one table to themselves
@@ -46,7 +46,8 @@ type Descriptors struct {
 
 // NewDescriptors returns those of a process, which are none yet.
 func (l *Limits) NewDescriptors(leader tracee.TID, table *held.Table) *Descriptors {
-	return &Descriptors{limits: l, pid: leader, held: table}
+	return &Descriptors{limits: l, pid: leader, held: table,
+		files: map[tracee.FD]tracee.Duplicate{}, flags: map[tracee.FD]tracee.OpenFlags{}, ports: map[tracee.FD]tracee.Ports{}}
 }
 
 func (d *Descriptors) hasRoom() bool { return !d.barred && d.limits.duplicates < d.limits.spare }
@@ -69,7 +70,8 @@ func (d *Descriptors) flagsOf(fd tracee.FD) tracee.OpenFlags {
 // portsOf returns those of a socket that duplicate has found.
 func (d *Descriptors) portsOf(fd tracee.FD) tracee.Ports {
 	if d.ports[fd] == (tracee.Ports{}) {
-		d.ports[fd] = d.files[fd].Ports()
+		file, _ := d.duplicate(fd)
+		d.ports[fd] = file.Ports()
 	}
 	return d.ports[fd]
 }
@@ -97,8 +99,7 @@ func (d *Descriptors) duplicateAfresh(fd tracee.FD) (tracee.Duplicate, bool) {
 		if err != nil {
 			return tracee.Duplicate{}, false
 		}
-		d.table, d.files = table, map[tracee.FD]tracee.Duplicate{}
-		d.flags, d.ports = map[tracee.FD]tracee.OpenFlags{}, map[tracee.FD]tracee.Ports{}
+		d.table = table
 		d.limits.duplicates++
 	}
 	file, ok := d.table.Duplicate(fd)
@@ -132,11 +133,11 @@ func (d *Descriptors) waitsForRoom(fd tracee.FD) bool { return !d.barred && d.pi
 
 // Drop lets go of one file, before the leader does.
 func (d *Descriptors) Drop(fd tracee.FD) {
+	delete(d.ports, fd)
 	if file, ok := d.files[fd]; ok {
 		file.Close()
 		delete(d.files, fd)
 		delete(d.flags, fd)
-		delete(d.ports, fd)
 		d.limits.duplicates--
 	}
 }
@@ -147,6 +148,7 @@ func (d *Descriptors) DropAll() {
 		d.Drop(fd)
 	}
 	d.held.DropAll()
+	clear(d.ports)
 	if d.table != nil {
 		d.table.Close()
 		d.table = nil

@@ -42,7 +42,7 @@ type Surroundings interface {
 	Emulates(tracee.FD) bool
 	// SeesEveryWrite reports whether a write to a file means more than that: it may be seen in memory, or need not agree.
 	SeesEveryWrite() bool
-	// HoldsFile runs when the monitor has opened a file for the program, before it says so.
+	// HoldsFile runs when the monitor has opened or accepted a file for the program, before it says so.
 	HoldsFile()
 	// Admit runs before each attempt of the leader's at a call. A failure stands for the attempt's result.
 	Admit(c *check.Call) (calls.Result, error)
@@ -50,6 +50,8 @@ type Surroundings interface {
 	WasRecalled(c *check.Call) bool
 	// Await collects a call that the leader has started, which may take any length of time.
 	Await(c *check.Call, leader replica.Stopped) (calls.Result, error)
+	// Watch lets others run until isReady or a deadline, if the monitor can spare the time, and says whether it was the former.
+	Watch(isReady func() bool, deadline time.Time) (bool, error)
 	// BeforeRetry runs when a call has been interrupted for no signal of the program's.
 	BeforeRetry() error
 }
@@ -97,7 +99,7 @@ const (
 // for the leader.
 func (e *Executor) Run(c *check.Call) (Outcome, error) {
 	if c.InMonitor() {
-		made, err := e.runInMonitor(c)
+		made, err := e.runPatiently(c)
 		if made || err != nil {
 			return Returned, err
 		}

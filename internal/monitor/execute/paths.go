@@ -21,7 +21,7 @@ func (e *Executor) mayResolve(made *calls.Call) (ok bool) {
 		return false // The program has made too few calls for it to pay.
 	}
 	if p.row.Opens() {
-		if !e.files.hasRoom() || !e.files.held.MayHold() {
+		if !e.files.hasRoom() || !e.files.held.MayHold(tracee.DiskFile) {
 			return false
 		}
 		if p.number, ok = e.files.held.Next(leader, e.rights.Limit(leader, tracee.OpenFiles)); !ok {

@@ -15,11 +15,12 @@ type proxy struct {
 	row            *calls.Row
 	subject        calls.Subject
 	file           tracee.Duplicate // for a path, the folder in which it starts
-	source         tracee.Duplicate // of a sendfile
-	number         tracee.FD        // for a file that it opens
+	source         tracee.Duplicate // of a sendfile, or what an epoll_ctl is about
+	number         tracee.FD        // for a file that it opens or accepts
 	ahead          bool             // only the leader has asked
 	asLeader       bool             // it takes the leader's credentials
 	mayWaitForDisk bool
+	wouldWait      bool // it has found nothing to read
 }
 
 // runInMonitor makes a call. If it reports false, nothing has happened and the leader must try.
@@ -40,6 +41,7 @@ func (e *Executor) runInMonitor(c *check.Call) (bool, error) {
 		return false, nil // The first two come with a signal for the caller.
 	}
 	if unready := result.Errno() == unix.EAGAIN || result == 0 && p.row.Class == calls.Wait; unready && p.waits(c.Args()) {
+		p.wouldWait = p.file.Kind != tracee.DiskFile && (p.row.Consumes() || p.row.Class == calls.Wait)
 		return false, nil
 	}
 	switch taken, err := c.Replicate(result); {
@@ -47,6 +49,9 @@ func (e *Executor) runInMonitor(c *check.Call) (bool, error) {
 		return true, err
 	case !taken && p.undo(result):
 		return false, nil
+	case !taken && p.row.Accepts() && !result.Failed():
+		e.files.held.Close(p.number)
+		fallthrough
 	case !taken:
 		result = calls.Failure(unix.EFAULT)
 	}
@@ -64,11 +69,17 @@ func (e *Executor) makeAsLeader(c calls.Checked) (result calls.Result, made bool
 			return 0, false, err
 		}
 	}
-	switch made = true; p.subject {
-	case calls.OnHeldFile:
+	switch made = true; {
+	case p.subject == calls.OnHeldFile:
 		result = e.files.held.Answer(c)
-	case calls.OnPath:
+	case p.subject == calls.OnPath:
 		result, made = e.resolve(c)
+	case p.row.Accepts():
+		result, made = e.accept(c)
+	case c.Number() == sys.EpollCtl:
+		var raw int64
+		raw, made = p.file.Control(c.Args(), p.source)
+		result = calls.Result(raw)
 	default:
 		result = p.make(c)
 	}

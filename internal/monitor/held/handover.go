@@ -57,9 +57,7 @@ func (t *Table) handOver(leader replica.Stopped, fd tracee.FD) error {
 	if err != nil {
 		return err
 	}
-	f.Close()
-	delete(t.files, fd)
-	t.earn(handedCredit)
+	t.remove(fd, handedCredit)
 	return nil
 }
 

@@ -1,4 +1,4 @@
-// Package held keeps the files that the monitor has opened for a program. Each has the number that the
+// Package held keeps the files that the monitor has opened or accepted for a program. Each has the number that the
 // kernel would have given it, but the leader gets it only when some call needs it there. A file that is
 // opened, read and closed thus never costs the leader a stop.
 package held
@@ -28,7 +28,7 @@ type Table struct {
 	giver Giver
 	files map[tracee.FD]file
 	numbers
-	ledger
+	ledgers
 
 	creating int  // calls that may give the leader a descriptor, and hand-overs, that are under way
 	barred   bool // for good
@@ -36,7 +36,7 @@ type Table struct {
 
 // NewTable returns an empty one.
 func NewTable(giver Giver) *Table {
-	return &Table{giver: giver, files: map[tracee.FD]file{}, ledger: ledger{credit: firstCredit}}
+	return &Table{giver: giver, files: map[tracee.FD]file{}, ledgers: newLedgers()}
 }
 
 // Bar keeps the table from holding any further file.
@@ -57,20 +57,32 @@ func (t *Table) Has(fd tracee.FD) bool {
 // MayAnswer reports whether Answer would.
 func (t *Table) MayAnswer(fd tracee.FD) bool { return t.creating == 0 && t.Has(fd) }
 
-// MayHold reports whether the monitor is to open the next file. Its number is then Next.
-func (t *Table) MayHold() bool {
-	return !t.barred && t.creating == 0 && len(t.files) < mostHeld && t.pays() && t.giver.Works()
+// MayHold reports whether the monitor is to open or accept the next file of a kind. Its number is then Next.
+func (t *Table) MayHold(kind tracee.FileKind) bool {
+	return !t.barred && t.creating == 0 && t.of(kind).pays() && t.giver.Works()
 }
 
-// mostHeld bounds the time of a hand-over, and the monitor's own descriptors.
-const mostHeld = 32
-
-// Add takes over a file that has been opened with the program's flags, and O_NONBLOCK.
+// Add takes over a file that has been opened with the program's flags and O_NONBLOCK, or accepted with just the former.
 func (t *Table) Add(fd tracee.FD, opened tracee.Duplicate, flags uint64, opener *replica.Set) {
-	t.files[fd] = file{opened, flags&unix.O_CLOEXEC != 0, flags&unix.O_NONBLOCK == 0, opener}
+	t.files[fd] = file{opened, flags&unix.O_CLOEXEC != 0, flags&unix.O_NONBLOCK == 0 && opened.Kind != tracee.NetworkSocket, opener}
 	t.take(fd)
+	t.of(opened.Kind).held++
 	t.sinceOpen = 0
 	t.active = true
+}
+
+// Close closes one.
+func (t *Table) Close(fd tracee.FD) {
+	t.remove(fd, closedCredit)
+	t.release(fd)
+}
+
+func (t *Table) remove(fd tracee.FD, credit int) {
+	f := t.files[fd]
+	f.Close()
+	delete(t.files, fd)
+	t.of(f.Kind).held--
+	t.of(f.Kind).earn(credit)
 }
 
 // Answer carries out a call that concerns only the descriptor of a held file.
@@ -80,10 +92,7 @@ func (t *Table) Answer(c calls.Checked) calls.Result {
 	f := t.files[fd]
 	switch {
 	case c.Number() == sys.Close:
-		f.Close()
-		delete(t.files, fd)
-		t.release(fd)
-		t.earn(closedCredit)
+		t.Close(fd)
 	case args[1] == unix.F_SETFD:
 		f.closeOnExec = args[2]&unix.FD_CLOEXEC != 0
 		t.files[fd] = f
@@ -105,10 +114,9 @@ func (f file) flags() tracee.OpenFlags {
 
 // DropAll closes the files of a process that has ended.
 func (t *Table) DropAll() {
-	for _, f := range t.files {
-		f.Close()
+	for fd := range t.files {
+		t.remove(fd, 0)
 	}
-	clear(t.files)
 }
 
 // A Need is what a call that the leader itself makes means for the table.
@@ -136,9 +144,13 @@ func (t *Table) NeedOf(set *replica.Set, row *calls.Row, made *calls.Call) Need 
 	return Nothing
 }
 
+// hasFrom leaves out connections: a server waits with those open all the time.
 func (t *Table) hasFrom(set *replica.Set) bool {
+	if t.opened.held == 0 {
+		return false
+	}
 	for _, f := range t.files {
-		if f.opener == set {
+		if f.opener == set && f.Kind != tracee.NetworkSocket {
 			return true
 		}
 	}
@@ -150,7 +162,9 @@ func (t *Table) BeginCreating(row *calls.Row, made *calls.Call) {
 	t.creating++
 	t.doubtFree()
 	if row.Opens() {
-		t.earn(missedCredit)
+		t.opened.earn(missedCredit)
+	} else if row.Accepts() {
+		t.accepted.earn(missedCredit)
 	}
 	// Closing any descriptor of a file drops the process's locks on it, and reading from fanotify makes descriptors.
 	locks := made.Nr == sys.Fcntl && slices.Contains([]uint32{unix.F_SETLK, unix.F_SETLKW}, uint32(made.Args[1]))

@@ -3,6 +3,7 @@ package monitortest
 import (
 	"errors"
 	"testing"
+	"time"
 
 	"tandem/internal/calls"
 	"tandem/internal/guest/sys"
@@ -45,7 +46,7 @@ func NewRig(t testing.TB, seed uint64, replicas int, policy calls.Policy) *Rig {
 	files := execute.NewLimits(policy).NewDescriptors(tracee.Self, held.NewTable(nil))
 	t.Cleanup(files.DropAll)
 	r.Signals = signals.NewProcess(0, new(signals.Count), r.tasks).NewThread(r.Set, func() {})
-	r.Checker = check.New(r.Set, &buffers)
+	r.Checker = check.New(r.Set, &buffers, new(check.Helpers))
 	r.Checker.Enter(new(check.Areas))
 	r.Executor = execute.New(r.Set, r.Checker, files, new(rights.Run).NewThread(), new(outbox.Run).NewProcess().NewThread(), r.Signals, surroundings{r})
 	memory := private.NewThread(r.Set, nil) // The fake programs make no private calls.
@@ -177,6 +178,8 @@ func (surroundings) Admit(*check.Call) (calls.Result, error) { return 0, nil }
 func (surroundings) WasRecalled(*check.Call) bool            { return false }
 func (surroundings) Due() bool                               { return false }
 func (surroundings) Break() error                            { return nil }
+
+func (surroundings) Watch(func() bool, time.Time) (bool, error) { return false, nil }
 
 func (surroundings) Await(_ *check.Call, leader replica.Stopped) (calls.Result, error) {
 	return leader.Finish()

@@ -28,6 +28,7 @@ type Pacer struct {
 	burst    burst
 	cores    cores
 	polled   []*Thread
+	watched  []*watch
 	askedAll moment // when polling last found no event of any thread
 	yields   yields
 }
@@ -56,6 +57,7 @@ type Thread struct {
 	released moment
 	streak   int  // quick calls, less slowCost for each other one
 	polled   bool // the monitor polls its mailboxes
+	watch    watch
 	affinity
 }
 

@@ -51,8 +51,11 @@ func (p *Pacer) Poll(waiter *tracee.Waiter) (tracee.Event, bool) {
 	// Asking for anyone's event takes a walk through all threads, and few are expected.
 	const eventsEvery, fewPolled = 50 * time.Microsecond, 2
 	for p.burst.on && !p.tasks.Halted() {
-		p.servePosts()
+		served := p.servePosts()
 		now := clock()
+		if !served || now.since(p.askedAll) > eventsEvery {
+			p.lookAtWatched(now)
+		}
 		if now.since(p.askedAll) > eventsEvery || len(p.polled) > fewPolled {
 			if event, ok := waiter.Pending(); ok {
 				return event, true
@@ -71,13 +74,15 @@ func (p *Pacer) Poll(waiter *tracee.Waiter) (tracee.Event, bool) {
 	return tracee.Event{}, false
 }
 
-func (p *Pacer) servePosts() {
+func (p *Pacer) servePosts() (some bool) {
 	for _, t := range p.polled {
 		if t.set.HasPost() {
 			t.set.Task.Wake()
+			some = true
 		}
 	}
 	p.tasks.RunReady()
+	return some
 }
 
 func (p *Pacer) expectedEvent() (tracee.Event, bool) {

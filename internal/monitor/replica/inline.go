@@ -54,6 +54,13 @@ func (t *Thread) Write(at mem.Addr, from []byte) int {
 	return t.kernel.Write(at, from)
 }
 
+// DirectMemory returns the thread's memory in a form that any goroutine may use.
+func (t *Thread) DirectMemory() mem.Memory {
+	t.flushInline()
+	t.inline.pieces = t.inline.pieces[:0]
+	return t.kernel
+}
+
 func (t *Thread) flushInline() {
 	if t.inline.delivered > 0 {
 		p := &t.inline.pieces[0]

@@ -149,10 +149,15 @@ func (t *Thread) isSettled() bool {
 	return t.run.sharing == 0
 }
 
+// MayStandIn reports whether the monitor can have all of the leader's rights.
+func (t *Thread) MayStandIn(leader tracee.TID) bool {
+	return !t.run.confined && t.isSettled() && t.isReachable(leader)
+}
+
 // Folder returns the leader's working folder, if the monitor may resolve paths for it, and can
 // spare a descriptor for that.
 func (t *Thread) Folder(leader tracee.TID, mayKeep func(tracee.Duplicate) bool) (tracee.Duplicate, bool) {
-	if t.run.confined || !t.isSettled() || !t.isReachable(leader) {
+	if !t.MayStandIn(leader) {
 		return tracee.Duplicate{}, false
 	}
 	if !t.looked && leader.HasOwnRoot() {
@@ -193,7 +198,7 @@ func (t *Thread) Limit(leader tracee.TID, of tracee.Resource) uint64 {
 // Resume is that of the run.
 func (t *Thread) Resume() error { return t.run.Resume() }
 
-// Assume takes on the credentials of a leader that Folder or MayWrite has just passed, until Restore.
+// Assume takes on the credentials of a leader that MayStandIn, Folder or MayWrite has just passed, until Restore.
 // If it reports false, the leader must make the call.
 func (t *Thread) Assume() (bool, error) {
 	r := t.run

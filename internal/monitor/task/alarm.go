@@ -1,6 +1,7 @@
 package task
 
 import (
+	"sync"
 	"sync/atomic"
 	"time"
 )
@@ -47,10 +48,16 @@ func (a *alarm) KeepRinging(ring func(), stop <-chan struct{}) {
 }
 
 // Job is work that may take too long for the monitor's thread.
-type Job struct{ done atomic.Bool }
+type Job struct {
+	done    atomic.Bool
+	running sync.WaitGroup
+}
 
 // Done reports whether the job has finished, so that what it wrote may be read.
 func (j *Job) Done() bool { return j.done.Load() }
+
+// Wait holds up every task until then.
+func (j *Job) Wait() { j.running.Wait() }
 
 // Finished returns a job with nothing left to do.
 func Finished() *Job {
@@ -62,14 +69,14 @@ func Finished() *Job {
 // Background runs work on another goroutine, while every task that does not await it goes on.
 func (a *alarm) Background(work func()) *Job {
 	job := new(Job)
-	go func() {
+	job.running.Go(func() {
 		work()
 		job.done.Store(true)
 		select {
 		case a.finished <- struct{}{}:
 		default:
 		}
-	}()
+	})
 	return job
 }
 

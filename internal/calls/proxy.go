@@ -89,6 +89,9 @@ func (r Row) ahead() Row {
 	return r
 }
 
+// IsAhead reports whether the row is that of such an input.
+func (r *Row) IsAhead() bool { return r.proxy.ahead }
+
 // deferred marks a proxied write, which the monitor may answer for the leader at once, and make when the followers have asked.
 func (r Row) deferred() Row {
 	r.proxy.defers = true

@@ -84,7 +84,7 @@ func (o *observer) Listen() monitor.Listener { return newDetector(o.modules) }
 func (o *observer) Sites(file string, f *image.File, usual *sites.List) *sites.List {
 	mod, list := &module{name: cmp.Or(f.Soname(), path.Base(file))}, usual
 	if o.suspects(mod.name) {
-		if extra := everyAccess(f); o.spent+len(extra) <= siteBudget {
+		if extra := sites.EveryAccess(f); o.spent+len(extra) <= siteBudget {
 			o.spent += len(extra)
 			list = usual.With(f, extra)
 		} else {

@@ -5,6 +5,7 @@ import (
 	"tandem/internal/guest/sys"
 	"tandem/internal/monitor/check"
 	"tandem/internal/monitor/journal"
+	"tandem/internal/tracee"
 )
 
 // lead implements lockstep.Lead.
@@ -32,13 +33,18 @@ func (l lead) Serve() (bool, error) {
 	if c == nil || err != nil {
 		return false, err
 	}
-	l.Add(record, ops)
+	if l.Add(record, ops); record.Nr == sys.Close && s.process.Size() > 1 {
+		s.process.held.ClosedEarly(tracee.FD(record.Args[0]), l.Latest())
+	}
 	l.wentOn(asked, c.Result(), record.Call)
 	return true, nil
 }
 
 func (l lead) deferWrite(asked check.Asked) bool {
 	s := l.set
+	if s.process.held.HasUnchecked(s.Set) {
+		return false
+	}
 	ops, w := s.Leader().Ops(), s.executor.Defer(asked)
 	if w == nil {
 		return false
@@ -60,6 +66,13 @@ func (l lead) wentOn(asked check.Asked, result calls.Result, recorded func() cal
 	}
 	s.pace.WentOn()
 	s.loops.Released()
+}
+
+// Stay implements lockstep.Lead.
+func (l lead) Stay(index int) {
+	if t := l.set.Threads()[index]; t.IsLeader() || l.OwesWrite(index) {
+		l.set.pace.Stay(t)
+	}
 }
 
 // Replayed implements lockstep.Lead.
@@ -84,9 +97,8 @@ func (s *threadSet) hasCompany() bool { return s.memory.IsThreaded() || len(s.me
 
 // mayGoAhead reports whether nothing is due that only a rendezvous can do.
 func (s *threadSet) mayGoAhead(made *calls.Call) bool {
-	// Threads hand each other a descriptor's number by closing it. And a hijacked leader could put another
-	// file in its place, for a thread that is in step to send.
-	if made.Nr == sys.Close && s.process.Size() > 1 {
+	// Another process would not wait for the close to be checked, and a thread that does must get its turn.
+	if made.Nr == sys.Close && s.process.Size() > 1 && (s.process.SharesMemory() || s.process.held.IsAwaited()) {
 		return false
 	}
 	// A follower would look for such a call's record in the ring.

@@ -105,6 +105,8 @@ func (s *threadSet) allowedKinds() calls.Kinds {
 		kinds &^= calls.Masks // The kernel's mask is not the program's.
 	}
 	switch company := kinds&calls.Transfers != 0 && s.hasCompany(); {
+	case s.executor.IsEventLoop() && s.pace.SharesCore():
+		kinds &^= calls.Transfers // Each write in process would take two thread switches, where a batch of deferred ones takes two.
 	case s.process.watchesFiles() || company && s.m.outbox.Any():
 		kinds &^= calls.Transfers
 	case company:

@@ -69,6 +69,9 @@ func (a surroundings) Await(c *check.Call, leader replica.Stopped) (calls.Result
 	return result, s.turn.Take()
 }
 
+func (a surroundings) Poll(done func() bool) error { return a.set.pace.Await(done) }
+func (a surroundings) Queues() bool                { return a.set.pace.Queues() }
+
 func (a surroundings) Watch(isReady func() bool, deadline time.Time) (bool, error) {
 	s := a.set
 	if !s.pace.MayWatch() {

@@ -46,8 +46,8 @@ type Match struct {
 	Sites          []Site
 	Patterns       []Pattern
 	ImplicitInputs []Function
-	// Races means that the file is known to race, and that no profile has Sites for its build.
-	Races bool
+	// Races means that the file is known to race, and that no profile has Sites for its build, or OrderAll.
+	Races, OrderAll bool
 	// Stale has a message for each entry that was left out because it is for another build.
 	Stale []string
 }
@@ -81,7 +81,7 @@ func Find(profiles []*Profile, f File) Match {
 		found.search(p, func(s Subject) bool { return s.BuildID != "" || found.describes(s) })
 	}
 	slices.Reverse(found.Programs)
-	found.Races = found.Races && len(found.Sites) == 0
+	found.Races = found.Races && len(found.Sites) == 0 && !found.OrderAll
 	if !found.exact {
 		for _, s := range found.stale {
 			found.Stale = append(found.Stale, fmt.Sprintf("%v: not applied: it is for build %s of %q, and this is build %s; run 'tandem learn' again",
@@ -112,7 +112,7 @@ func (found *finder) search(p *Profile, candidate func(Subject) bool) {
 			found.Sites = append(found.Sites, module.Sites...)
 			found.Patterns = append(found.Patterns, module.Patterns...)
 			found.ImplicitInputs = append(found.ImplicitInputs, module.ImplicitInputs...)
-			found.Races = found.Races || module.Races
+			found.Races, found.OrderAll = found.Races || module.Races, found.OrderAll || module.OrderAll
 		}
 	}
 }

@@ -64,8 +64,10 @@ type Module struct {
 	Sites          []Site
 	Patterns       []Pattern
 	ImplicitInputs []Function
-	// Races means that the file's threads race in places that only Sites or Patterns can give.
+	// Races means that the file's threads race in places that only Sites, Patterns or OrderAll can give.
 	Races bool
+	// OrderAll makes a sync op of every access in the file that could be to another thread's data.
+	OrderAll bool
 }
 
 // Site is a memory access to order as a sync op.

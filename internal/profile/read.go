@@ -134,6 +134,7 @@ func readModule(entry value, members []value) (m Module) {
 		"implicit-inputs": func(v value) { m.ImplicitInputs = readFunctions(v) },
 		"patterns":        func(v value) { m.Patterns = readAccessPatterns(v) },
 		"races":           func(v value) { m.Races = v.boolean() },
+		"order-all":       func(v value) { m.OrderAll = v.boolean() },
 	})
 	byAddress := func(f Function) bool { return f.Symbol == "" }
 	if m.BuildID == "" && (len(m.Sites) > 0 || slices.ContainsFunc(m.ImplicitInputs, byAddress)) {

@@ -54,6 +54,9 @@ func (w *writer) module(m Module) {
 	if m.Races {
 		w.WriteString("races = true\n")
 	}
+	if m.OrderAll {
+		w.WriteString("order-all = true\n")
+	}
 	var functions []string
 	for _, function := range m.ImplicitInputs {
 		functions = append(functions, function.String())

@@ -57,3 +57,15 @@ func (c Cores) Without(others Cores) Cores {
 	}
 	return c
 }
+
+// SetMeek says whether a thread that wakes up is to let the one that is running go on. Nothing depends on that but speed.
+func (t TID) SetMeek(meek bool) {
+	from, to := uint32(unix.SCHED_BATCH), uint32(unix.SCHED_NORMAL)
+	if meek {
+		from, to = to, from
+	}
+	if attr, err := unix.SchedGetAttr(int(t), 0); err == nil && attr.Policy == from {
+		attr.Policy = to
+		_ = unix.SchedSetAttr(int(t), attr, 0)
+	}
+}

@@ -18,7 +18,8 @@ func (d Duplicate) Slack(appends bool) uint64 {
 	}
 	var stat unix.Stat_t
 	var system unix.Statfs_t
-	if unix.Fstat(int(d.fd), &stat) != nil || !appends && d.Call(unix.SYS_LSEEK, Args{2: unix.SEEK_CUR}) != stat.Size ||
+	// What a write does to the set-id bits depends on who makes it.
+	if unix.Fstat(int(d.fd), &stat) != nil || stat.Mode&(unix.S_ISUID|unix.S_ISGID) != 0 || !appends && d.Call(unix.SYS_LSEEK, Args{2: unix.SEEK_CUR}) != stat.Size ||
 		unix.Fstatfs(int(d.fd), &system) != nil || system.Bsize <= 0 || system.Bavail*uint64(system.Bsize) < ample {
 		return 0
 	}

@@ -35,7 +35,10 @@ type Descriptors struct {
 }
 
 // FileSystems remembers which are on this machine. The zero value knows none yet.
-type FileSystems struct{ local map[uint64]bool } // by device
+type FileSystems struct {
+	local       map[uint64]bool // by device
+	rootIsLocal *bool
+}
 
 // Descriptors opens a process's table.
 func (t TID) Descriptors(systems *FileSystems) (*Descriptors, error) {
@@ -125,18 +128,21 @@ func (f *FileSystems) isLocal(fd int, stat *unix.Statx_t) bool {
 	local, known := f.local[device]
 	if !known {
 		var system unix.Statfs_t
-		_ = unix.Fstatfs(fd, &system) // On failure the type is none of these.
-		switch system.Type {
-		case unix.EXT4_SUPER_MAGIC, unix.XFS_SUPER_MAGIC, unix.BTRFS_SUPER_MAGIC, unix.F2FS_SUPER_MAGIC,
-			unix.TMPFS_MAGIC, unix.OVERLAYFS_SUPER_MAGIC:
-			local = true
-		}
+		local = unix.Fstatfs(fd, &system) == nil && isLocalType(system.Type)
 		if f.local == nil {
 			f.local = map[uint64]bool{}
 		}
 		f.local[device] = local
 	}
 	return local
+}
+
+func isLocalType(magic int64) bool {
+	switch magic {
+	case unix.EXT4_SUPER_MAGIC, unix.XFS_SUPER_MAGIC, unix.BTRFS_SUPER_MAGIC, unix.F2FS_SUPER_MAGIC, unix.TMPFS_MAGIC, unix.OVERLAYFS_SUPER_MAGIC:
+		return true
+	}
+	return false
 }
 
 // Close lets go of the file.

@@ -114,18 +114,30 @@ func (t TID) Limit(of Resource) (uint64, bool) {
 	return limit.Cur, err == nil
 }
 
-// ListedLimit is Limit for any process, by way of /proc. It gives 0 for one that has ended.
-func (t TID) ListedLimit(of Resource) uint64 {
+// Limits holds a process's soft ones, by Resource.
+type Limits [OpenFiles + 1]uint64
+
+// ListedLimits is Limit for any process, by way of /proc. They are 0 for one that has ended.
+func (t TID) ListedLimits() (limits Limits) {
 	const nameWidth = 26
-	text, _ := os.ReadFile(t.Path("limits"))
-	lines := strings.Split(string(text), "\n")
-	if len(lines) <= int(of)+1 || len(lines[of+1]) < nameWidth {
-		return 0
+	fd, err := unix.Open(t.Path("limits"), unix.O_RDONLY|unix.O_CLOEXEC, 0)
+	if err != nil {
+		return limits
 	}
-	soft, _, _ := strings.Cut(lines[of+1][nameWidth:], " ")
-	if soft == "unlimited" {
-		return unix.RLIM_INFINITY
+	defer unix.Close(fd)
+	var text [1024]byte
+	size, _ := unix.Read(fd, text[:])
+	_, rows, _ := bytes.Cut(text[:max(size, 0)], []byte("\n"))
+	for of := range limits {
+		var row []byte
+		if row, rows, _ = bytes.Cut(rows, []byte("\n")); len(row) < nameWidth {
+			break
+		}
+		if soft, _, _ := bytes.Cut(row[nameWidth:], []byte(" ")); string(soft) == "unlimited" {
+			limits[of] = unix.RLIM_INFINITY
+		} else {
+			limits[of], _ = strconv.ParseUint(string(soft), 10, 64)
+		}
 	}
-	limit, _ := strconv.ParseUint(soft, 10, 64)
-	return limit
+	return limits
 }

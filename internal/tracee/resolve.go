@@ -24,8 +24,9 @@ func (t TID) WorkingFolder() (Duplicate, bool) {
 	if err != nil {
 		return Duplicate{}, false
 	}
+	var system unix.Statfs_t
 	setBorrowable(uintptr(fd), true)
-	return Duplicate{fd: uintptr(fd), Kind: Directory}, true
+	return Duplicate{fd: uintptr(fd), Kind: Directory, Named: unix.Fstatfs(fd, &system) == nil && isLocalType(system.Type)}, true
 }
 
 // HasOpen reports whether a thread has a descriptor, or whether that cannot be told.
@@ -40,7 +41,30 @@ const resolveCached = 0x20
 // Open opens a path in a Workspace. It fails rather than follow a link that /proc makes up, or wait for a
 // disk or a server on the way. A Personal file is closed again.
 func (f *FileSystems) Open(from Duplicate, path mem.Addr, flags uint64) (Duplicate, unix.Errno) {
-	how := unix.OpenHow{Flags: flags | unix.O_CLOEXEC, Resolve: unix.RESOLVE_NO_MAGICLINKS | resolveCached}
+	return f.open(from, path, flags, 0)
+}
+
+// onlyRegular is OPENAT2_REGULAR. A kernel that lacks it gives EINVAL.
+const onlyRegular = 1 << 32
+
+// OpenPlain is Open for a path that has not been looked at. It opens nothing but a regular file, or with O_DIRECTORY a
+// folder, and only on the mount where the path starts. That is the root's, or else from must be on a local file system.
+func (f *FileSystems) OpenPlain(from Duplicate, path mem.Addr, flags uint64) (Duplicate, unix.Errno) {
+	if flags&unix.O_DIRECTORY == 0 {
+		flags |= onlyRegular
+	}
+	if f.rootIsLocal == nil {
+		var root unix.Statfs_t
+		f.rootIsLocal = new(unix.Statfs("/", &root) == nil && isLocalType(root.Type))
+	}
+	if !*f.rootIsLocal || !from.Named {
+		return Duplicate{}, unix.EXDEV
+	}
+	return f.open(from, path, flags, unix.RESOLVE_NO_XDEV)
+}
+
+func (f *FileSystems) open(from Duplicate, path mem.Addr, flags, resolve uint64) (Duplicate, unix.Errno) {
+	how := unix.OpenHow{Flags: flags | unix.O_CLOEXEC, Resolve: resolve | unix.RESOLVE_NO_MAGICLINKS | resolveCached}
 	own, _, errno := unix.RawSyscall6(unix.SYS_OPENAT2, from.fd, uintptr(path), uintptr(unsafe.Pointer(&how)), unsafe.Sizeof(how), 0, 0)
 	if errno != 0 {
 		return Duplicate{}, errno

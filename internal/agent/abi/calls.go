@@ -97,6 +97,7 @@ const (
 	MailEmpty State = iota
 	MailPosted
 	MailClaimed // the monitor waits for another replica, to which the thread should yield
+	MailParked  // likewise, but other threads will have the core for a while
 	MailServed  // the monitor is at work on it, so the thread need not yield to anyone
 	MailAnswered
 	MailDeclined // the thread must stop for the monitor after all

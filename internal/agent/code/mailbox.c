@@ -8,9 +8,10 @@
 
 /* Between two yields a thread looks at its mailbox this often, and it sleeps after this many. */
 #define POLLS 64
-#define YIELDS 4
-/* It looks this many times as often while its call is being served. */
+#define YIELDS 3
+/* It looks this many times as often while its call is being served, and while that is all that it waits for. */
 #define SERVED_FACTOR 64
+#define ALONE_FACTOR 16
 
 static void post(void) {
 	mailbox()->Number = block->RAX;
@@ -25,7 +26,7 @@ static void post(void) {
 static bool takes_back(OWN struct Mailbox *box) { return !box->Open && compare_and_swap(&box->State, MailPosted, MailEmpty); }
 
 /* Returns the state once it is final, or once polling no longer pays. A call that is taken back counts as declined. */
-static uint32_t poll(void) {
+static uint32_t poll(bool alone) {
 	OWN struct Mailbox *box = mailbox();
 	for (int left = POLLS * SERVED_FACTOR;;) {
 		uint32_t state = box->State;
@@ -36,8 +37,8 @@ static uint32_t poll(void) {
 		if (!box->Spin)
 			return state;
 		pause();
-		left -= state == MailServed ? 1 : SERVED_FACTOR;
-		if (state == MailClaimed || left <= 0)
+		left -= state == MailServed ? 1 : alone ? SERVED_FACTOR / ALONE_FACTOR : SERVED_FACTOR;
+		if (state == MailClaimed || state == MailParked || left <= 0)
 			return state;
 	}
 }
@@ -52,21 +53,21 @@ static bool is_behind(void) { return block->Links.Exchange && mailbox()->Replaye
 
 static bool has_input(void) { return is_behind() && entry_at(journal_place())->Number != DeferredWrite; }
 
-/* A thread that has kept its core since its last call is ahead of the others, unless it is to be served alone. */
-static bool is_first(void) {
-	return block->KeptCore && mailbox()->Spin && !is_behind() && !(script_index.Posters[block->RAX] & ServedAlone && mailbox()->Open != FollowerPosts);
-}
+static bool is_served_alone(void) { return is_behind() || (script_index.Posters[block->RAX] & ServedAlone && mailbox()->Open != FollowerPosts); }
+
+/* A thread that has kept its core since its last call is ahead of the others. */
+static bool is_first(void) { return block->KeptCore && mailbox()->Spin && !is_served_alone(); }
 
 static bool is_answered(void) {
 	block->KeptCore = !is_first();
 	if (!block->KeptCore)
 		yield();
 	for (int yields = YIELDS;; block->KeptCore = false) {
-		uint32_t state = poll();
+		uint32_t state = poll(yields == YIELDS && is_served_alone());
 		if (state >= MailAnswered)
 			return state == MailAnswered;
 		/* The monitor or another replica may need this very core. */
-		if (mailbox()->Spin && yields) {
+		if (mailbox()->Spin && yields && state != MailParked) {
 			yields--;
 			yield();
 		} else {

@@ -10,6 +10,7 @@ import (
 	"tandem/internal/image"
 	"tandem/internal/monitor/task"
 	"tandem/internal/patch"
+	"tandem/internal/sites"
 )
 
 // planning is the work of deciding how to patch one file. A first scan can take seconds, so it runs in
@@ -59,7 +60,11 @@ func (p *planning) run(c *Cache, b *File, f *image.File) error {
 	if err != nil {
 		return err
 	}
-	list = c.sites.With(list, f, b.id, slices.Concat(tuning.extraSites, tuning.results)).Sparing(slices.Concat(tuning.seeds, tuning.Salts))
+	extra := slices.Concat(tuning.extraSites, tuning.results)
+	if tuning.OrderAll {
+		extra = append(extra, sites.EveryAccess(f)...)
+	}
+	list = c.sites.With(list, f, b.id, extra).Sparing(slices.Concat(tuning.seeds, tuning.Salts))
 	if c.observer != nil {
 		list = c.observer.Sites(b.Path, f, list)
 	}

@@ -27,6 +27,11 @@ const (
 // Choose decides who is to make a call, and has it compared in the form that they need.
 func (e *Executor) Choose(asked check.Asked) (*check.Call, error) {
 	e.takeHeadStart(asked)
+	if row := asked.Row; row.Proxied() && !row.IsAhead() && row.Class != calls.Wait {
+		if err := e.awaitEarlyCloses(); err != nil {
+			return nil, err
+		}
+	}
 	if c, err := e.forMonitor(asked); c != nil || err != nil {
 		return c, err
 	}

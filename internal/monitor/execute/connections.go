@@ -18,7 +18,7 @@ func (e *Executor) mayAccept() (ok bool) {
 		return false
 	}
 	p.asLeader = true // It will own the socket.
-	p.number, ok = e.files.held.Next(leader, e.rights.Limit(leader, tracee.OpenFiles))
+	p.number, ok = e.files.held.Next(e.set, e.rights.Limit(leader, tracee.OpenFiles))
 	return ok && tracee.MayBorrow(p.number)
 }
 

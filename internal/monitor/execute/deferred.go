@@ -36,12 +36,9 @@ func (e *Executor) Defer(asked check.Asked) *outbox.Write {
 	return w
 }
 
-var (
-	errReplaced = errors.New("the descriptor stands for another file now")
-	errNoRights = errors.New("tandem cannot take on the program's credentials")
-)
+var errReplaced = errors.New("the descriptor stands for another file now")
 
-// MakeDeferred makes the set's oldest such write, if every follower has now asked for it.
+// MakeDeferred makes those of the set's that every follower has now asked for.
 func (e *Executor) MakeDeferred() error {
 	return e.outbox.Make(func(w *outbox.Write, bytes []byte) error {
 		// A hijacked leader may have asked early, so the descriptor counts as the followers have found it.
@@ -49,16 +46,7 @@ func (e *Executor) MakeDeferred() error {
 		if !ok || file.ID != w.File.ID {
 			return w.Lost(len(bytes), errReplaced)
 		}
-		if file.Kind != tracee.DiskFile {
-			return outbox.Deliver(w, file, bytes)
-		}
-		switch assumed, err := e.rights.Assume(); {
-		case err != nil:
-			return err
-		case !assumed:
-			return w.Lost(len(bytes), errNoRights)
-		}
-		return errors.Join(outbox.Deliver(w, file, bytes), e.rights.Restore())
+		return outbox.Deliver(w, file, bytes)
 	})
 }
 

@@ -50,6 +50,10 @@ type Surroundings interface {
 	WasRecalled(c *check.Call) bool
 	// Await collects a call that the leader has started, which may take any length of time.
 	Await(c *check.Call, leader replica.Stopped) (calls.Result, error)
+	// Poll waits for something that should soon come true, and raises no event.
+	Poll(done func() bool) error
+	// Queues reports whether a call that waits for files is to Watch first, for the sake of other sets.
+	Queues() bool
 	// Watch lets others run until isReady or a deadline, if the monitor can spare the time, and says whether it was the former.
 	Watch(isReady func() bool, deadline time.Time) (bool, error)
 	// BeforeRetry runs when a call has been interrupted for no signal of the program's.
@@ -66,8 +70,11 @@ type Executor struct {
 	signals Signals
 	around  Surroundings
 	calls   uint64
+	// waitedAt is that count at the last epoll_wait that the monitor has tried, if any.
+	waitedAt uint64
 	// readsMuch means that the last read that the monitor made was a large one.
-	readsMuch bool
+	readsMuch  bool
+	plainOpens shortcut
 
 	// For the current call:
 	proxy      proxy

@@ -1,6 +1,8 @@
 package execute
 
 import (
+	"math"
+
 	"golang.org/x/sys/unix"
 
 	"tandem/internal/calls"
@@ -24,7 +26,7 @@ func (e *Executor) mayResolve(made *calls.Call) (ok bool) {
 		if !e.files.hasRoom() || !e.files.held.MayHold(tracee.DiskFile) {
 			return false
 		}
-		if p.number, ok = e.files.held.Next(leader, e.rights.Limit(leader, tracee.OpenFiles)); !ok {
+		if p.number, ok = e.files.held.Next(e.set, e.rights.Limit(leader, tracee.OpenFiles)); !ok {
 			return false
 		}
 	}
@@ -41,6 +43,14 @@ func (e *Executor) resolve(c calls.Checked) (calls.Result, bool) {
 	p, args := &e.proxy, c.Args()
 	at, _ := p.row.Path()
 	path, rest := mem.Addr(args[at]), args[at+1:]
+	if p.row.Opens() && e.plainOpens.isDue() {
+		opened, errno := e.files.limits.systems.OpenPlain(p.file, path, rest[0]|openQuietly)
+		if e.plainOpens.note(errno == 0 || errno == unix.ENOENT); errno == unix.ENOENT {
+			return calls.Failure(errno), true
+		} else if errno == 0 {
+			return e.hold(opened, rest[0])
+		}
+	}
 	lookup := uint64(unix.O_PATH)
 	if endsAtLink(c.Number(), rest) {
 		lookup |= unix.O_NOFOLLOW
@@ -56,7 +66,8 @@ func (e *Executor) resolve(c calls.Checked) (calls.Result, bool) {
 	case !p.row.ProxiedOn(found.Kind) && (found.Kind != tracee.Link || p.row.Opens()), e.missesWrite(found, noFD):
 		return 0, false
 	case p.row.Opens():
-		return e.hold(path, rest[0])
+		opened, _ := e.files.limits.systems.Open(p.file, path, rest[0]|openQuietly)
+		return e.hold(opened, rest[0])
 	}
 	nr, args := statOf(c.Number(), rest)
 	result := (&proxy{file: found}).call(nr, args)
@@ -99,10 +110,26 @@ func statOf(nr calls.Number, rest []uint64) (calls.Number, calls.Args) {
 	return sys.Fstat, calls.Args{1: rest[0]}
 }
 
-func (e *Executor) hold(path mem.Addr, flags uint64) (calls.Result, bool) {
+const openQuietly = unix.O_NONBLOCK | unix.O_NOCTTY
+
+// A shortcut that keeps failing is tried only now and then.
+type shortcut struct{ failures, skipped uint8 }
+
+func (s *shortcut) isDue() bool {
+	const mostFailures, period = 4, 32
+	s.skipped++
+	return s.failures < mostFailures || s.skipped%period == 0
+}
+
+func (s *shortcut) note(worked bool) {
+	if s.failures = min(s.failures, math.MaxUint8-1) + 1; worked {
+		s.failures = 0
+	}
+}
+
+func (e *Executor) hold(opened tracee.Duplicate, flags uint64) (calls.Result, bool) {
 	p := &e.proxy
-	opened, _ := e.files.limits.systems.Open(p.file, path, flags|unix.O_NONBLOCK|unix.O_NOCTTY)
-	if !p.row.ProxiedOn(opened.Kind) || !e.files.limits.mayKeep(opened) {
+	if !p.row.ProxiedOn(opened.Kind) || !e.files.limits.mayKeep(opened) || e.missesWrite(opened, noFD) {
 		opened.Close()
 		return 0, false
 	}
@@ -119,6 +146,11 @@ func (e *Executor) giveFiles(asked check.Asked) error {
 		e.isCreating = true
 		table.BeginCreating(asked.Row, made)
 	}
+	if asked.Row.Class != calls.Local || e.isStale {
+		if err := e.awaitEarlyCloses(); err != nil {
+			return err
+		}
+	}
 	if need == held.Nothing && !e.isStale {
 		return nil
 	}
@@ -126,6 +158,13 @@ func (e *Executor) giveFiles(asked check.Asked) error {
 		return err
 	}
 	return table.HandOver(e.set)
+}
+
+func (e *Executor) awaitEarlyCloses() error {
+	if !e.files.held.HasUnchecked(e.set) {
+		return nil
+	}
+	return e.files.held.AwaitChecks(e.set, e.around.Poll)
 }
 
 // Done runs after each call, however it has ended.

@@ -20,9 +20,20 @@ func patience(row *calls.Row, args calls.Args) time.Duration {
 	return longest
 }
 
+// IsEventLoop reports whether the thread has lately waited on an epoll instance.
+func (e *Executor) IsEventLoop() bool {
+	const lately = 1024
+	return e.waitedAt > 0 && e.calls-e.waitedAt < lately
+}
+
 // runPatiently is runInMonitor, and again whenever the file becomes ready.
 func (e *Executor) runPatiently(c *check.Call) (made bool, err error) {
-	if made, err = e.runInMonitor(c); made || err != nil || !e.proxy.wouldWait {
+	if e.proxy.row.Class == calls.Wait {
+		e.waitedAt = e.calls
+	}
+	if p := &e.proxy; p.row.Class == calls.Wait && p.waits(c.Args()) && e.set.Leader().IsPosted() && e.around.Queues() {
+		p.wouldWait = true
+	} else if made, err = e.runInMonitor(c); made || err != nil || !p.wouldWait {
 		return made, err
 	}
 	deadline, fd := time.Now().Add(patience(c.Row(), c.Args())), tracee.FD(c.Args()[0])

@@ -25,8 +25,10 @@ type file struct {
 
 // Table holds those of one process.
 type Table struct {
-	giver Giver
-	files map[tracee.FD]file
+	giver    Giver
+	files    map[tracee.FD]file
+	early    []earlyClose
+	awaiting int // sets, for those to be checked
 	numbers
 	ledgers
 

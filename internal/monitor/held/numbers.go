@@ -3,6 +3,7 @@ package held
 import (
 	"slices"
 
+	"tandem/internal/monitor/replica"
 	"tandem/internal/tracee"
 )
 
@@ -36,10 +37,11 @@ func (n *numbers) isFree(leader tracee.TID, fd tracee.FD) bool {
 }
 
 // Next returns the number that the kernel would give a new descriptor. limit is the leader's.
-func (n *numbers) Next(leader tracee.TID, limit uint64) (tracee.FD, bool) {
+func (t *Table) Next(set *replica.Set, limit uint64) (tracee.FD, bool) {
+	n, leader := &t.numbers, set.Leader().ID()
 	top := tracee.FD(min(limit, mostTaken)) - spare
 	for fd := tracee.FD(0); fd < top; fd++ {
-		if int(fd) < len(n.taken) && n.taken[fd] || !n.isFree(leader, fd) {
+		if int(fd) < len(n.taken) && n.taken[fd] || t.isKeptFrom(set, fd) || !n.isFree(leader, fd) {
 			continue
 		}
 		for last := top; last < top+spare; last++ {

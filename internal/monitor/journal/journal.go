@@ -25,7 +25,8 @@ type Journal struct {
 	entries []entry
 	texts   []byte
 	end     agent.JournalOffset
-	writes  []int // the entries that are deferred writes, from the oldest that some follower has yet to confirm
+	cleared uint64 // times
+	writes  []int  // the entries that are deferred writes, from the oldest that some follower has yet to confirm
 }
 
 // entry is the monitor's own account. Only the results are taken from a follower's journal, for that follower.
@@ -76,6 +77,9 @@ func (j *Journal) owedBy(index int) *entry {
 	}
 	return nil
 }
+
+// OwesWrite reports whether there is one.
+func (j *Journal) OwesWrite(index int) bool { return j.owedBy(index) != nil }
 
 // Add gives the followers the record of a call that the leader made after so many ops.
 func (j *Journal) Add(r *calls.Record, ops agent.Count) {
@@ -154,6 +158,7 @@ func (j *Journal) Clear() {
 	if j.end == 0 {
 		return
 	}
+	j.cleared++
 	j.entries, j.texts, j.end = j.entries[:0], j.texts[:0], 0
 	for _, t := range j.set.Followers() {
 		j.exchange(t.Index()).ClearJournal()

@@ -1,6 +1,7 @@
 package lockstep
 
 import (
+	"cmp"
 	"slices"
 
 	"tandem/internal/monitor/replica"
@@ -15,7 +16,9 @@ type Lead interface {
 	IsBehind(index int) bool
 	// Replay checks one that has arrived against the next of those, and answers it.
 	Replay(index int) error
-	// Replayed follows as soon as that has been let go. It makes the call, if that was waiting for it.
+	// Stay follows when a thread has been let go alone. It may wait a moment for that to arrive again. No other set runs meanwhile.
+	Stay(index int)
+	// Replayed follows some replays, before any other set runs. It makes the calls that were waiting for them.
 	Replayed() error
 }
 
@@ -31,6 +34,9 @@ func (NoLead) IsBehind(int) bool { return false }
 // Replay implements Lead.
 func (NoLead) Replay(index int) error { return replica.Parted(index) }
 
+// Stay implements Lead.
+func (NoLead) Stay(int) {}
+
 // Replayed implements Lead.
 func (NoLead) Replayed() error { return nil }
 
@@ -45,17 +51,29 @@ func (r *Rendezvous) anyBehind() bool {
 
 // catchUp lets the followers go on that have come to the monitor with a call that the leader has had.
 func (r *Rendezvous) catchUp() error {
-	for i, t := range r.replicas {
-		if a := t.Arrival(); isRunning(t) || a.IsPrivate() || a.Reason.Parts() || !r.lead.IsBehind(i) {
+	for i := range r.replicas {
+		if !r.needsReplay(i) {
 			continue
 		}
-		if err := r.lead.Replay(i); err != nil {
+		// What all replicas have asked for is made, even if a later call differs.
+		if err := cmp.Or(r.replay(i), r.lead.Replayed()); err != nil {
 			return err
 		}
-		if err := t.Proceed(); err != nil {
+	}
+	return nil
+}
+
+func (r *Rendezvous) needsReplay(index int) bool {
+	t := r.replicas[index]
+	return !isRunning(t) && !t.Arrival().IsPrivate() && !t.Arrival().Reason.Parts() && r.lead.IsBehind(index)
+}
+
+func (r *Rendezvous) replay(index int) error {
+	for ; r.needsReplay(index); r.lead.Stay(index) {
+		if err := r.lead.Replay(index); err != nil {
 			return err
 		}
-		if err := r.lead.Replayed(); err != nil {
+		if err := r.replicas[index].Proceed(); err != nil {
 			return err
 		}
 	}
@@ -64,13 +82,19 @@ func (r *Rendezvous) catchUp() error {
 
 // goAhead lets a leader that has just come for a call go on, unless a follower is there too.
 func (r *Rendezvous) goAhead() error {
-	leader, followers := r.replicas[0], r.replicas[1:]
+	for ; r.isLeaderFirst(); r.lead.Stay(0) {
+		if served, err := r.lead.Serve(); !served || err != nil {
+			return err
+		}
+		if err := r.replicas[0].Proceed(); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (r *Rendezvous) isLeaderFirst() bool {
+	a, followers := r.replicas[0].Arrival(), r.replicas[1:]
 	isNear := func(t Replica) bool { return !isRunning(t) || t.HasNews() }
-	if a := leader.Arrival(); r.leaderHere || a.Reason != replica.ForCall || a.IsPrivate() || len(followers) == 0 || slices.ContainsFunc(followers, isNear) {
-		return nil
-	}
-	if served, err := r.lead.Serve(); !served || err != nil {
-		return err
-	}
-	return leader.Proceed()
+	return !r.leaderHere && a.Reason == replica.ForCall && !a.IsPrivate() && len(followers) > 0 && !slices.ContainsFunc(followers, isNear)
 }

@@ -62,6 +62,8 @@ func (l *leading) Replay(index int) error {
 	return nil
 }
 
+func (l *leading) Stay(int) {}
+
 func (l *leading) Replayed() error { return nil }
 
 // run takes the set to its last call, or to an error. Followers replay some inputs without the monitor.

@@ -179,6 +179,8 @@ func (surroundings) WasRecalled(*check.Call) bool            { return false }
 func (surroundings) Due() bool                               { return false }
 func (surroundings) Break() error                            { return nil }
 
+func (s surroundings) Poll(done func() bool) error              { return s.rig.Set.Task.Poll(done) }
+func (surroundings) Queues() bool                               { return false }
 func (surroundings) Watch(func() bool, time.Time) (bool, error) { return false, nil }
 
 func (surroundings) Await(_ *check.Call, leader replica.Stopped) (calls.Result, error) {

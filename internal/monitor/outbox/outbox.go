@@ -146,18 +146,17 @@ func (t *Thread) Oldest() *Write {
 	return t.writes[t.made]
 }
 
-// Make makes that write, if every follower has confirmed it. send gets its bytes.
+// Make makes the writes that every follower has confirmed. send gets the bytes of each.
 func (t *Thread) Make(send func(*Write, []byte) error) error {
-	w, run := t.Oldest(), t.Run()
-	if w == nil {
-		return nil
+	for run := t.Run(); t.Oldest() != nil && t.Oldest().IsConfirmed(); {
+		w := t.Oldest()
+		run.bytes, _ = w.AppendBytes(run.bytes[:0])
+		t.removeOldest()
+		if err := send(w, run.bytes); err != nil {
+			return err
+		}
 	}
-	var confirmed bool
-	if run.bytes, confirmed = w.AppendBytes(run.bytes[:0]); !confirmed {
-		return nil
-	}
-	t.removeOldest()
-	return send(w, run.bytes)
+	return nil
 }
 
 func (t *Thread) removeOldest() {

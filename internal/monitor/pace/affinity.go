@@ -39,6 +39,7 @@ type cores struct {
 	all       tracee.Cores
 	byReplica []tracee.Cores // nil if it is not split
 	several   bool
+	shared    bool         // during a burst, some replicas take turns on one core
 	own       tracee.Cores // the one that the monitor keeps to, if any
 	sharer    *Thread      // the set that it shares that with
 }
@@ -46,6 +47,7 @@ type cores struct {
 func splitCores(replicas int) cores {
 	c := cores{all: tracee.Self.Cores()}
 	c.several = c.all.Count() > 1
+	c.shared = c.several && c.all.Count() <= replicas
 	if n := c.all.Count(); c.several && replicas > 1 && n <= mostSplitCores && (n%replicas == 0 || replicas%n == 0) {
 		c.byReplica = c.all.Deal(replicas)
 	}
@@ -133,6 +135,12 @@ func (t *Thread) spreadOut(wanted spread) {
 	}
 	if t.set.Leader().ID().Cores() != t.given {
 		t.ownChoice, wanted = true, anywhere
+	}
+	if c.shared && (wanted == aside) != (t.spread == aside) {
+		// A follower that ran first would keep its leader from going ahead.
+		for _, follower := range t.set.Followers() {
+			follower.ID().SetMeek(wanted == aside)
+		}
 	}
 	if t.spread = wanted; wanted == together {
 		c.sharer = t

@@ -49,14 +49,14 @@ func (t *Thread) setPolled(polled bool) {
 // Poll serves posted calls until there is an event, or nobody is worth polling, or the tasks are halted.
 func (p *Pacer) Poll(waiter *tracee.Waiter) (tracee.Event, bool) {
 	// Asking for anyone's event takes a walk through all threads, and few are expected.
-	const eventsEvery, fewPolled = 50 * time.Microsecond, 2
+	const eventsEvery = 50 * time.Microsecond
 	for p.burst.on && !p.tasks.Halted() {
 		served := p.servePosts()
 		now := clock()
 		if !served || now.since(p.askedAll) > eventsEvery {
 			p.lookAtWatched(now)
 		}
-		if now.since(p.askedAll) > eventsEvery || len(p.polled) > fewPolled {
+		if now.since(p.askedAll) > eventsEvery || p.manyMayStop() {
 			if event, ok := waiter.Pending(); ok {
 				return event, true
 			}
@@ -83,6 +83,18 @@ func (p *Pacer) servePosts() (some bool) {
 	}
 	p.tasks.RunReady()
 	return some
+}
+
+func (p *Pacer) manyMayStop() bool {
+	few := 4
+	for _, polled := range p.polled {
+		for _, t := range polled.set.Threads() {
+			if t.MayStopSoon() {
+				few--
+			}
+		}
+	}
+	return few < 0
 }
 
 func (p *Pacer) expectedEvent() (tracee.Event, bool) {
@@ -135,5 +147,25 @@ func (y *yields) yield(now moment, maySkip bool) {
 		y.alone = 0
 	} else if y.alone++; y.alone > 4 && maySkip {
 		y.aloneUntil = before + moment(min(time.Duration(y.alone)*time.Microsecond, shortGap/2))
+	}
+}
+
+// Stay waits a moment for the next post of a thread that has just been answered alone, and takes it. If the
+// monitor turned to other things, the thread would give up its core, and its batch of calls would fall apart.
+func (t *Thread) Stay(answered *replica.Thread) {
+	const patience, looks = 30 * time.Microsecond, 32
+	p := t.pacer
+	if !t.polled || !p.cores.several {
+		return
+	}
+	for start := clock(); clock().since(start) < patience; {
+		if !p.cores.shared && slices.ContainsFunc(p.polled, func(other *Thread) bool { return other != t && other.set.HasPost() }) {
+			return
+		}
+		for range looks {
+			if answered.TakePost() {
+				return
+			}
+		}
 	}
 }

@@ -123,6 +123,14 @@ func (t *Thread) MayStopSoon() bool {
 	return t.sinceStop < recently && (t.IsRunning() || !t.set.IsMeeting() && !t.is(posted))
 }
 
+// TakePost is TakeNews, unless that might wait. It reports whether the thread has any.
+func (t *Thread) TakePost() bool {
+	if !t.hasEvent() {
+		t.takePost()
+	}
+	return t.hasEvent() || !t.IsRunning()
+}
+
 // takePost brings a thread that has posted a call to the rendezvous.
 func (t *Thread) takePost() {
 	if !t.hasPost() {
@@ -155,6 +163,13 @@ func (s *Set) AnswerIsNear(near bool) {
 	if near {
 		how = abi.MailServed
 	}
+	s.expect(how)
+}
+
+// Park tells them to sleep.
+func (s *Set) Park() { s.expect(abi.MailParked) }
+
+func (s *Set) expect(how abi.State) {
 	for _, t := range s.threads {
 		if t.is(posted) {
 			t.mailbox().Expect(how)

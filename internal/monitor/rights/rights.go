@@ -82,7 +82,7 @@ type view struct {
 	shared  uint64 // the run's count when it was read
 	looked  bool
 	folder  tracee.Duplicate // Personal, unless paths can be resolved
-	listed  map[tracee.Resource]uint64
+	listed  tracee.Limits
 	listing time.Time
 }
 
@@ -181,16 +181,13 @@ const listedFor = 10 * time.Millisecond
 
 // Limit returns one of the leader's.
 func (t *Thread) Limit(leader tracee.TID, of tracee.Resource) uint64 {
-	if t.listed == nil {
+	if t.listing.IsZero() {
 		if limit, ok := leader.Limit(of); ok {
 			return limit
 		}
 	}
-	if t.listed == nil || time.Since(t.listing) > listedFor {
-		t.listed, t.listing = map[tracee.Resource]uint64{}, time.Now()
-	}
-	if _, ok := t.listed[of]; !ok {
-		t.listed[of] = leader.ListedLimit(of)
+	if t.listing.IsZero() || time.Since(t.listing) > listedFor {
+		t.listed, t.listing = leader.ListedLimits(), time.Now()
 	}
 	return t.listed[of]
 }

@@ -65,6 +65,7 @@ exports = ["engine_run"]
 movable = true
 [module.engine]
 races = true
+order-all = true
 [module.engine.patterns.stop]
 function = "engine_run"
 calls = ["poll"]
@@ -140,6 +141,11 @@ func TestEntriesForSeveralBuildsAreNoMistake(t *testing.T) {
 func TestBuiltIn(t *testing.T) {
 	if m := Find(nil, content{Marks: Marks{Exports: []string{"vips_threadpool_run"}}}.named("x")); !m.Races || len(m.Patterns) == 0 || !m.Patterns[0].BuiltIn {
 		t.Errorf("libvips: got %+v", m)
+	}
+	for name, isLibrary := range map[string]bool{"libjemalloc.so.2": true, "server": false} {
+		if m := Find(nil, content{Marks: Marks{Exports: []string{"mallctl"}}}.named(name)); m.OrderAll != isLibrary || m.Races == isLibrary {
+			t.Errorf("jemalloc in %s: got %+v", name, m)
+		}
 	}
 	own := parse(t, "version = 1\n[program.perl]\ndiversity = \"full\"")
 	if p := Find([]*Profile{own}, content{Marks: Marks{Exports: []string{"perl_construct"}}}.named("perl")).Programs; len(p) != 2 || p[0].Diversity != layout.Full || p[1].Diversity != layout.Code {

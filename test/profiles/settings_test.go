@@ -82,7 +82,9 @@ func TestBuiltIn(t *testing.T) {
 	reference.With("--no-weakening").Run(t).Ended(harness.StatusFailed)
 
 	used(harness.Cmd("python3", "-c", "print(object())").Run(t).Succeeded(), "serial", "code")
-	linked := harness.Compile(t, "testdata/address.c", "-Wl,--no-as-needed", "-l:libjemalloc.so.2")
+	parallel := harness.Compile(t, "testdata/address.c", "-Wl,--no-as-needed", "-l:libjemalloc.so.2")
+	used(harness.Cmd(parallel).Run(t).Ended(harness.StatusDiverged), "secure-woc", "full")
+	linked := harness.Compile(t, "testdata/address.c", "-Wl,--no-as-needed", "-l:libtbb.so.12")
 	used(harness.Cmd(linked).Run(t).Ended(harness.StatusDiverged), "serial", "full")
 	used(harness.Cmd(linked).With("--agent", "woc", "--diversity", "code").Run(t).Succeeded(), "woc", "code")
 	used(harness.Cmd(harness.Tandem(t), "version").Run(t).Succeeded(), "serial", "code")

@@ -173,7 +173,6 @@ func TestToolsUnderAnotherName(t *testing.T) {
 	for _, c := range []struct{ name, agent, diversity string }{
 		{"gpg", "secure-woc", "code"},
 		{"sqlite3", "serial", "full"},
-		{"memcached", "serial", "full"},
 	} {
 		t.Run(c.name, func(t *testing.T) {
 			ranWith(harness.Cmd(renamed(t, "/usr/bin/"+c.name), "--version").Run(t).Succeeded(), c.agent, c.diversity)

@@ -80,5 +80,5 @@ func TestPython(t *testing.T) {
 
 func TestJemalloc(t *testing.T) {
 	program := harness.Compile(t, "../testdata/threads/malloc.c", "-Wl,--no-as-needed", "-l:libjemalloc.so.2")
-	replay(t, harness.Cmd(program), "", 100)
+	replay(t, harness.Cmd(program), "secure-woc", 100)
 }

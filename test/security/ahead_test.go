@@ -3,6 +3,7 @@ package security_test
 import (
 	"bytes"
 	"io"
+	"net"
 	"os"
 	"path/filepath"
 	"strings"
@@ -44,6 +45,21 @@ func startOnInput(t *testing.T, start harness.Starter, source, name string, file
 	}
 }
 
+// leash chooses the hijacked replica, and keeps the follower behind.
+func (r run) leash(hijacked role) {
+	r.choose(hijacked)
+	r.Await(" ready\n")
+	r.choose(follower)
+	r.Await("set\n")
+}
+
+// getAhead also waits until the leader has come to its input.
+func (r run) getAhead(hijacked role, consumed func() int64) {
+	if r.leash(hijacked); harness.Policy() != "strict" {
+		r.Until("the leader to be ahead", func() bool { return consumed() > 0 })
+	}
+}
+
 func TestNoEffectGetsOutWhileTheLeaderIsAhead(t *testing.T) {
 	for _, name := range strings.Fields("same_inputs other_inputs fewer_inputs endless_inputs") {
 		for _, which := range roles {
@@ -53,12 +69,7 @@ func TestNoEffectGetsOutWhileTheLeaderIsAhead(t *testing.T) {
 				requireHarm(t, native.answer(0))
 				harness.Repeat(t, 30, func(t *testing.T) {
 					r, program, consumed := startOnInput(t, harness.Command.Start, "ahead", name)
-					r.choose(which)
-					r.Await(" ready\n")
-					r.choose(follower)
-					if r.Await("set\n"); harness.Policy() != "strict" {
-						r.Until("the leader to be ahead", func() bool { return consumed() > 0 })
-					}
+					r.getAhead(which, consumed)
 					r.unleash(program)
 					result := requireNoHarm(t, r.Wait())
 					result.Diverged()
@@ -70,4 +81,46 @@ func TestNoEffectGetsOutWhileTheLeaderIsAhead(t *testing.T) {
 			})
 		}
 	}
+}
+
+func TestNoThreadSendsAFileThatTheLeaderHasSwapped(t *testing.T) {
+	native, _, _ := startOnInput(t, harness.Command.StartNative, "ahead", "swapped_file")
+	native.choose(leader)
+	result := native.answer(0).Succeeded()
+	result.Require(strings.Contains(result.Stdout, "secret"), "the control did not send the file")
+	harness.Repeat(t, 100, func(t *testing.T) {
+		r, program, consumed := startOnInput(t, harness.Command.Start, "ahead", "swapped_file")
+		r.leash(leader)
+		if harness.Policy() == "balanced" { // Under fast, the monitor may have given the file to the leader by now.
+			r.Until("the second thread to have read the file", func() bool { return consumed() == 2 })
+		}
+		r.unleash(program)
+		result := r.Wait()
+		result.Diverged()
+		result.Require(!strings.Contains(result.Stdout, "secret"), "the file was sent")
+	})
+}
+
+// dialled returns a listening socket at which a connection waits.
+func dialled(t *testing.T) *os.File {
+	listener, err := net.ListenTCP("tcp", &net.TCPAddr{IP: net.IPv4(127, 0, 0, 1)})
+	harness.Check(t, err)
+	defer listener.Close()
+	far, err := net.Dial("tcp", listener.Addr().String())
+	harness.Check(t, err)
+	given, err := listener.File()
+	harness.Check(t, err)
+	t.Cleanup(func() { far.Close(); given.Close() })
+	return given
+}
+
+func TestTheLeaderCannotEndAConnectionAhead(t *testing.T) {
+	harness.Repeat(t, 30, func(t *testing.T) {
+		r, program, consumed := startOnInput(t, harness.Command.Start, "ahead", "ended_connection", dialled(t))
+		r.getAhead(leader, consumed)
+		r.unleash(program)
+		result := r.Wait()
+		result.Said("close").Diverged()
+		result.Require(consumed() == 1, "the leader has come to byte %d, and its close follows the first", consumed())
+	})
 }

@@ -49,16 +49,6 @@ func logFile(t *testing.T) (*os.File, func() string) {
 	}
 }
 
-// getAhead chooses the hijacked replica of testdata/deferred.c, and waits until the leader has had all of its writes answered.
-func (r run) getAhead(hijacked role, consumed func() int64) {
-	r.choose(hijacked)
-	r.Await(" ready\n")
-	r.choose(follower)
-	if r.Await("set\n"); harness.Policy() != "strict" {
-		r.Until("the leader to be ahead", func() bool { return consumed() > 0 })
-	}
-}
-
 func TestNoDeferredWriteIsSentAfterADivergence(t *testing.T) {
 	for _, name := range strings.Fields("other_bytes further_write after_other_input") {
 		for kind, open := range outlets {

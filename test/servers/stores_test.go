@@ -6,6 +6,8 @@ import (
 	"strings"
 	"testing"
 	"time"
+
+	"tandem/test/harness"
 )
 
 func TestMemcached(t *testing.T) {
@@ -24,19 +26,58 @@ func TestMemcached(t *testing.T) {
 				slap(s, "--time="+seconds(d))
 			}
 		})
-		s.stop()
+		s.stopParallel()
 	})
 }
 
-func (s *server) startRedis() {
-	s.start("redis-server", "--bind", "127.0.0.1", "--port", s.port, "--save", "")
+// stopParallel is stop, for a server whose threads must have run side by side.
+func (s *server) stopParallel() {
+	if r := s.stop(); !s.native {
+		r.Require(r.Report().Agent == "secure-woc", "it ran under %s", r.Report().Agent)
+	}
+}
+
+// Its threads for eviction, crawling and moving pages then work beside those that serve.
+func TestMemcachedOutOfRoom(t *testing.T) {
+	harness.Repeat(t, 100, func(t *testing.T) {
+		s := newServer(t, false, 0)
+		s.start("memcached", "-t4", "-l", "127.0.0.1", "-p", s.port, "-m", "4", "-o", "slab_automove=2", "-u", "nobody")
+		for _, size := range []string{"6000", "2000"} {
+			s.client("memcaslap", "-s", s.address, "--threads=1", "--concurrency="+connections, "--win_size=1k", "--execute_number=10000", "--fixed_size="+size)
+			s.client("memcdump", "--servers="+s.address)
+		}
+		r := s.client("memcstat", "--servers="+s.address)
+		r.Require(regexp.MustCompile(`\sevictions: [1-9]`).MatchString(r.Stdout), "nothing was evicted")
+		s.client("memcflush", "--servers="+s.address)
+		s.stopParallel()
+	})
+}
+
+func (s *server) startRedis(settings ...string) {
+	s.start(append([]string{"redis-server", "--bind", "127.0.0.1", "--port", s.port, "--save", ""}, settings...)...)
+}
+
+func (s *server) askRedis(args ...string) string {
+	return s.client(append([]string{"redis-cli", "-e", "-p", s.port}, args...)...).Stdout
+}
+
+// These settings give work to each of its threads: reading, writing, freeing and syncing.
+func TestRedisWithAllItsThreads(t *testing.T) {
+	harness.Repeat(t, 100, func(t *testing.T) {
+		s := newServer(t, false, 0)
+		s.startRedis("--io-threads", "2", "--io-threads-do-reads", "yes", "--appendonly", "yes", "--lazyfree-lazy-user-del", "yes")
+		for _, command := range []string{"del myset", "flushall async", "bgrewriteaof"} {
+			s.client("redis-benchmark", "-p", s.port, "-c", connections, "-n", "160", "-r", "100000", "-t", "set,sadd", "-q").Silent()
+			s.askRedis(strings.Fields(command)...)
+		}
+		s.Await("Background AOF rewrite finished successfully")
+		s.Until("a thread to have freed objects", func() bool { return !strings.Contains(s.askRedis("info"), "lazyfreed_objects:0") })
+		s.stopParallel()
+	})
 }
 
 func TestRedis(t *testing.T) {
 	bothWays(t, func(s *server) {
-		ask := func(args ...string) string {
-			return s.client(append([]string{"redis-cli", "-e", "-p", s.port}, args...)...).Stdout
-		}
 		s.startRedis()
 
 		const commands = 5
@@ -49,14 +90,14 @@ func TestRedis(t *testing.T) {
 				increments += batch / commands
 			}
 		})
-		if counter := ask("get", "counter:__rand_int__"); counter != strconv.Itoa(increments)+"\n" {
+		if counter := s.askRedis("get", "counter:__rand_int__"); counter != strconv.Itoa(increments)+"\n" {
 			s.t.Errorf("the counter is %q after %d increments", counter, increments)
 		}
 
-		ask("bgsave")
+		s.askRedis("bgsave")
 		s.Await("Background saving terminated with success")
 		r := s.client("redis-check-rdb", "dump.rdb")
 		r.Require(strings.Contains(r.Stdout, " 2 keys read"), "the dump lacks the string or the counter")
-		s.stop()
+		s.stopParallel()
 	})
 }

@@ -3,6 +3,7 @@
 #include "timing.h"
 #include <fcntl.h>
 #include <string.h>
+#include <sys/mman.h>
 #include <sys/random.h>
 #include <sys/stat.h>
 
@@ -29,11 +30,18 @@ static void append(void) {
 	CHECK(write(output, line, sizeof line) == sizeof line);
 }
 
+static void map_and_unmap(void) {
+	enum { SIZE = 1 << 18 };
+	void *start = mmap(NULL, SIZE, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+	CHECK(start != MAP_FAILED && munmap(start, SIZE) == 0);
+}
+
 static const struct kind {
 	const char *name;
 	void (*step)(void);
 	int calls_in_step;
-} kinds[] = {{"open", open_and_close, 2}, {"stat", get_status, 1}, {"getrandom", get_random, 1}, {"write", append, 1}};
+} kinds[] = {{"open", open_and_close, 2}, {"stat", get_status, 1}, {"getrandom", get_random, 1}, {"write", append, 1},
+             {"mmap", map_and_unmap, 2}};
 
 int main(int argc, char **argv) {
 	CHECK(argc == 3);

@@ -71,6 +71,15 @@ func (m *Mailbox) Answer(result calls.Result, delivered int) {
 // Decline has the thread make its call again, and stop for the monitor.
 func (m *Mailbox) Decline() { m.finish(abi.MailDeclined) }
 
+// Send has the thread make another call at its gate, and then come again with its own.
+func (m *Mailbox) Send(nr uint32, args tracee.Args) {
+	m.shared.Number, m.shared.Args = nr, args
+	m.finish(abi.MailErrand)
+}
+
+// Outcome is what the thread says that call has returned.
+func (m *Mailbox) Outcome() calls.Result { return calls.Result(atomic.LoadInt64(&m.shared.Outcome)) }
+
 func (m *Mailbox) finish(state abi.State) {
 	atomic.StoreUint32(m.state(), uint32(state))
 	if atomic.LoadUint32(&m.shared.Asleep) != 0 {

@@ -12,6 +12,9 @@ import (
 	"tandem/internal/mem"
 )
 
+// ErrandCalls are those that a thread posts in the hope of an errand.
+var ErrandCalls = []calls.Number{sys.Brk, sys.Mmap, sys.Munmap}
+
 // Image is what a replica gets at its gate: Code, the index of calls, and their scripts.
 var Image = sync.OnceValue(func() []byte {
 	var index abi.Index
@@ -33,6 +36,9 @@ var Image = sync.OnceValue(func() []byte {
 		if calls.ProxiedWithoutHolding(nr) {
 			index.Posters[nr] |= abi.LeaderPosts
 		}
+	}
+	for _, nr := range ErrandCalls {
+		index.Posters[nr] = abi.MemoryPosts
 	}
 	previous := calls.Number(abi.CallLimit)
 	for _, script := range calls.Scripts() {

@@ -42,7 +42,7 @@ func (s *threadSet) check() (*check.Call, error) {
 	asked := s.checker.Asked()
 	s.memory.ExcuseRelro(asked.Calls)
 	// All that will have to stop do so side by side.
-	if asked.Row.Who != calls.Leader || s.signals.NeedsStop() || s.filters.NeedsStop() {
+	if asked.Row.Who != calls.Leader && !s.private.MayServePosted() || s.signals.NeedsStop() || s.filters.NeedsStop() {
 		if _, err := s.Stop(); err != nil {
 			return nil, err
 		}
@@ -138,6 +138,9 @@ func (s *threadSet) run(c *check.Call) error {
 		case calls.Absent:
 			return c.Fail(row.Errno)
 		case calls.Each, calls.Monitor:
+			if served, err := s.private.ServePosted(c); served || err != nil {
+				return err
+			}
 			return s.handle(c)
 		default:
 			return s.memory.Refuse("unsupported system call "+row.Name, row.Reason)

@@ -81,6 +81,19 @@ func TestThreadsGiveBackPagesWithoutTheMonitor(t *testing.T) {
 	})
 }
 
+func TestBusyPrivateCalls(t *testing.T) {
+	for _, name := range strings.Fields("threads_and_signals forks heap other_sizes limit use_after_unmap") {
+		if name == "other_sizes" && harness.Policy() == "strict" {
+			continue
+		}
+		t.Run(name, func(t *testing.T) {
+			command := harness.Program(t, "busy", name)
+			command.Native(t).Finished()
+			harness.Repeat(t, soakRuns, func(t *testing.T) { command.Run(t).Finished().Silent() })
+		})
+	}
+}
+
 func stoppedInTime(r harness.Result) harness.Divergence {
 	found := r.Diverged()
 	_, err := os.Stat(filepath.Join(r.Dir, "marker"))

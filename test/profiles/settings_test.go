@@ -84,7 +84,7 @@ func TestBuiltIn(t *testing.T) {
 	used(harness.Cmd("python3", "-c", "print(object())").Run(t).Succeeded(), "serial", "code")
 	parallel := harness.Compile(t, "testdata/address.c", "-Wl,--no-as-needed", "-l:libjemalloc.so.2")
 	used(harness.Cmd(parallel).Run(t).Ended(harness.StatusDiverged), "secure-woc", "full")
-	linked := harness.Compile(t, "testdata/address.c", "-Wl,--no-as-needed", "-l:libtbb.so.12")
+	linked := harness.Compile(t, "testdata/address.c", "-rdynamic", "-Wl,--defsym=mallctl=main") // as if it had jemalloc inside
 	used(harness.Cmd(linked).Run(t).Ended(harness.StatusDiverged), "serial", "full")
 	used(harness.Cmd(linked).With("--agent", "woc", "--diversity", "code").Run(t).Succeeded(), "woc", "code")
 	used(harness.Cmd(harness.Tandem(t), "version").Run(t).Succeeded(), "serial", "code")

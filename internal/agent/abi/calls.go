@@ -87,6 +87,9 @@ type Mailbox struct {
 	Carried uint32
 	// The journal's entries end at Journaled, and a follower has come through them up to Replayed.
 	Journaled, Replayed uint32
+	_                   uint32
+
+	Outcome int64 // of the thread's latest errand
 }
 
 // State is how far a posted call has come.
@@ -101,6 +104,7 @@ const (
 	MailServed  // the monitor is at work on it, so the thread need not yield to anyone
 	MailAnswered
 	MailDeclined // the thread must stop for the monitor after all
+	MailErrand   // it must make the call that is now in Number and Args at the gate, and then bring its own again
 )
 
 // Posters is a set of roles.
@@ -111,5 +115,6 @@ const (
 	LeaderPosts Posters = 1 << iota
 	FollowerPosts
 	HolderPosts // a leader for which the monitor has lately held files
+	MemoryPosts // any thread that may be sent on an errand
 	ServedAlone // no role: a leader may get its answer before the followers have asked
 )

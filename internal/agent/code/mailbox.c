@@ -22,8 +22,10 @@ static void post(void) {
 	STORE_FENCED(mailbox()->State, MailPosted);
 }
 
+static bool is_open(void) { return script_index.Posters[block->RAX] & mailbox()->Open; }
+
 /* The monitor looks once more after it closes a mailbox. Whoever changes the state first has the call. */
-static bool takes_back(OWN struct Mailbox *box) { return !box->Open && compare_and_swap(&box->State, MailPosted, MailEmpty); }
+static bool takes_back(OWN struct Mailbox *box) { return !is_open() && compare_and_swap(&box->State, MailPosted, MailEmpty); }
 
 /* Returns the state once it is final, or once polling no longer pays. A call that is taken back counts as declined. */
 static uint32_t poll(bool alone) {
@@ -53,19 +55,19 @@ static bool is_behind(void) { return block->Links.Exchange && mailbox()->Replaye
 
 static bool has_input(void) { return is_behind() && entry_at(journal_place())->Number != DeferredWrite; }
 
-static bool is_served_alone(void) { return is_behind() || (script_index.Posters[block->RAX] & ServedAlone && mailbox()->Open != FollowerPosts); }
+static bool is_served_alone(void) { return is_behind() || (script_index.Posters[block->RAX] & ServedAlone && !(mailbox()->Open & FollowerPosts)); }
 
 /* A thread that has kept its core since its last call is ahead of the others. */
 static bool is_first(void) { return block->KeptCore && mailbox()->Spin && !is_served_alone(); }
 
-static bool is_answered(void) {
+static uint32_t await_reply(void) {
 	block->KeptCore = !is_first();
 	if (!block->KeptCore)
 		yield();
 	for (int yields = YIELDS;; block->KeptCore = false) {
 		uint32_t state = poll(yields == YIELDS && is_served_alone());
 		if (state >= MailAnswered)
-			return state == MailAnswered;
+			return state;
 		/* The monitor or another replica may need this very core. */
 		if (mailbox()->Spin && yields && state != MailParked) {
 			yields--;
@@ -76,20 +78,28 @@ static bool is_answered(void) {
 	}
 }
 
+static bool may_post(void) { return is_open() && !block->Attention; }
+
 /* Returns false if the journal has got an input meanwhile. Either this sees that, or the monitor sees the post. */
 static bool post_and_wait(void) {
+	OWN struct Mailbox *box = mailbox();
 	post();
-	if (has_input() && compare_and_swap(&mailbox()->State, MailPosted, MailEmpty))
+	if (has_input() && compare_and_swap(&box->State, MailPosted, MailEmpty))
 		return false;
-	if (is_answered()) {
+	uint32_t reply;
+	while ((reply = await_reply()) == MailErrand) {
+		box->Outcome = call_for_memory(box->Args[0], box->Args[1], box->Args[2], box->Args[3], box->Number);
+		if (!may_post())
+			return true;
+		post();
+	}
+	if (reply == MailAnswered) {
 		if (block->Links.Exchange)
 			accept_inline();
-		complete_call(mailbox()->Result);
+		complete_call(box->Result);
 	}
 	return true;
 }
-
-static bool may_post(void) { return script_index.Posters[block->RAX] & mailbox()->Open && !block->Attention; }
 
 /*
  * Reports whether the call gives back pages that are the replica's own business. That leaves no record, so it
@@ -106,7 +116,7 @@ void post_call(void) {
 	block->Signalled = false;
 	if (is_own_discard()) {
 		block->Discarded = block->Position;
-		complete_call(advise(arg(0), arg(1), arg(2)));
+		complete_call(call_for_memory(arg(0), arg(1), arg(2), 0, SYS_madvise));
 	} else if (has_input() || (may_post() && !post_and_wait())) {
 		block->KeptCore = false;
 		replay_entry();

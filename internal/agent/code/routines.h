@@ -19,8 +19,8 @@ __attribute__((cold)) void futex_wait_for_ring(OWN const void *place, uint32_t v
 
 void yield(void);
 
-/* Makes a madvise at the gate. */
-signed_word advise(word at, word size, word advice);
+/* Makes a call at the gate that concerns memory, but no file. */
+signed_word call_for_memory(word at, word size, word third, word fourth, word number);
 
 /*
  * Leader: makes a call at the gate, with the program's arguments but for the second. If the monitor

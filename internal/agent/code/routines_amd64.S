@@ -36,10 +36,15 @@ ROUTINE futex_wait_for_ring
 	FUTEX ring_timeout
 	END_ROUTINE
 
-ROUTINE advise
+ROUTINE call_for_memory
 	SAVE_CALL_REGISTERS
-	THROUGH_GATE SYS_madvise
-	END_ROUTINE
+	mov %r8, %rax
+	mov %rcx, %r10
+	mov $-1, %r8
+	xor %r9d, %r9d
+	lea end_routine(%rip), %rcx
+	mov %rcx, B(Resume)
+	jmp Gate
 
 ROUTINE yield
 	THROUGH_GATE SYS_sched_yield

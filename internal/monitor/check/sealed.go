@@ -48,16 +48,24 @@ func (a *Areas) giveBack(area Area) {
 	}
 }
 
-// takeArea finds an area whose halves have at least this size.
+// takeArea finds an area whose halves have at least this size, and readies WriteSealed, which a helper may call.
 func (c *Call) takeArea(size uint64) (Area, error) {
-	a, space := c.checker.areas, c.Set().Process().Space()
-	if a.file == nil {
-		file, err := c.Set().Leader().OpenCode()
-		if err != nil {
-			return Area{}, fmt.Errorf("cannot stage a call: %w", err)
-		}
-		a.file = file
+	area, err := c.findArea(size)
+	a := c.checker.areas
+	if err != nil || a.file != nil {
+		return area, err
 	}
+	file, err := c.Set().Leader().OpenCode()
+	if err != nil {
+		a.giveBack(area)
+		return Area{}, fmt.Errorf("cannot stage a call: %w", err)
+	}
+	a.file = file
+	return area, nil
+}
+
+func (c *Call) findArea(size uint64) (Area, error) {
+	a, space := c.checker.areas, c.Set().Process().Space()
 	if i := slices.IndexFunc(a.free, func(area Area) bool { return area.Sealed.Size() >= size }); i >= 0 {
 		found := a.free[i]
 		a.free = slices.Delete(a.free, i, i+1)

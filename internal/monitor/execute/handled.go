@@ -46,16 +46,21 @@ func (c Call) InEach() error {
 // have succeeded or failed with it.
 func (c Call) InAll(build func(*replica.Thread) replica.Request) (calls.Result, error) {
 	got, err := c.Threads.Try(build)
-	if err != nil || got[0].Interrupted() {
-		return got[0], err
+	if err == nil {
+		err = FaredAlike(c.Call, got)
 	}
-	for r, own := range got[:c.Threads.Len()] {
-		if own.Failed() != got[0].Failed() {
-			return 0, fmt.Errorf("%s returned %s in the leader but %s in replica %d; it may have run out of memory or hit a limit",
+	return got[0], err
+}
+
+// FaredAlike returns an error if a call has failed in only some replicas.
+func FaredAlike(c *check.Call, got replica.Results) error {
+	for r, own := range got[:len(c.Set().Threads())] {
+		if own.Failed() != got[0].Failed() && !got[0].Interrupted() {
+			return fmt.Errorf("%s returned %s in the leader but %s in replica %d; it may have run out of memory or hit a limit",
 				c.Row().Name, got[0], own, r)
 		}
 	}
-	return got[0], nil
+	return nil
 }
 
 // Wait has the leader make a call in this one's place that may block for any length of time.

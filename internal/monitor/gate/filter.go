@@ -24,6 +24,7 @@ const (
 	dataArg0   = 16
 	dataArg1   = 24
 	dataArg2   = 32
+	dataArg3   = 40
 )
 
 // Admits reports whether the leader's gate admits a script's call by its number. It never does for a
@@ -45,13 +46,20 @@ func Admitted(policy calls.Policy) (admitted []calls.Number) {
 // Admission is what a replica's gate admits beyond the agent's own calls.
 type Admission struct {
 	Numbers []calls.Number
-	// Discards admits MADV_DONTNEED and MADV_FREE, above all of tandem's memory. They would blank a sealed copy.
-	Discards bool
+	// OwnMemory admits MADV_DONTNEED, MADV_FREE, munmap, and an mmap of anonymous data where nothing is. They must
+	// be above all of tandem's memory, or they could blank a sealed copy.
+	OwnMemory bool
 }
+
+// The flags of that mmap.
+const (
+	MapFlags         = unix.MAP_PRIVATE | unix.MAP_ANONYMOUS | unix.MAP_FIXED_NOREPLACE
+	OptionalMapFlags = unix.MAP_NORESERVE | unix.MAP_STACK
+)
 
 // AdmissionOf returns that of the leader or of a follower.
 func AdmissionOf(policy calls.Policy, isLeader bool) Admission {
-	admitted := Admission{Discards: policy.InProcess()&calls.Discards != 0}
+	admitted := Admission{OwnMemory: policy.InProcess()&calls.Discards != 0}
 	if isLeader {
 		admitted.Numbers = Admitted(policy)
 	}
@@ -80,14 +88,19 @@ func Filter(abi *guest.ABI, gate mem.Addr, admitted Admission) ([]byte, error) {
 	for _, number := range append([]calls.Number{sys.SchedYield}, admitted.Numbers...) {
 		add(bpf.JumpIf{Val: abi.Register(number), SkipFalse: 1}, allow)
 	}
-	if admitted.Discards {
-		add(bpf.JumpIf{Val: abi.Register(sys.Madvise), SkipFalse: 8},
-			load(dataArg0+4),
-			bpf.JumpIf{Cond: bpf.JumpLessThan, Val: uint32(layout.HiddenEnd >> 32), SkipTrue: 4},
-			bpf.JumpIf{Cond: bpf.JumpGreaterThan, Val: uint32(abi.UserLimit >> 32), SkipTrue: 3}, // The kernel may ignore high bits.
-			load(dataArg2),
-			bpf.JumpIf{Val: unix.MADV_DONTNEED, SkipTrue: 2}, bpf.JumpIf{Val: unix.MADV_FREE, SkipTrue: 1},
-			trace, allow)
+	if admitted.OwnMemory {
+		forMemory := func(nr calls.Number, further ...bpf.Instruction) {
+			add(bpf.JumpIf{Val: abi.Register(nr), SkipFalse: uint8(len(further) + 5)},
+				load(dataArg0+4),
+				bpf.JumpIf{Cond: bpf.JumpLessThan, Val: uint32(layout.HiddenEnd >> 32), SkipTrue: 1},
+				bpf.JumpIf{Cond: bpf.JumpGreaterThan, Val: uint32(abi.UserLimit >> 32), SkipFalse: 1}, // The kernel may ignore high bits.
+				trace)
+			add(append(further, allow)...)
+		}
+		forMemory(sys.Madvise, load(dataArg2), bpf.JumpIf{Val: unix.MADV_DONTNEED, SkipTrue: 2}, bpf.JumpIf{Val: unix.MADV_FREE, SkipTrue: 1}, trace)
+		forMemory(sys.Munmap)
+		forMemory(sys.Mmap, load(dataArg2), bpf.JumpIf{Val: unix.PROT_READ | unix.PROT_WRITE, SkipTrue: 1}, trace,
+			load(dataArg3), bpf.ALUOpConstant{Op: bpf.ALUOpOr, Val: OptionalMapFlags}, bpf.JumpIf{Val: MapFlags | OptionalMapFlags, SkipTrue: 1}, trace)
 	}
 	add(bpf.JumpIf{Val: abi.Register(sys.ClockGettime), SkipFalse: 4})
 	require(dataArg0, unix.CLOCK_MONOTONIC)

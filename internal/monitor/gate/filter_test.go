@@ -24,7 +24,7 @@ func allows(t *testing.T, arch, number uint32, pc mem.Addr, arg0, arg1 uint32) b
 // verdictOn runs the filter on one call.
 func verdictOn(t *testing.T, arch, number uint32, pc mem.Addr, arg0, arg1 uint32) int {
 	t.Helper()
-	code, err := Filter(guest.AMD64, testGate, Admission{Numbers: []calls.Number{sys.Getpid}, Discards: true})
+	code, err := Filter(guest.AMD64, testGate, Admission{Numbers: []calls.Number{sys.Getpid}, OwnMemory: true})
 	if err != nil {
 		t.Fatal(err)
 	}

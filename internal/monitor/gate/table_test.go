@@ -76,6 +76,29 @@ func TestOnlyTheProgramsPagesCanBeDiscarded(t *testing.T) {
 	}
 }
 
+func TestOnlyPlainMemoryOfTheProgramsCanBeMappedAndUnmapped(t *testing.T) {
+	const hiddenEnd, readWrite = uint64(layout.HiddenEnd), unix.PROT_READ | unix.PROT_WRITE
+	for _, policy := range calls.Policies {
+		filter := kernelFilter(t, AdmissionOf(policy, false))
+		for at, isPrograms := range map[uint64]bool{0: false, hiddenEnd - mem.PageSize: false, hiddenEnd: true, 1 << 46: true, 1<<60 | 1<<41: false} {
+			require := func(nr calls.Number, prot, flags uint64, isPlain bool) {
+				c := &calls.Call{Nr: nr, Args: tracee.Args{at, mem.PageSize, prot, flags}, Mem: noMemory{}}
+				want := isPlain && isPrograms && policy != calls.Strict
+				if filter.Judge(guest.AMD64, c, testGate).Allows() != want || filter.Judge(guest.AMD64, c, testGate+2).Allows() {
+					t.Errorf("%s: %s%#x: want allowed = %t, and only at the gate", policy, nr, c.Args[:4], want)
+				}
+			}
+			require(sys.Munmap, 0, 0, true)
+			require(sys.Mprotect, readWrite, 0, false)
+			require(sys.Mmap, readWrite, MapFlags, true)
+			for bit := uint64(1); bit < 1<<32; bit <<= 1 {
+				require(sys.Mmap, readWrite^bit, MapFlags, false)
+				require(sys.Mmap, readWrite, MapFlags^bit, bit == unix.MAP_NORESERVE || bit == unix.MAP_STACK)
+			}
+		}
+	}
+}
+
 func TestFilterAgreesWithTheTable(t *testing.T) {
 	for policy, classes := range map[calls.Policy][]calls.Class{
 		calls.Strict:   nil,

@@ -7,6 +7,7 @@ import (
 	"tandem/internal/guest/sys"
 	"tandem/internal/layout"
 	"tandem/internal/mem"
+	"tandem/internal/monitor/gate"
 	"tandem/internal/monitor/replica"
 	"tandem/internal/monitor/space"
 )
@@ -59,6 +60,19 @@ func (c call) span() mem.Range { return mem.Span(c.at, mem.PageUp(c.size)) }
 
 // parse reports whether a thread's call is of the private kind. A malformed one is not.
 func parse(t replica.Stopped) (call, bool) {
+	c, private := parseAnywhere(t.Thread())
+	return c, private && !(c.nr == sys.Mmap && c.flags&fixed == 0 && space.Of(t.Set().Process()).ReservesImage(t, c.prot))
+}
+
+// parseErrand is parse for a thread that has posted its call. What that takes must be admitted at the gate.
+func parseErrand(t *replica.Thread) (call, bool) {
+	c, private := parseAnywhere(t)
+	isPlain := c.prot == replica.ReadWrite && c.flags|gate.OptionalMapFlags == gate.MapFlags&^fixed|gate.OptionalMapFlags && c.hint == 0 && c.size < 1<<32
+	return c, private && (c.nr == sys.Brk || c.nr == sys.Munmap && c.at >= layout.HiddenEnd || c.nr == sys.Mmap && isPlain)
+}
+
+// parseAnywhere takes no account of which code has made the call.
+func parseAnywhere(t *replica.Thread) (call, bool) {
 	c := decode(t.Call())
 	if c == (call{}) {
 		return c, false
@@ -79,7 +93,7 @@ func parse(t replica.Stopped) (call, bool) {
 			return c, false
 		}
 		if c.flags&fixed == 0 {
-			return c, own.HasRoom(c.size) && !sp.ReservesImage(t, c.prot)
+			return c, own.HasRoom(c.size)
 		}
 	case sys.Madvise:
 		return c, isPrivateAdvice(c.flags) && isPrivate(c.span())

@@ -4,6 +4,7 @@
 package private
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"time"
@@ -11,6 +12,7 @@ import (
 	"tandem/internal/calls"
 	"tandem/internal/guest/sys"
 	"tandem/internal/layout"
+	"tandem/internal/monitor/check"
 	"tandem/internal/monitor/execute"
 	"tandem/internal/monitor/replica"
 	"tandem/internal/monitor/space"
@@ -20,6 +22,8 @@ import (
 type Filters interface {
 	// Allow reports whether they let a thread make the call that it has stopped at.
 	Allow(replica.Stopped) bool
+	// Passes is Allow for a call whose place is not known.
+	Passes(*calls.Call) bool
 }
 
 // Thread makes those of one set. It implements lockstep.Private.
@@ -39,6 +43,13 @@ func (p *Thread) space() *space.Space { return space.Of(p.set.Process()) }
 func (p *Thread) IsPrivate(t replica.Stopped) bool {
 	_, private := parse(t)
 	return private && p.space().PrivateMemory && p.filters.Allow(t)
+}
+
+// HasErrand is IsPrivate for a thread that has posted its call, and is to stay out of a stop.
+func (p *Thread) HasErrand(t *replica.Thread) bool {
+	_, private := parseErrand(t)
+	made := t.Call()
+	return private && p.space().PrivateMemory && p.filters.Passes(&made)
 }
 
 // Reserved returns the kinds of call that the threads must not make in process.
@@ -67,29 +78,35 @@ func (p *Thread) Serve(index int) error {
 	sp := p.space()
 	sp.GrowApart()
 	return p.set.Locked(func() error {
-		alone, err := p.set.StopOne(index)
-		if err != nil {
-			return err
-		}
+		t := p.set.Threads()[index]
 		// Another thread may have changed that memory while this one waited.
-		t := alone.Leader()
-		asked, private := parse(t)
+		asked, private := parseErrand(t)
+		try := t.Errand
+		if !t.IsPosted() {
+			alone, err := p.set.StopOne(index)
+			if err != nil {
+				return err
+			}
+			asked, private = parse(alone.Leader())
+			try = alone.Leader().Try
+		}
 		if t.Arrival().Private = private; !private {
 			return nil
 		}
 		c := asked.plan(sp.Layout.Own(index))
-		var got replica.Results
+		var result calls.Result
 		if c.isCall() {
-			if got, err = alone.Try(func(*replica.Thread) replica.Request { return c.request }); err != nil {
+			var err error
+			if result, err = try(c.request); err != nil {
 				return err
 			}
 		}
-		p.answer(t, c.finish(got[index]))
+		p.answer(t, c.finish(result))
 		return nil
 	})
 }
 
-func (p *Thread) answer(t replica.Stopped, result calls.Result) {
+func (p *Thread) answer(t *replica.Thread, result calls.Result) {
 	run := p.space().Record
 	if t.IsLeader() {
 		run.Report.Stats.CallsMonitored++
@@ -113,12 +130,39 @@ func (p *Thread) ServeAll(c execute.Call) (served bool, err error) {
 				return nil
 			}
 		}
-		return p.serveAll(c, asked[:c.Threads.Len()])
+		return p.serveAll(c.Call, asked[:c.Threads.Len()], func(build func(*replica.Thread) replica.Request) (replica.Results, error) {
+			return c.Threads.Try(func(t *replica.Thread) replica.Request { return cmp.Or(build(t), replica.Call(sys.Getpid)) })
+		})
 	})
 	return served, err
 }
 
-func (p *Thread) serveAll(c execute.Call, asked []call) (err error) {
+// MayServePosted reports whether every thread has posted a private call.
+func (p *Thread) MayServePosted() bool {
+	return p.set.Leader().Arrival().IsPrivate() && p.set.ArePosted()
+}
+
+// ServePosted is ServeAll by errands.
+func (p *Thread) ServePosted(c *check.Call) (served bool, err error) {
+	if !p.MayServePosted() {
+		return false, nil
+	}
+	err = p.set.Locked(func() error {
+		var asked [layout.MaxReplicas]call
+		for r, t := range p.set.Threads() {
+			if asked[r], served = parseErrand(t); !served {
+				return nil
+			}
+		}
+		return p.serveAll(c, asked[:len(p.set.Threads())], p.set.Errands)
+	})
+	return served, err
+}
+
+// A maker has each thread make the call that is built for it, if there is one.
+type maker func(build func(*replica.Thread) replica.Request) (replica.Results, error)
+
+func (p *Thread) serveAll(c *check.Call, asked []call, try maker) error {
 	l := p.space().Layout
 	// A hint that is one number in all replicas would move the mapping in just one of them.
 	hinted := true
@@ -132,23 +176,22 @@ func (p *Thread) serveAll(c execute.Call, asked []call) (err error) {
 		}
 		changes[r] = own.plan(l.Own(r))
 	}
-	var result calls.Result
+	var got replica.Results
 	if slices.ContainsFunc(changes, change.isCall) {
-		result, err = c.InAll(func(t *replica.Thread) replica.Request {
-			if own := changes[t.Index()]; own.isCall() {
-				return own.request
-			}
-			return replica.Call(sys.Getpid)
-		})
+		var err error
+		if got, err = try(func(t *replica.Thread) replica.Request { return changes[t.Index()].request }); err != nil {
+			return err
+		}
+		if err := execute.FaredAlike(c, got); err != nil {
+			return err
+		}
 	}
-	if err != nil {
-		return err
+	for r, t := range p.set.Threads() {
+		answer := changes[r].finish(got[0])
+		if t.Answer(answer); t.IsLeader() {
+			c.Note(answer)
+		}
 	}
-	for t := range c.Threads.All() {
-		t.Answer(changes[t.Index()].finish(result))
-	}
-	leaders := c.Leader().Regs()
-	c.Note(calls.Result(leaders.Result()))
 	return nil
 }
 

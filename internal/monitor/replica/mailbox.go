@@ -101,6 +101,9 @@ func (s *Set) offer(leaderHere bool) {
 		case s.polling != NotPolled:
 			terms.Open = abi.LeaderPosts
 		}
+		if s.polling != NotPolled && s.allowed&calls.Discards != 0 {
+			terms.Open |= abi.MemoryPosts
+		}
 		if t.IsLeader() {
 			terms.Allowed &^= s.withdrawn
 		} else {
@@ -114,7 +117,7 @@ func (t *Thread) hasPost() bool { return t.IsRunning() && t.set.mailboxes && t.m
 
 // HasPost reports whether a thread that the set waits for has posted a call.
 func (s *Set) HasPost() bool {
-	return (s.phase == Gathering || s.phase == Routine) && slices.ContainsFunc(s.threads, (*Thread).hasPost)
+	return (s.phase == Gathering || s.phase == Routine || s.phase == OnErrands) && slices.ContainsFunc(s.threads, (*Thread).hasPost)
 }
 
 // MayStopSoon reports whether the thread is inside a call, or is running and has recently stopped for one.
@@ -154,7 +157,11 @@ func (t *Thread) takePost() {
 	t.sinceStop++
 	t.takeInline()
 	t.recallMask()
-	t.arrival.Reason, t.arrival.Call, t.arrival.InProcess, t.arrival.Private = ForCall, nr, false, false
+	t.arrival.Reason, t.arrival.Call, t.arrival.InProcess = ForCall, nr, false
+	if !t.keepsPost() {
+		t.sinceStop = 0
+		t.reply()
+	}
 }
 
 // AnswerIsNear tells the threads that have posted whether to wait on their cores, or to yield them.

@@ -16,6 +16,8 @@ type Handler interface {
 	Sort(Stopped) error
 	// Absorb takes a stop that concerns no other replica, and lets the thread go on.
 	Absorb(Stopped, tracee.Motion) error
+	// HasErrand reports whether a thread that has posted one of agent.ErrandCalls can be served by an errand.
+	HasErrand(*Thread) bool
 	// IsCondemned reports whether a signal will kill the process as soon as the threads go on.
 	IsCondemned() bool
 }
@@ -29,6 +31,7 @@ const (
 	Gathering              // its threads run the program, or wait for each other
 	Routine                // likewise, but they run a routine of the monitor's
 	Stopping               // some that had posted their call are on their way to a stop
+	OnErrands              // or are making a call at their gates
 	Calling                // its leader is inside a call that may wait
 )
 

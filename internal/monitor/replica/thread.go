@@ -87,7 +87,7 @@ type Thread struct {
 }
 
 // marks is a set of things to remember about a thread.
-type marks uint8
+type marks uint16
 
 const (
 	posted     marks = 1 << iota // it waits in its mailbox
@@ -98,6 +98,7 @@ const (
 	stepped                      // the trap of an earlier single step may still be pending
 	unfiltered                   // seccomp does not trap its calls yet
 	gateless                     // the agent's code is not mapped yet
+	onErrand                     // it has left its mailbox to make a call for the monitor
 )
 
 func (t *Thread) is(m marks) bool { return t.marks&m != 0 }

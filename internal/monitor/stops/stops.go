@@ -37,6 +37,9 @@ func spaceOf(t replica.Stopped) *space.Space { return space.Of(t.Set().Process()
 // Absorb implements replica.Handler.
 func (s *Sorter) Absorb(t replica.Stopped, how tracee.Motion) error { return s.Signals.Absorb(t, how) }
 
+// HasErrand implements replica.Handler.
+func (s *Sorter) HasErrand(t *replica.Thread) bool { return s.Private.HasErrand(t) }
+
 // IsCondemned implements replica.Handler.
 func (s *Sorter) IsCondemned() bool { return s.Signals.IsCondemned() }
 

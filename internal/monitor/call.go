@@ -41,13 +41,16 @@ func (s *threadSet) check() (*check.Call, error) {
 	}
 	asked := s.checker.Asked()
 	s.memory.ExcuseRelro(asked.Calls)
-	// All that will have to stop do so side by side.
-	if asked.Row.Who != calls.Leader && !s.private.MayServePosted() || s.signals.NeedsStop() || s.filters.NeedsStop() {
+	compare, mustStop := s.executor.Choose, s.signals.NeedsStop() || s.filters.NeedsStop()
+	if s.private.MayServePosted() && !mustStop {
+		compare = s.checker.ForErrands
+	} else if asked.Row.Who != calls.Leader || mustStop {
+		// All that will have to stop do so side by side.
 		if _, err := s.Stop(); err != nil {
 			return nil, err
 		}
 	}
-	c, err := s.executor.Choose(asked)
+	c, err := compare(asked)
 	if err != nil {
 		return s.excuse(asked, err)
 	}

@@ -120,6 +120,15 @@ func (k *Checker) ForLeader(asked Asked, exposure func(Asked) Exposure) (*Call, 
 	return c, nil
 }
 
+// ForErrands compares a call that has no buffers, and leaves its threads in their mailboxes.
+func (k *Checker) ForErrands(asked Asked) (*Call, error) {
+	c := k.begin(asked)
+	if err := c.compareInPlace(asked.Calls); err != nil {
+		return nil, err
+	}
+	return c, nil
+}
+
 // reach says how much of the call must be copied, if any of it.
 func (c *Call) reach(exposure Exposure) (calls.Reach, bool) {
 	row, reach := c.Row(), calls.Inputs

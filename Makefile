@@ -8,16 +8,20 @@ POLICY_PACKAGES = $(filter-out tandem/test/install,$(shell go list ./test/...))
 # The long packages come first, lest one of them end the run alone.
 ALL_PACKAGES = $(POLICY_PACKAGES) $(filter-out $(POLICY_PACKAGES),$(shell go list ./...))
 RACE_PACKAGES = $(filter $(foreach tree,monitor guest calls,tandem/internal/$(tree) tandem/internal/$(tree)/%),$(shell go list ./internal/...))
-RACE_TESTS = CGO_ENABLED=1 go test -race -count 1 -timeout 15m $(RACE_PACKAGES)
+RACE_TESTS = CGO_ENABLED=1 go test -race -vet=off -count 1 -timeout 15m $(RACE_PACKAGES)
 STATICCHECK := honnef.co/go/tools/cmd/staticcheck@v0.8.2
 CHECKSUMS := find . \( -path ./.git -o -path ./build \) -prune -o -type f -print0 | sort -z | xargs -0 sha256sum
+
+# With one set of flags for all builds, each package is compiled once.
+export CGO_ENABLED := 0
+export GOFLAGS += -trimpath
 
 SHELL := bash
 .SHELLFLAGS := -eo pipefail -c
 .PHONY: tandem deb example deps test race check lint soak soak-busy survey fuzz bench bench-short clean
 
 tandem:
-	CGO_ENABLED=0 go build -buildvcs=auto -o $@ ./cmd/tandem
+	go build -buildvcs=auto -o $@ ./cmd/tandem
 
 deb:
 	packaging/build-deb build
@@ -29,16 +33,15 @@ deps:
 	test/install-deps
 
 # A failure does not stop the later runs, since the policies that share it are a clue to its cause.
-test: export CGO_ENABLED := 0
 test: export TANDEM_BIN ?= $(CURDIR)/tandem
 test: tandem
 	@status=0; packages='$(ALL_PACKAGES)'; \
 	for policy in $(POLICIES); do \
 		echo "policy $$policy"; \
-		TANDEM_POLICY=$$policy go test -count 1 -p $(JOBS) -timeout 15m $$packages || status=1; \
+		TANDEM_POLICY=$$policy go test -vet=off -count 1 -p $(JOBS) -timeout 15m $$packages || status=1; \
 		packages='$(POLICY_PACKAGES)'; \
 	done; \
-	go -C bench test -count 1 ./... || status=1; \
+	go -C bench test -vet=off -count 1 ./... || status=1; \
 	$(RACE_TESTS) || status=1; exit $$status
 
 race:

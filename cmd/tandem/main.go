@@ -13,6 +13,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"tandem/internal/report"
+	_ "tandem/internal/tracee/addresslimit"
 	_ "tandem/internal/tracee/hugeheap"
 )
 

@@ -81,7 +81,7 @@ func newMachine(t *testing.T, processor string) *machine {
 	hung, cancel := context.WithTimeout(context.Background(), time.Minute)
 	m := &machine{t: t, command: exec.CommandContext(hung, processor)}
 	m.code = m.share(m.newFile(uint64(vdsoAddr+2-gateAddr)), gateAddr)
-	m.code.Write(gateAddr, Image())
+	m.code.Write(gateAddr, Image(false))
 	m.code.Write(callAddr, slices.Repeat([]byte{0x0f, 0x0b}, 3))
 	m.shareRings()
 	for r := range m.data {

@@ -16,7 +16,28 @@ import (
 var ErrandCalls = []calls.Number{sys.Brk, sys.Mmap, sys.Munmap}
 
 // Image is what a replica gets at its gate: Code, the index of calls, and their scripts.
-var Image = sync.OnceValue(func() []byte {
+func Image(underFilter bool) []byte {
+	if underFilter {
+		return disguisingImage()
+	}
+	return plainImage()
+}
+
+var (
+	plainImage      = sync.OnceValue(func() []byte { return buildImage(0) })
+	disguisingImage = sync.OnceValue(func() []byte { return buildImage(abi.Disguised) })
+)
+
+// TrapIn returns the reason in the register by which the agent has named a call.
+func TrapIn(register uint64) abi.Trap { return abi.Trap(register >> 32) }
+
+// DisguisedIn returns the program's own value of that register, if the agent has changed it.
+func DisguisedIn(register uint64) (uint32, bool) {
+	original := uint32(TrapIn(register)) - abi.Disguise
+	return original, original < abi.CallLimit
+}
+
+func buildImage(ofPosted abi.Posters) []byte {
 	var index abi.Index
 	// Calls without a script start at one that is for no call, and another such ends the list.
 	none := bytesOf([]abi.Script{{Number: abi.CallLimit}})
@@ -40,6 +61,11 @@ var Image = sync.OnceValue(func() []byte {
 	for _, nr := range ErrandCalls {
 		index.Posters[nr] = abi.MemoryPosts
 	}
+	for nr, posters := range index.Posters {
+		if posters != 0 {
+			index.Posters[nr] |= ofPosted
+		}
+	}
 	previous := calls.Number(abi.CallLimit)
 	for _, script := range calls.Scripts() {
 		if script.Nr != previous {
@@ -52,7 +78,7 @@ var Image = sync.OnceValue(func() []byte {
 		scripts = append(scripts, bytesOf(steps)...)
 	}
 	return slices.Concat(Code, bytesOf([]abi.Index{index}), scripts, none)
-})
+}
 
 func bytesOf[T abi.Index | abi.Script | abi.Step](values []T) []byte {
 	return unsafe.Slice((*byte)(unsafe.Pointer(&values[0])), len(values)*int(unsafe.Sizeof(values[0])))
@@ -93,7 +119,7 @@ func invocation(script calls.Script) abi.Step {
 	switch {
 	case script.Makes != script.Nr:
 		return abi.Step{Action: abi.StepWithoutPath, Value: uint32(script.Makes)}
-	case script.Row.Completion == calls.SendsAll && !script.Row.Positioned(): // No signal cuts short a write to a file.
+	case script.Row.Completion == calls.SendsAll && !script.Row.Positioned() || script.Nr == sys.Writev: // No signal cuts short a write to a file.
 		return abi.Step{Action: abi.StepSend}
 	case script.Nr == sys.ClockGettime:
 		return abi.Step{Action: abi.StepClockGettime}

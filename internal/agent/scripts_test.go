@@ -16,7 +16,7 @@ func TestScriptsFitTheirRoom(t *testing.T) {
 			t.Errorf("%s has %d steps", script.Nr, steps)
 		}
 	}
-	if size := len(Image()); size > layout.GateSize-mem.PageSize {
+	if size := len(Image(false)); size > layout.GateSize-mem.PageSize {
 		t.Errorf("the agent takes %d bytes", size)
 	}
 }

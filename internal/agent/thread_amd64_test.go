@@ -100,7 +100,7 @@ func (t *thread) finish(v verdict, rax uint64) {
 }
 
 func (t *thread) trapped() {
-	v, ok := map[abi.Trap]verdict{abi.TrapWrongCall: differs, abi.TrapWrongSite: differs, abi.TrapAfterCall: signalled}[abi.Trap(t.regs.RAX)]
+	v, ok := map[abi.Trap]verdict{abi.TrapWrongCall: differs, abi.TrapWrongSite: differs, abi.TrapAfterCall: signalled}[TrapIn(t.regs.RAX)]
 	if !ok {
 		t.t.Fatalf("replica %d made trap %#x", t.replica, t.regs.RAX)
 	}

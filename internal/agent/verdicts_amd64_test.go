@@ -11,6 +11,7 @@ import (
 
 	"tandem/internal/agent/abi"
 	"tandem/internal/calls"
+	"tandem/internal/guest"
 	"tandem/internal/mem"
 )
 
@@ -92,7 +93,7 @@ func (c *comparison) kernel(leader *thread) {
 	}
 	result := c.chooseResult(call)
 	c.outcome, leader.regs.RAX = &result, uint64(result)
-	isShort := isWrite(call) && result > 0 && uint64(result) < call.Args[2]
+	isShort := result > 0 && uint64(result) < asksToSend(call)
 	c.leaves[0] = c.leaves[0] || isShort || slices.Contains([]unix.Errno{unix.EINTR, unix.EPIPE, unix.EFBIG}, result.Errno())
 	for r, call := range c.made {
 		c.leaves[r] = c.leaves[r] || !result.Failed() && leavesAfter(call, result)
@@ -100,6 +101,18 @@ func (c *comparison) kernel(leader *thread) {
 }
 
 func isWrite(call calls.Call) bool { return call.Nr == unix.SYS_WRITE || call.Nr == unix.SYS_SENDTO }
+
+// asksToSend counts the bytes of a call that the monitor would finish if it were short.
+func asksToSend(call calls.Call) (size uint64) {
+	if isWrite(call) || call.Nr == unix.SYS_WRITEV {
+		for _, buffer := range guest.AMD64.Buffers(call.Mem, guest.AMD64.Messages(call.Mem, call.Nr, call.Args)[0]) {
+			if buffer.Start != 0 {
+				size += buffer.Size()
+			}
+		}
+	}
+	return size
+}
 
 func (c *comparison) chooseResult(call calls.Call) calls.Result {
 	switch {

@@ -24,6 +24,10 @@ type arg struct {
 	unit    uint64 // bytes in an element
 	header  uint64 // bytes before the elements
 	partial bool   // the result of the call counts the elements that were written
+	filling extent // of contentHeaded: the elements that were written
+	gaps    gaps
+	// witness, counted from 1, is a sibling that points to an int. If the call leaves that at 0, this is not written.
+	witness int
 }
 
 type kind uint8
@@ -51,6 +55,18 @@ const (
 	contentBitmap             // as many bits as the count's sibling says
 	contentStructures         // the fields of the shape
 	contentVersioned          // one structure, cut off after count bytes
+	contentHeaded             // one structure, and after it room for count elements that the kernel only writes
+)
+
+// gaps says where the kernel skips bytes of a buffer that it fills. Those stay each replica's own.
+type gaps uint8
+
+const (
+	noGaps          gaps = iota
+	gapsInDirents        // between a name and the type that ends its record
+	gapsInDirents64      // after each name
+	gapsInControl        // after each message
+	gapAfterText
 )
 
 func number(width uint64, as notation) arg {
@@ -124,6 +140,13 @@ func ref(s *shape) arg { return array(s, fixed(1)) }
 // versioned points to a structure that has grown over time, of which length bytes are there.
 func versioned(s *shape, length extent) arg { return array(s, length).holding(contentVersioned).of(1) }
 
+// headed points to a structure with room for results after it.
+func headed(s *shape, room, filling extent, unit uint64) arg {
+	a := array(s, room).holding(contentHeaded).of(unit).after(s.size)
+	a.filling = filling
+	return a
+}
+
 // pad is a part of a structure that the kernel neither reads nor writes.
 func pad(width uint64) arg { return arg{width: width} }
 
@@ -164,6 +187,17 @@ func (a arg) after(header uint64) arg {
 
 func (a arg) holding(c content) arg {
 	a.content = c
+	return a
+}
+
+func (a arg) skipping(g gaps) arg {
+	a.gaps = g
+	return a
+}
+
+// witnessedBy marks a result that is there only if the int at a sibling is not 0 afterwards.
+func (a arg) witnessedBy(sibling int) arg {
+	a.witness = sibling + 1
 	return a
 }
 

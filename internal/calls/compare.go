@@ -1,6 +1,9 @@
 package calls
 
-import "tandem/internal/mem"
+import (
+	"tandem/internal/mem"
+	"tandem/internal/tracee"
+)
 
 // Compare returns the first difference between the replicas' arguments, or nil if the kernel
 // would read the same from each. If they agree, it tells a of the cookies among them.
@@ -10,7 +13,7 @@ func (c *Checker) Compare(r *Row, calls []Call, a Addresses) *Difference {
 
 func (c *Checker) compare(r *Row, calls []Call, a Addresses, skipsPayload bool) *Difference {
 	for replica := 1; replica < len(calls); replica++ {
-		p := comparison{c.pair(calls, replica, a), r.Class, skipsPayload}
+		p := comparison{c.pair(calls, replica, a), r.Class, skipsPayload, tracee.FD(calls[0].Args[0])}
 		v := both[values]{r.decode(&calls[0]), r.decode(&calls[replica])}
 		if d := p.registers(r.args, &v); d != nil {
 			return d
@@ -24,6 +27,7 @@ type comparison struct {
 	pair
 	class        Class
 	skipsPayload bool
+	socket       tracee.FD // if the call has a socket address
 }
 
 // registers compares all values before any target, so that the lengths are known to agree.
@@ -79,13 +83,15 @@ func (p *comparison) target(a *arg, v *both[values], i int) *Difference {
 	case contentTextList:
 		return p.textList(s)
 	case contentSockaddr, contentPeer:
-		return sameContent(a.content, p.readBulk(s, 0, bulkSize), 0, s.length)
+		return p.sockaddr(a.content, s)
 	case contentControl:
 		return p.control(s)
 	case contentBitmap:
 		return p.bitmap(s, nonNegative(v.leader[a.count.sibling]))
 	case contentStructures:
 		return p.structures(s, a.shape)
+	case contentHeaded:
+		return p.structures(spanAt(v, i, a.header), a.shape)
 	case contentVersioned:
 		return p.versioned(s, a.shape)
 	}
@@ -113,6 +119,10 @@ func (p *comparison) structures(s span, of *shape) *Difference {
 
 // versioned compares a structure whose missing tail counts as zeros.
 func (p *comparison) versioned(s span, of *shape) *Difference {
+	// The kernel requires the rest to be zeros.
+	if d := p.raw(s, of.size, min(s.length, mem.PageSize)); d != nil {
+		return d
+	}
 	s.length = min(s.length, of.size)
 	batch := p.readBatch(s, 0, of)
 	readable := uint64(min(len(batch.leader), len(batch.follower)))

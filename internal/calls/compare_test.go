@@ -42,7 +42,10 @@ var agreeing = map[string]example{
 		return []uint64{3, f.put(u16(unix.AF_INET, 80), u32(1), f.stale(8)), 16}
 	}},
 	"inet6 address": {sys.Bind, func(f *fake) []uint64 {
-		return []uint64{3, f.put(u16(unix.AF_INET6, 80), u32(0, 0, 0, 0, 1, 2), f.stale(100)), 128}
+		return []uint64{3, f.put(u16(unix.AF_INET6, 80), u32(0, 0, 0, 0, 1), f.stale(104)), 128}
+	}},
+	"link-local address": {sys.Bind, func(f *fake) []uint64 {
+		return []uint64{3, f.put(u16(unix.AF_INET6, 80), u32(0, 0x80fe, 0, 0, 1, 2), f.stale(100)), 128}
 	}},
 	"netlink address": {sys.Bind, func(f *fake) []uint64 {
 		return []uint64{3, f.put(u16(unix.AF_NETLINK), f.stale(2), u32(1, 2)), 12}

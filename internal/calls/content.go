@@ -7,6 +7,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"tandem/internal/mem"
+	"tandem/internal/tracee"
 )
 
 const (
@@ -60,10 +61,43 @@ func blankSockaddr(raw []byte, c content) {
 		clearFrom(raw, inetSize)
 	case family == unix.AF_INET6:
 		clearFrom(raw, unix.SizeofSockaddrInet6)
+		if len(raw) > inet6Scope && !needsScope(raw[inet6Address:]) {
+			clearFrom(raw, inet6Scope)
+		}
+	case family == unix.AF_PACKET:
+		const hardwareType, addressLength = 8, 11
+		clearFrom(raw[:min(addressLength, len(raw))], hardwareType)
 	case family == unix.AF_NETLINK:
 		clear(rest[:min(2, len(rest))])
 		clearFrom(raw, unix.SizeofSockaddrNetlink)
 	}
+}
+
+// Offsets in struct sockaddr_in6.
+const inet6Flow, inet6Address, inet6Scope = 4, 8, 24
+
+// needsScope reports whether an IPv6 address may be link-local, or a group's.
+func needsScope(address []byte) bool {
+	return address[0] == 0xff || address[0] == 0xfe && address[1]&0xc0 == 0x80
+}
+
+// Sockets is what Addresses may know besides.
+type Sockets interface {
+	// IgnoresFlow reports whether one of the leader's takes no notice of sin6_flowinfo.
+	IgnoresFlow(tracee.FD) bool
+}
+
+func (p *comparison) sockaddr(c content, s span) *Difference {
+	pieces := p.readBulk(s, 0, bulkSize)
+	d := sameContent(c, pieces, 0, s.length)
+	if d == nil || min(len(pieces.leader), len(pieces.follower)) < inet6Address || binary.LittleEndian.Uint16(pieces.leader) != unix.AF_INET6 {
+		return d
+	}
+	if sockets, ok := p.addresses.(Sockets); !ok || !sockets.IgnoresFlow(p.socket) {
+		return d
+	}
+	copy(pieces.follower[inet6Flow:inet6Address], pieces.leader[inet6Flow:])
+	return sameContent(c, pieces, 0, s.length)
 }
 
 func clearFrom(raw []byte, from int) { clear(raw[min(from, len(raw)):]) }
@@ -142,7 +176,12 @@ func (p *comparison) control(s span) *Difference {
 		if length < unix.SizeofCmsghdr || length > s.length-offset {
 			return p.raw(s, offset, offset+size.width) // The kernel fails the call here.
 		}
-		if d := p.raw(s, offset, offset+length); d != nil {
+		const kindAt, packetInfo, unusedAddress = 8, unix.IP_PKTINFO<<32 | unix.SOL_IP, 4
+		read := length
+		if kind, _ := p.leader.load(s.leader.Add(offset+kindAt), 8); kind == packetInfo && length == unix.SizeofCmsghdr+unix.SizeofInet4Pktinfo {
+			read -= unusedAddress
+		}
+		if d := p.raw(s, offset, offset+read); d != nil {
 			return d
 		}
 		offset += (length + size.width - 1) &^ (size.width - 1)

@@ -20,6 +20,11 @@ func (r *Row) NamesDescriptor(c *Call, wanted func(tracee.FD) bool) bool {
 	return false
 }
 
+// StartsWithDescriptor reports whether the first argument is one, which the kernel looks up before all else.
+func (r *Row) StartsWithDescriptor() bool {
+	return len(r.args) > 0 && r.args[0].notation == asDescriptor
+}
+
 // HidesDescriptors reports whether a call that makes none may name some elsewhere, as poll and sendmsg do.
 func (r *Row) HidesDescriptors() bool {
 	return slices.ContainsFunc(r.args, func(a arg) bool { return a.hidesDescriptors() })

@@ -18,6 +18,7 @@ const MaxTransfer = math.MaxInt32 &^ (mem.PageSize - 1)
 type extent struct {
 	source  source
 	sibling int
+	offset  uint64 // of a pointee; or the bytes of an ioctl's size that do not count
 	base    uint64 // the count if there is no source, or if the source gives 0
 	ceiling uint64 // if not 0, the kernel goes no further than this
 	limit   uint64 // if not 0, the kernel fails a greater count and touches nothing
@@ -33,6 +34,8 @@ const (
 	sourceBits              // bytes in the whole words that hold the sibling's number of bits
 	sourcePages             // pages in the sibling's number of bytes
 	sourceSemaphores        // the size of the System V set that the sibling names
+	sourceIoctl             // the size that is part of the sibling, an ioctl's request
+	sourceNodes             // bytes in the whole words that hold one bit fewer than the sibling says
 )
 
 func fixed(count uint64) extent       { return extent{base: count} }
@@ -42,6 +45,14 @@ func lenAt(sibling int) extent        { return extent{source: sourcePointee, sib
 func bitsIn(sibling int) extent       { return extent{source: sourceBits, sibling: sibling} }
 func pagesIn(sibling int) extent      { return extent{source: sourcePages, sibling: sibling} }
 func semaphoresIn(sibling int) extent { return extent{source: sourceSemaphores, sibling: sibling} }
+
+func sizeOfRequest(sibling int) extent { return extent{source: sourceIoctl, sibling: sibling} }
+func nodesIn(sibling int) extent       { return extent{source: sourceNodes, sibling: sibling} }
+
+func (e extent) past(offset uint64) extent {
+	e.offset = offset
+	return e
+}
 
 func (e extent) cutTo(ceiling uint64) extent {
 	e.ceiling = ceiling
@@ -76,7 +87,7 @@ func (v *view) load(at mem.Addr, width uint64) (value uint64, ok bool) {
 
 // count evaluates e in one replica.
 func (v *view) count(e extent, siblings *values) uint64 {
-	n := v.measure(e.source, siblings[e.sibling])
+	n := v.measure(e, siblings[e.sibling])
 	switch {
 	case n == 0:
 		return e.base
@@ -88,17 +99,21 @@ func (v *view) count(e extent, siblings *values) uint64 {
 	return n
 }
 
-func (v *view) measure(s source, sibling uint64) (n uint64) {
-	switch s {
+func (v *view) measure(e extent, sibling uint64) (n uint64) {
+	switch e.source {
 	case sourceValue:
 		return sibling
 	case sourceInt:
 		return nonNegative(sibling)
 	case sourcePointee:
-		n, _ = v.load(mem.Addr(sibling), 4)
+		n, _ = v.load(mem.Addr(sibling).Add(e.offset), 4)
 		return nonNegative(n)
 	case sourceBits:
 		return (nonNegative(sibling) + 63) / 64 * 8
+	case sourceIoctl:
+		return max(sibling&requestSizeBits>>16, e.offset) - e.offset
+	case sourceNodes:
+		return (min(max(sibling, 1)-1, MaxTransfer) + 63) / 64 * 8
 	case sourcePages:
 		return mem.PageUp(sibling) / mem.PageSize
 	case sourceSemaphores:

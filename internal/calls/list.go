@@ -25,6 +25,9 @@ func listing() [][]string {
 		switch r.Who {
 		case Absent:
 			class, note = "", errnoName(r.Errno)+": "+r.Reason
+			if r.Announced {
+				note = errnoName(r.Errno) + ", with a notice: " + r.Reason
+			}
 		case Refused:
 			class = ""
 		}

@@ -7,6 +7,8 @@ import (
 	"strings"
 	"sync"
 
+	"golang.org/x/sys/unix"
+
 	"tandem/internal/mem"
 )
 
@@ -26,12 +28,18 @@ type selector struct {
 	indirect bool   // the value is not the argument, but a 32-bit field that it points to
 	offset   uint64 // of that field
 	commands []command
-	fallback *Row // for other values; without one they are refused
+	fallback *Row       // for other values
+	unknown  unix.Errno // what those get without one
 }
 
 // by selects on the last of the given arguments, which all the commands share.
 func by(shared ...arg) selection {
-	return selection{shared, selector{mask: shared[len(shared)-1].mask}}
+	return selection{shared, selector{mask: shared[len(shared)-1].mask, unknown: unix.EINVAL}}
+}
+
+// byBits selects once more on the argument that has led to it.
+func byBits(mask uint64) selection {
+	return selection{selector: selector{mask: mask, unknown: unix.EINVAL}}
 }
 
 // A selection is a selector in the making.
@@ -49,6 +57,12 @@ func (s selection) bits(mask uint64) selection {
 // field selects on the 32 bits that lie at an offset from where the argument points.
 func (s selection) field(offset uint64) selection {
 	s.indirect, s.offset = true, offset
+	return s
+}
+
+// unknownGives names the kernel's error for a command that it lacks, if that is not EINVAL.
+func (s selection) unknownGives(errno unix.Errno) selection {
+	s.unknown = errno
 	return s
 }
 
@@ -119,13 +133,12 @@ func buildBranches(row *Row) branches {
 	return b
 }
 
-// Lookup returns the row for the leader's call. A call or a command that the table does
-// not know gets a Refused row.
+// Lookup returns the row for the leader's call. A call or a command that the table does not know is
+// answered as by a kernel that lacks it.
 func Lookup(leader *Call) *Row {
 	n := table[leader.Nr]
 	if n == nil {
-		reason := fmt.Sprintf("system call number %d is unknown", uint32(leader.Nr))
-		return refused(reason).under(&Row{Name: leader.Nr.String()})
+		return unknownCall(leader.Nr).under(&Row{Name: leader.Nr.String()})
 	}
 	for n.selector != nil {
 		value := n.selector.valueIn(leader.Mem, leader.Args[len(n.args)-1])
@@ -136,36 +149,42 @@ func Lookup(leader *Call) *Row {
 		case b.fallback != nil:
 			n = b.fallback
 		default:
-			parent := strings.TrimSpace(n.Name + " " + n.Command)
-			return refused(fmt.Sprintf("%s command %#x is unknown", parent, value)).under(n.Row)
+			row := declined(n.selector.unknown, unknownReason).under(n.Row)
+			row.Command = strings.TrimSpace(fmt.Sprintf("%s %#x", n.Command, n.valueAsked(leader, value)))
+			return row
 		}
 	}
 	return n.Row
 }
 
+const unknownReason = "tandem does not know it"
+
+func unknownCall(nr Number) Row {
+	const x32 = 1 << 30
+	if nr&^(x32-1) == x32 {
+		return refused(fmt.Sprintf("number %#x is unknown: it belongs to the x32 interface", uint32(nr)))
+	}
+	return declined(unix.ENOSYS, unknownReason)
+}
+
+// valueAsked returns all of a command, of which a selector may have looked at some bits.
+func (n *node) valueAsked(leader *Call, selected uint64) uint64 {
+	if last := len(n.args) - 1; !n.selector.indirect {
+		return leader.Args[last] & n.args[last].mask
+	}
+	return selected
+}
+
 // Rows returns every row that Lookup can return for a known call and command, in order of
 // call number.
-func Rows() []*Row {
-	var all []*Row
-	for _, nr := range slices.Sorted(maps.Keys(table)) {
-		all = table[nr].appendRows(all)
+func Rows() (all []*Row) {
+	for _, route := range Routes() {
+		all = append(all, route.Row)
 	}
 	return all
 }
 
-func (n *node) appendRows(all []*Row) []*Row {
-	if n.selector == nil {
-		return append(all, n.Row)
-	}
-	b := n.branches()
-	for _, c := range n.selector.commands {
-		all = b.commands[c.value].appendRows(all)
-	}
-	if b.fallback != nil {
-		all = b.fallback.appendRows(all)
-	}
-	return all
-}
+func sortedNumbers() []Number { return slices.Sorted(maps.Keys(table)) }
 
 // leadsTo reports whether a row, or any that its selector leads to, is wanted. It builds no branches.
 func (r *Row) leadsTo(wanted func(*Row) bool) bool {

@@ -3,6 +3,8 @@ package calls
 import (
 	"bytes"
 	"encoding/binary"
+
+	"tandem/internal/mem"
 )
 
 // Replicate gives the followers what the kernel wrote for the leader in a call that ended
@@ -33,6 +35,11 @@ func (p *replication) target(a *arg, v *both[values], i int) *Difference {
 	if a.kind != kindPointer || a.written&p.outcome == 0 || v.leader[i] == 0 || !a.when.holds(&v.leader) {
 		return nil
 	}
+	if a.witness != 0 && v.leader[a.witness-1] != 0 {
+		if found, _ := p.leader.load(mem.Addr(v.leader[a.witness-1]), 4); found == 0 {
+			return nil
+		}
+	}
 	// Where the kernel updates a length, the follower's still gives the room and the leader's
 	// now gives the size of the value. Such lengths are copied after their buffers.
 	count := min(p.leader.count(a.count, &v.leader), p.follower.count(a.count, &v.follower))
@@ -41,10 +48,22 @@ func (p *replication) target(a *arg, v *both[values], i int) *Difference {
 		p.left -= count
 	}
 	s := spanAt(v, i, a.bytes(count))
-	if a.shape != nil {
+	switch _, isMonitors := p.leader.Memory.(*Stage); {
+	case a.content == contentHeaded:
+		return p.headed(a, spanAt(v, i, a.bytes(min(count, p.leader.count(a.filling, &v.leader)))))
+	case a.shape != nil:
 		return p.structures(s, a.shape)
+	case a.gaps != noGaps && !isMonitors: // The monitor clears its own buffer.
+		return p.aroundGaps(s, a.gaps)
 	}
 	return p.raw(s)
+}
+
+func (p *replication) headed(a *arg, s span) *Difference {
+	if d := p.structures(span{s.both, a.header}, a.shape); d != nil || p.outcome&onSuccess == 0 {
+		return d
+	}
+	return p.raw(span{both[mem.Addr]{s.leader.Add(a.header), s.follower.Add(a.header)}, s.length - a.header})
 }
 
 func (p *replication) raw(s span) *Difference {
@@ -130,6 +149,9 @@ func (p *replication) merge(of *shape, raw both[[]byte], leader *values) (change
 			binary.LittleEndian.PutUint64(value, p.addresses.Recall(leader[i], p.replica))
 		case f.kind != kindCookie && !holds:
 			continue
+		}
+		if f.gaps == gapAfterText {
+			value = value[:len(value)-len(bytes.TrimLeft(value[len(throughNUL(value)):], "\x00"))] // It may pad that with zeros.
 		}
 		changed = changed || !bytes.Equal(field, value)
 		copy(field, value)

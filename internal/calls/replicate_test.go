@@ -99,15 +99,15 @@ func TestValueIsCutToTheFollowersRoom(t *testing.T) {
 func TestMessageHeaderKeepsItsOwnPointers(t *testing.T) {
 	c, f := replicated(t, sys.Recvmsg, 1, func(f *fake) []uint64 {
 		room := func() uint64 { return f.put(either(f, []byte("abcd"), f.stale(4))) }
-		name, data, control := room(), room(), room()
-		header := f.msghdr(name, either[uint32](f, 99, 2), f.put(u64(data, 4)), 1, control, either[uint64](f, 3, 4))
+		name, data, control := room(), room(), f.put(either(f, append(u64(19, 0), "abcdefgh"...), f.stale(24)))
+		header := f.msghdr(name, either[uint32](f, 99, 2), f.put(u64(data, 4)), 1, control, either[uint64](f, 24, 32))
 		return []uint64{3, f.put(header), 0}
 	})
 	requireRegion(t, "name", c, 0, []byte("ab"), f.stale(2))
 	requireRegion(t, "data", c, 1, []byte("a"), f.stale(3))
-	requireRegion(t, "control", c, 2, []byte("abc"), f.stale(1))
+	requireRegion(t, "control", c, 2, u64(19, 0), []byte("abc"), f.stale(5))
 	at := func(i int) uint64 { return uint64(f.regions[i].start) }
-	requireRegion(t, "header", c, 4, u64(at(0)), u32(99), f.stale(4), u64(at(3), 1, at(2), 3), new(fake).stale(4), f.stale(4))
+	requireRegion(t, "header", c, 4, u64(at(0)), u32(99), f.stale(4), u64(at(3), 1, at(2), 24), new(fake).stale(4), f.stale(4))
 }
 
 func TestCookiesAreRecalled(t *testing.T) {

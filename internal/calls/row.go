@@ -54,6 +54,8 @@ type Row struct {
 	Class   Class
 	Errno   unix.Errno // the answer of an Absent row
 	Reason  string     // why a row is Absent or Refused
+	// Announced means that the user is told of an Absent row, as the program may not do without it.
+	Announced bool
 
 	Completion Completion
 
@@ -101,6 +103,13 @@ func absent(reason string) Row { return failing(unix.ENOSYS, reason) }
 
 func failing(errno unix.Errno, reason string) Row {
 	return Row{Who: Absent, Errno: errno, Reason: reason}
+}
+
+// declined is failing, with a notice.
+func declined(errno unix.Errno, reason string) Row {
+	row := failing(errno, reason)
+	row.Announced = true
+	return row
 }
 
 // under completes r with the name and the leading arguments of the row that leads to it.

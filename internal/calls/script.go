@@ -1,7 +1,6 @@
 package calls
 
 import (
-	"maps"
 	"slices"
 	"sync"
 
@@ -77,7 +76,7 @@ const MaxStructure = 32
 // Scripts returns, in order of number, those of the calls that a policy can leave to the replicas
 // and whose arguments are simple enough for the agent.
 var Scripts = sync.OnceValue(func() (all []Script) {
-	for _, nr := range slices.Sorted(maps.Keys(table)) {
+	for _, nr := range sortedNumbers() {
 		n := table[nr]
 		if n.standsForCall != 0 {
 			all = append(all, n.emptyPathScript(nr))
@@ -138,8 +137,8 @@ func (r *Row) appendScript(all []Script, script Script) []Script {
 	w := scriptWriter{siblings: r.args, place: register}
 	var guards []Step
 	if flags, ok := r.MessageFlags(); ok && r.Class == Input {
-		// Only the monitor can finish a read that it has cut short.
-		guards = words(RequireZero, register(flags), unix.MSG_WAITALL)
+		// Only the monitor can finish a read that it has cut short, or tell whether one has stored its bytes.
+		guards = words(RequireZero, register(flags), unix.MSG_WAITALL|unix.MSG_TRUNC)
 	}
 	for i := range r.args {
 		switch a := &r.args[i]; {
@@ -227,7 +226,7 @@ func (w *scriptWriter) target(a *arg, at Place) bool {
 	}
 	var after []Step
 	switch {
-	case a.header != 0 || a.written != 0 && a.written&(onSuccess|onError) != onSuccess:
+	case a.header != 0 || a.gaps != noGaps || a.written != 0 && a.written&(onSuccess|onError) != onSuccess:
 		return false
 	case a.content == contentRaw && (step.Count == nil || a.unit == 1):
 		if step.Action = CompareBytes; a.read {

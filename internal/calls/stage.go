@@ -123,23 +123,65 @@ func (p *staging) target(a *arg, v *values, i int) mem.Addr {
 	switch {
 	case a.content == contentText:
 		return p.text(from, length)
+	case a.content == contentHeaded:
+		return p.headed(from, a.header, length)
 	case a.read && (a.written == 0 || p.sends && a.partial):
 		return p.copyIn(&p.Sealed, from, length, a.shape)
 	case a.read:
 		return p.copyIn(&p.Open, from, length, a.shape)
 	}
-	if p.reach == Outputs && p.view.Read(from, p.word[:1]) == 0 {
-		return from
+	if p.reach == Outputs {
+		return p.room(a, from, length)
 	}
-	return p.Open.take(length).Start
+	return p.Open.take(length, from).Start
 }
 
-// take sets aside a part of the range.
-func (a *Area) take(length uint64) mem.Range {
-	const sector = 512 // Direct I/O needs buffers of whole sectors to stay aligned.
+// A Prober is a mem.Memory that can tell how many bytes of a range could be written.
+type Prober interface {
+	Writable(mem.Range) uint64
+}
+
+// room stages an output, which ends where the leader's own buffer does.
+func (p *staging) room(a *arg, from mem.Addr, length uint64) mem.Addr {
+	writable := length
+	if prober, ok := p.view.Memory.(Prober); ok {
+		writable = prober.Writable(mem.Span(from, length))
+	} else if p.view.Read(from, p.word[:1]) == 0 {
+		writable = 0
+	}
+	switch open := &p.Open; {
+	case writable == length && !a.partial && length <= mem.PageSize:
+		return p.copyIn(open, from, length, nil) // The kernel may leave some of it as it is.
+	case writable == length:
+		return open.take(length, from).Start
+	case writable == 0 || open.tail > 0:
+		return from
+	}
+	if p.Open.tail = writable; !p.Open.fits() {
+		return nowhere
+	}
+	return p.Open.Range.End - mem.Addr(writable)
+}
+
+func (p *staging) headed(from mem.Addr, header, length uint64) mem.Addr {
+	to := p.Open.take(length, from)
+	if !p.Open.fits() {
+		return nowhere
+	}
+	copied := p.Open.At(mem.Span(to.Start, header))
+	if got := p.view.Read(from, copied); got < len(copied) {
+		return p.cutShort(&p.Open, copied[:got])
+	}
+	p.Open.filled(mem.Span(to.Start, header))
+	return to.Start
+}
+
+// take sets aside a part of the range, for a copy of a buffer.
+func (a *Area) take(length uint64, of mem.Addr) mem.Range {
+	const sector = 512 // Direct I/O takes whole sectors, and only if they are aligned.
 	end := a.Used
 	if a.Used = (end + 15) &^ 15; length > 0 && length%sector == 0 {
-		a.Used = mem.PageUp(a.Used)
+		a.Used += (uint64(of) - a.Used) % mem.PageSize
 	}
 	taken := mem.Span(a.Range.Start.Add(a.Used), length)
 	if a.Used += length; a.fits() {
@@ -159,7 +201,7 @@ func (a *Area) filled(r mem.Range) {
 
 // copyIn stages a buffer, and the targets of the structures in it.
 func (p *staging) copyIn(into *Area, from mem.Addr, length uint64, of *shape) mem.Addr {
-	to := into.take(length)
+	to := into.take(length, from)
 	if !into.fits() {
 		return nowhere
 	}
@@ -237,7 +279,7 @@ func (p *staging) textList(from mem.Addr) mem.Addr {
 		}
 	}
 	list = binary.LittleEndian.AppendUint64(list, 0)
-	to := a.take(uint64(len(list)))
+	to := a.take(uint64(len(list)), 0)
 	if a.fits() {
 		copy(a.At(to), list)
 		a.filled(to)

@@ -29,7 +29,7 @@ var descriptorRows = rows{
 	sys.Splice:        leader(Output, fd, position, fd, position, size, flags),
 	sys.CopyFileRange: leader(Output, fd, position, fd, position, size, flags),
 	sys.Tee:           leader(Output, fd, fd, size, flags),
-	sys.Vmsplice:      refused("the pipe would share the leader's pages, which can change after they are compared"),
+	sys.Vmsplice:      declined(unix.ENOSYS, "the pipe would share the leader's pages, which can change after they are compared"),
 
 	sys.Close:       effect(fd).proxiedFor(OnHeldFile).ahead(),
 	sys.CloseRange:  effect(fd, unsigned, flags),
@@ -41,7 +41,7 @@ var descriptorRows = rows{
 	sys.MemfdCreate: effect(text(fixed(250)), flags),
 	sys.Flock:       effect(fd, flags),
 	sys.Fcntl:       by(fd, unsigned).among(fcntlCommands),
-	sys.Ioctl:       by(fd, flags).among(descriptorIoctls, terminalIoctls, fileIoctls, blockIoctls, networkIoctls),
+	sys.Ioctl:       ioctls,
 
 	sys.Fsync:         effect(fd),
 	sys.Fdatasync:     effect(fd),
@@ -57,18 +57,16 @@ var descriptorRows = rows{
 	sys.IoUringSetup:    noRings,
 	sys.IoUringEnter:    noRings,
 	sys.IoUringRegister: noRings,
-	sys.IoSetup:         noAsyncIO,
-	sys.IoDestroy:       noAsyncIO,
-	sys.IoSubmit:        noAsyncIO,
-	sys.IoCancel:        noAsyncIO,
-	sys.IoGetevents:     noAsyncIO,
-	sys.IoPgetevents:    noAsyncIO,
+
+	sys.IoSetup:      monitor(unsigned, ref(structure(long.only(ifNull(0))))), // Any other value is an error.
+	sys.IoDestroy:    monitor(address),
+	sys.IoSubmit:     monitor(address, long, opaque),
+	sys.IoCancel:     monitor(address, opaque, opaque),
+	sys.IoGetevents:  monitor(address, long, long, opaque, timespec),
+	sys.IoPgetevents: absent("programs fall back to io_getevents"),
 }
 
-var (
-	noRings   = absent("requests in shared rings would run without being compared")
-	noAsyncIO = absent("the kernel would use the leader's buffers after the call has returned")
-)
+var noRings = absent("requests in shared rings would run without being compared")
 
 // fileLock points to a struct flock, which the kernel writes back when it is a question.
 func fileLock(pid arg, written outcomes) arg {

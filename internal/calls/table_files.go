@@ -25,10 +25,10 @@ var fileRows = rows{
 	sys.Creat:   opening(path, mode),
 
 	sys.NameToHandleAt: failing(unix.EOPNOTSUPP, "as on a file system without handles"),
-	sys.OpenByHandleAt: refused("files can be opened only by path"),
+	sys.OpenByHandleAt: declined(unix.EPERM, "files can be opened only by path"),
 
-	sys.Getdents:   leader(Input, fd, filled(lenIn(2)), size32),
-	sys.Getdents64: leader(Input, fd, filled(lenIn(2)), size32).proxied(directories).ahead(),
+	sys.Getdents:   leader(Input, fd, filled(lenIn(2)).skipping(gapsInDirents), size32),
+	sys.Getdents64: leader(Input, fd, filled(lenIn(2)).skipping(gapsInDirents64), size32).proxied(directories).ahead(),
 	sys.Getcwd:     effect(filled(lenIn(1)), size),
 	sys.Chdir:      effect(path),
 	sys.Fchdir:     effect(fd),
@@ -71,7 +71,8 @@ var (
 	fileTimes = array(structure(long.only(unlessBits(1, ^uint64(1), unix.UTIME_OMIT)), long), fixed(2))
 	timevals  = array(timespec.shape, fixed(2))
 
-	xattrName = text(fixed(256))
+	xattrName      = text(fixed(256))
+	xattrArguments = lenIn(5).failsOver(mem.PageSize)
 )
 
 func xattrValue(length int) arg { return in(lenIn(length).failsOver(maxXattr)) }
@@ -104,11 +105,11 @@ var attributeRows = rows{
 	sys.Setxattr:      effect(path, xattrName, xattrValue(3), size, flags),
 	sys.Lsetxattr:     effect(path, xattrName, xattrValue(3), size, flags),
 	sys.Fsetxattr:     effect(fd, xattrName, xattrValue(3), size, flags),
-	sys.Setxattrat:    effect(dirfd, path, flags, xattrName, ref(structure(xattrValue(1), size32, flags)), size),
+	sys.Setxattrat:    effect(dirfd, path, flags, xattrName, versioned(structure(xattrValue(1), size32, flags), xattrArguments), size),
 	sys.Getxattr:      effect(path, xattrName, filled(lenIn(3)), size),
 	sys.Lgetxattr:     effect(path, xattrName, filled(lenIn(3)), size),
 	sys.Fgetxattr:     effect(fd, xattrName, filled(lenIn(3)), size),
-	sys.Getxattrat:    effect(dirfd, path, flags, xattrName, ref(structure(filled(lenIn(1)), size32, flags)), size),
+	sys.Getxattrat:    effect(dirfd, path, flags, xattrName, versioned(structure(filled(lenIn(1)), size32, flags), xattrArguments), size),
 	sys.Listxattr:     effect(path, filled(lenIn(2)), size),
 	sys.Llistxattr:    effect(path, filled(lenIn(2)), size),
 	sys.Flistxattr:    effect(fd, filled(lenIn(2)), size),

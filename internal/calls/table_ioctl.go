@@ -5,6 +5,13 @@ import "golang.org/x/sys/unix"
 // FioSetOwn is the ioctl that names the receiver of a socket's signals.
 const FioSetOwn = 0x8901
 
+// requestSizeBits are those of a request that give the size of its argument.
+const requestSizeBits = 0x3fff << 16
+
+var ioctls = by(fd, flags).
+	otherwise(byBits(flags.mask&^requestSizeBits).unknownGives(unix.ENOTTY).among(anySizeIoctls)).
+	among(descriptorIoctls, terminalIoctls, fileIoctls, blockIoctls, namespaceIoctls, deviceIoctls, networkIoctls)
+
 // Requests that x/sys/unix has no name for.
 const (
 	fionbio         = 0x5421
@@ -21,8 +28,27 @@ const (
 	cdromCapability = 0x5331
 	mtiocget        = 0x80306d02
 	kdgkbtype       = 0x4b33
-	pidfdGetInfo    = 0xc040ff0b
+	fibmap          = 0x1
+	fitrim          = 0xc0185879
+	fsIocGetfslabel = 0x81009431
+	fsIocGetfsuuid  = 0x80111500
+	fsIocSetversion = 0x40087602
 )
+
+var (
+	pidfdInfo = sizeOfRequest(1).past(8)
+	// inputText is a string of which the result counts the bytes.
+	inputText = effect(filled(sizeOfRequest(1)))
+)
+
+// anySizeIoctls are listed with a size of 0, as the program chooses that.
+var anySizeIoctls = []command{
+	{"PIDFD_GET_INFO", 0xc000ff0b, effect(headed(structure(longFlags.on(onSuccess)), pidfdInfo, pidfdInfo, 1))},
+	{"NS_MNT_GET_INFO", 0x8000b70a, effect(out(sizeOfRequest(1).cutTo(16)))},
+	{"EVIOCGNAME", 0x80004506, inputText},
+	{"EVIOCGPHYS", 0x80004507, inputText},
+	{"EVIOCGUNIQ", 0x80004508, inputText},
+}
 
 var descriptorIoctls = []command{
 	{"FIONREAD", unix.TIOCINQ, effect(intOut).proxied(networkSockets)},
@@ -33,7 +59,6 @@ var descriptorIoctls = []command{
 	{"FIOSETOWN", FioSetOwn, effect(intArg)},
 	{"FIOGETOWN", fiogetown, effect(intOut)},
 	{"RNDGETENTCNT", unix.RNDGETENTCNT, effect(intOut)},
-	{"PIDFD_GET_INFO", pidfdGetInfo, failing(unix.ENOTTY, "programs read the same facts from /proc")},
 	{"MTIOCGET", mtiocget, failing(unix.ENOTTY, "tape drives are not supported")},
 	{"CDROM_GET_CAPABILITY", cdromCapability, failing(unix.ENOTTY, "optical drives are not supported")},
 	{"KDGKBTYPE", kdgkbtype, failing(unix.ENOTTY, "a virtual console is treated as a plain terminal")},
@@ -67,7 +92,7 @@ var terminalIoctls = []command{
 	{"TIOCSETD", unix.TIOCSETD, effect(intArg)},
 	{"TIOCGDEV", unix.TIOCGDEV, effect(intOut)},
 
-	{"TCSBRK", unix.TCSBRK, effect(integer)},
+	{"TCSBRK", unix.TCSBRK, effect(long.only(ifNull(2)))}, // All other values mean the same.
 	{"TCSBRKP", unix.TCSBRKP, effect(integer)},
 	{"TIOCSBRK", unix.TIOCSBRK, effect()},
 	{"TIOCCBRK", unix.TIOCCBRK, effect()},
@@ -82,7 +107,7 @@ var terminalIoctls = []command{
 	{"TIOCMBIS", unix.TIOCMBIS, effect(intArg)},
 	{"TIOCMBIC", unix.TIOCMBIC, effect(intArg)},
 
-	{"TIOCSCTTY", unix.TIOCSCTTY, effect(integer)},
+	{"TIOCSCTTY", unix.TIOCSCTTY, effect(integer.only(ifBits(2, integer.mask, 1)))}, // All other values mean the same.
 	{"TIOCNOTTY", unix.TIOCNOTTY, effect()},
 	{"TIOCGPGRP", unix.TIOCGPGRP, effect(intOut)},
 	{"TIOCSPGRP", unix.TIOCSPGRP, effect(intArg)},
@@ -101,6 +126,9 @@ var terminalIoctls = []command{
 	{"TIOCGSERIAL", unix.TIOCGSERIAL, failing(unix.ENOTTY, "a serial line is treated as a plain terminal")},
 }
 
+// extentMap points to a struct fiemap.
+var extentMap = headed(structure(long, size, flags.on(always), reply(4).on(always), unsigned, pad(4)), lenAt(2).past(24), lenAt(2).past(20), 56)
+
 var fileIoctls = []command{
 	{"FICLONE", unix.FICLONE, effect(fd)},
 	{"FICLONERANGE", unix.FICLONERANGE, effect(ref(structure(fd, pad(4), long, size, long)))},
@@ -112,7 +140,12 @@ var fileIoctls = []command{
 	{"FS_IOC_GETVERSION", fsIocGetversion, effect(intOut)},
 	{"FS_IOC_FSGETXATTR", fsIocFsgetxattr, effect(out(fixed(28)))},
 	{"FS_IOC_FSSETXATTR", fsIocFssetxattr, effect(ref(structure(flags, unsigned, pad(4), unsigned, unsigned, pad(8))))},
-	{"FS_IOC_FIEMAP", fsIocFiemap, failing(unix.EOPNOTSUPP, "programs find holes with lseek instead")},
+	{"FS_IOC_FIEMAP", fsIocFiemap, effect(extentMap)},
+	{"FIBMAP", fibmap, effect(ref(structure(integer.on(always))))},
+	{"FITRIM", fitrim, effect(ref(structure(long, size.on(onSuccess), size)))},
+	{"FS_IOC_SETVERSION", fsIocSetversion, effect(intArg)},
+	{"FS_IOC_GETFSLABEL", fsIocGetfslabel, effect(ref(structure(reply(256).skipping(gapAfterText))))},
+	{"FS_IOC_GETFSUUID", fsIocGetfsuuid, effect(out(fixed(17)))},
 	{"FIDEDUPERANGE", unix.FIDEDUPERANGE, failing(unix.EOPNOTSUPP, "as on a file system that cannot share extents")},
 }
 
@@ -127,35 +160,34 @@ var blockIoctls = []command{
 	{"BLKALIGNOFF", unix.BLKALIGNOFF, effect(intOut)},
 	{"BLKROGET", unix.BLKROGET, effect(intOut)},
 	{"BLKRAGET", unix.BLKRAGET, effect(longOut)},
+	{"BLKFRAGET", unix.BLKFRAGET, effect(longOut)},
+	{"BLKSECTGET", unix.BLKSECTGET, effect(out(fixed(2)))},
+	{"BLKROTATIONAL", unix.BLKROTATIONAL, effect(out(fixed(2)))},
+	{"BLKDISCARDZEROES", unix.BLKDISCARDZEROES, effect(intOut)},
+	{"BLKGETDISKSEQ", unix.BLKGETDISKSEQ, effect(longOut)},
+	{"BLKGETZONESZ", 0x80041284, effect(intOut)},
+	{"BLKGETNRZONES", 0x80041285, effect(intOut)},
+	{"BLKFLSBUF", unix.BLKFLSBUF, effect()},
+	{"HDIO_GETGEO", unix.HDIO_GETGEO, effect(out(fixed(16)))},
+	{"LOOP_GET_STATUS64", unix.LOOP_GET_STATUS64, effect(out(fixed(232)))},
 }
 
-// A struct ifreq is a name and a union.
-const ifreqUnionSize = 24
-
-// interfaceQuery is a request about a named interface, whose answer takes width bytes.
-func interfaceQuery(width uint64) Row {
-	return effect(ref(structure(blob(unix.IFNAMSIZ).holding(contentText), reply(width), pad(ifreqUnionSize-width))))
+var namespaceIoctls = []command{
+	{"NS_GET_USERNS", unix.NS_GET_USERNS, effect()},
+	{"NS_GET_PARENT", unix.NS_GET_PARENT, effect()},
+	{"NS_GET_NSTYPE", unix.NS_GET_NSTYPE, effect()},
+	{"NS_GET_OWNER_UID", unix.NS_GET_OWNER_UID, effect(intOut)},
+	{"NS_GET_MNTNS_ID", 0x8008b705, effect(longOut)},
+	{"SIOCGSKNS", unix.SIOCGSKNS, effect()},
 }
 
-var networkIoctls = []command{
-	{"SIOCGIFCONF", unix.SIOCGIFCONF, effect(ref(structure(size32.on(onSuccess), pad(4), out(intIn(0)))))},
-	{"SIOCGIFNAME", unix.SIOCGIFNAME, effect(ref(structure(reply(unix.IFNAMSIZ), integer, pad(ifreqUnionSize-4))))},
-	{"SIOCGIFINDEX", unix.SIOCGIFINDEX, interfaceQuery(4)},
-	{"SIOCGIFFLAGS", unix.SIOCGIFFLAGS, interfaceQuery(2)},
-	{"SIOCGIFMTU", unix.SIOCGIFMTU, interfaceQuery(4)},
-	{"SIOCGIFMETRIC", unix.SIOCGIFMETRIC, interfaceQuery(4)},
-	{"SIOCGIFTXQLEN", unix.SIOCGIFTXQLEN, interfaceQuery(4)},
-	{"SIOCGIFADDR", unix.SIOCGIFADDR, interfaceQuery(16)},
-	{"SIOCGIFDSTADDR", unix.SIOCGIFDSTADDR, interfaceQuery(16)},
-	{"SIOCGIFBRDADDR", unix.SIOCGIFBRDADDR, interfaceQuery(16)},
-	{"SIOCGIFNETMASK", unix.SIOCGIFNETMASK, interfaceQuery(16)},
-	{"SIOCGIFHWADDR", unix.SIOCGIFHWADDR, interfaceQuery(16)},
-	{"SIOCGIFMAP", unix.SIOCGIFMAP, interfaceQuery(21)},
-	{"SIOCATMARK", unix.SIOCATMARK, effect(intOut)},
-	{"SIOCOUTQNSD", unix.SIOCOUTQNSD, effect(intOut)},
-	{"SIOCGPGRP", unix.SIOCGPGRP, effect(intOut)},
-	{"SIOCSPGRP", unix.SIOCSPGRP, effect(intArg)},
-	{"SIOCGSTAMP", unix.SIOCGSTAMP, effect(timespecOut)},
-	{"SIOCGSTAMPNS", unix.SIOCGSTAMPNS, effect(timespecOut)},
-	{"SIOCETHTOOL", unix.SIOCETHTOOL, failing(unix.EOPNOTSUPP, "as for a driver without ethtool support")},
+var deviceIoctls = []command{
+	{"RTC_RD_TIME", unix.RTC_RD_TIME, effect(out(fixed(36)))},
+	{"RTC_UIE_ON", unix.RTC_UIE_ON, effect()},
+	{"RTC_UIE_OFF", unix.RTC_UIE_OFF, effect()},
+	{"TUNGETFEATURES", unix.TUNGETFEATURES, effect(intOut)},
+	{"TUNSETIFF", unix.TUNSETIFF, effect(ref(structure(interfaceName.on(onSuccess).skipping(gapAfterText), number(2, asHex), pad(ifreqUnionSize-2))))},
+	{"TUNSETPERSIST", unix.TUNSETPERSIST, effect(long)},
+	{"TUNSETOWNER", unix.TUNSETOWNER, effect(integer)},
+	{"TUNSETGROUP", unix.TUNSETGROUP, effect(integer)},
 }

@@ -4,6 +4,7 @@ import (
 	"math"
 
 	"tandem/internal/guest/sys"
+	"tandem/internal/mem"
 
 	"golang.org/x/sys/unix"
 )
@@ -23,11 +24,11 @@ var memoryRows = rows{
 	sys.Mlock:      each(address, size),
 	sys.Mlock2:     each(address, size, flags),
 	sys.Munlock:    each(address, size),
-	sys.Mlockall:   each(flags),
-	sys.Munlockall: each(),
+	sys.Mlockall:   monitor(flags),
+	sys.Munlockall: monitor(),
 	sys.Membarrier: each(flags, flags, integer.only(ifSet(1))),
 
-	sys.RemapFilePages:  refused("it rearranges a mapping behind the monitor's back"),
+	sys.RemapFilePages:  declined(unix.ENOSYS, "it rearranges a mapping behind the monitor's back"),
 	sys.Userfaultfd:     absent("its descriptor would reach only the leader's memory"),
 	sys.Mseal:           absent("the monitor must be able to patch and move mappings"),
 	sys.MemfdSecret:     absent("the monitor could not read such memory to compare it"),
@@ -39,12 +40,12 @@ var memoryRows = rows{
 	sys.PkeyFree:     noProtectionKeys,
 	sys.PkeyMprotect: noProtectionKeys,
 
-	sys.GetMempolicy:         noNUMA,
-	sys.SetMempolicy:         noNUMA,
-	sys.SetMempolicyHomeNode: noNUMA,
-	sys.Mbind:                noNUMA,
-	sys.MigratePages:         noNUMA,
-	sys.MovePages:            noNUMA,
+	sys.GetMempolicy:         effect(intOut, out(nodeMask(2)), long.only(ifSet(1)), address.only(ifAny(4, PolicyOfAddress)), longFlags),
+	sys.SetMempolicy:         each(flags, in(nodeMask(2)), long.only(ifSet(1))),
+	sys.Mbind:                each(address, size, flags, in(nodeMask(4)), long.only(ifSet(3)), flags),
+	sys.SetMempolicyHomeNode: each(address, size, long, longFlags),
+	sys.MigratePages:         absent(onlyOneReplica),
+	sys.MovePages:            absent(onlyOneReplica),
 }
 
 const (
@@ -52,10 +53,12 @@ const (
 	onlyOneReplica = "it would reach only one replica of the other process"
 )
 
-var (
-	noProtectionKeys = absent("the monitor cannot see which keys a thread has locked")
-	noNUMA           = absent("as on a kernel without NUMA, since replicas' pages lie on different nodes")
-)
+var noProtectionKeys = absent("the monitor cannot see which keys a thread has locked")
+
+// PolicyOfAddress is MPOL_F_ADDR.
+const PolicyOfAddress = 2
+
+func nodeMask(bits int) extent { return nodesIn(bits).failsOver(mem.PageSize) }
 
 // MadvGuardInstall is the advice that drops pages and makes them fault.
 const MadvGuardInstall = 102

@@ -12,6 +12,9 @@ const (
 	setsChildTID = unix.CLONE_CHILD_SETTID | unix.CLONE_CHILD_CLEARTID
 	// ownResources is what unshare can detach without entering a namespace.
 	ownResources = unix.CLONE_FILES | unix.CLONE_FS | unix.CLONE_SYSVSEM
+	// harmlessPersonas are PER_LINUX32, UNAME26, ADDR_NO_RANDOMIZE, SHORT_INODE, WHOLE_SECONDS and STICKY_TIMEOUTS. The
+	// layout stays tandem's.
+	harmlessPersonas = 0x8 | 0x20000 | 0x40000 | 0x1000000 | 0x2000000 | 0x4000000
 )
 
 var (
@@ -33,8 +36,8 @@ var (
 	rlimit    = ref(structure(long, long))
 	rlimitOut = out(fixed(16))
 
-	namespaces   = refused("the leader would leave the namespaces that it shares with the monitor")
-	otherProcess = refused("it reaches into another process, past the monitor")
+	namespaces   = declined(unix.EPERM, "the leader would leave the namespaces that it shares with the monitor")
+	otherProcess = declined(unix.EPERM, "it reaches into another process, past the monitor")
 )
 
 var processRows = rows{
@@ -50,7 +53,7 @@ var processRows = rows{
 	sys.Exit:      monitor(integer),
 	sys.ExitGroup: monitor(integer),
 	sys.Wait4:     effect(integer, intOut.on(onPositive), flags, rusage.on(onPositive)),
-	sys.Waitid:    effect(integer, integer.only(unless(0, unix.P_ALL)), childInfo, flags, rusage),
+	sys.Waitid:    effect(integer, integer.only(unless(0, unix.P_ALL)), childInfo, flags, rusage.witnessedBy(2)),
 	sys.PidfdOpen: effect(integer, flags),
 
 	sys.Getpid:  leader(Local),
@@ -69,14 +72,16 @@ var processRows = rows{
 
 	sys.Prctl: by(integer).among(prctlCommands),
 	sys.Personality: by(flags).
-		otherwise(refused("a personality changes how memory is laid out and protected")).
+		otherwise(byBits(flags.mask &^ harmlessPersonas).
+			otherwise(declined(unix.EINVAL, "this personality changes how memory is laid out and protected")).
+			among([]command{{"HARMLESS", 0, effect()}})).
 		among([]command{{"QUERY", math.MaxUint32, leader(Local)}}),
 	sys.Unshare: by(longFlags).bits(^uint64(ownResources)).
 		otherwise(namespaces).
 		among([]command{{"NO_NAMESPACE", 0, effect()}}),
 	sys.Setns: namespaces,
 
-	sys.Ptrace:          otherProcess,
+	sys.Ptrace:          refused(otherProcess.Reason),
 	sys.ProcessVmReadv:  otherProcess,
 	sys.ProcessVmWritev: otherProcess,
 	sys.PidfdGetfd:      otherProcess,
@@ -131,14 +136,14 @@ var prctlCommands = []command{
 	{"PR_GET_TSC", unix.PR_GET_TSC, monitor(intOut)},
 	{"PR_GET_TID_ADDRESS", unix.PR_GET_TID_ADDRESS, monitor(opaque)},
 
-	{"PR_GET_AUXV", unix.PR_GET_AUXV, failing(unix.EINVAL, "the kernel's copy holds addresses from before the layout")},
+	{"PR_GET_AUXV", unix.PR_GET_AUXV, monitor(opaque, size, long, long)},
 	{"PR_GET_MDWE", unix.PR_GET_MDWE, newerKernel},
 	{"PR_SET_MDWE", unix.PR_SET_MDWE, failing(unix.EINVAL, "the monitor must be able to add code")},
 	{"PR_GET_MEMORY_MERGE", unix.PR_GET_MEMORY_MERGE, newerKernel},
 	{"PR_SET_MEMORY_MERGE", unix.PR_SET_MEMORY_MERGE, newerKernel},
 	{"PR_SCHED_CORE", unix.PR_SCHED_CORE, newerKernel},
 	{"PR_FUTEX_HASH", unix.PR_FUTEX_HASH, newerKernel},
-	{"PR_SET_TSC", unix.PR_SET_TSC, refused("the monitor traps the time stamp counter to replicate it")},
-	{"PR_SET_MM", unix.PR_SET_MM, refused("the monitor chooses the layout")},
+	{"PR_SET_TSC", unix.PR_SET_TSC, declined(unix.EINVAL, "the monitor traps the time stamp counter to replicate it")},
+	{"PR_SET_MM", unix.PR_SET_MM, declined(unix.EPERM, "the monitor chooses the layout")},
 	{"PR_SET_SYSCALL_USER_DISPATCH", unix.PR_SET_SYSCALL_USER_DISPATCH, refused("it would divert calls before the monitor sees them")},
 }

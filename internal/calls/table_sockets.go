@@ -32,7 +32,7 @@ func outgoing(ownFlags arg) []arg {
 var incoming = []arg{
 	out(intIn(1)), size32.on(onSuccess).only(ifSet(0)), pad(4),
 	scatter(4), size,
-	out(lenIn(6)), size.on(onSuccess),
+	out(lenIn(6)).skipping(gapsInControl), size.on(onSuccess),
 	reply(4), pad(4),
 }
 

@@ -1,6 +1,10 @@
 package calls
 
-import "golang.org/x/sys/unix"
+import (
+	"golang.org/x/sys/unix"
+
+	"tandem/internal/tracee"
+)
 
 // An option is a socket option that holds no address, or only one that its row describes.
 type option struct {
@@ -22,15 +26,17 @@ func socketOptions(rowOf func(option) Row) Row {
 		for i, o := range options {
 			commands[i] = command{o.name, o.number, rowOf(o)}
 		}
-		return command{name, number, by(integer).among(commands)}
+		return command{name, number, by(integer).unknownGives(unix.ENOPROTOOPT).among(commands)}
 	}
-	return by(fd, integer).among([]command{
+	return by(fd, integer).unknownGives(unix.ENOPROTOOPT).among([]command{
 		level("SOL_SOCKET", unix.SOL_SOCKET, genericOptions),
 		level("SOL_TCP", unix.SOL_TCP, tcpOptions),
 		level("SOL_UDP", unix.SOL_UDP, udpOptions),
 		level("SOL_IP", unix.SOL_IP, ipOptions),
 		level("SOL_IPV6", unix.SOL_IPV6, ipv6Options),
 		level("SOL_ICMPV6", unix.SOL_ICMPV6, []option{{"ICMPV6_FILTER", unix.ICMPV6_FILTER, settable(upTo(32))}}),
+		level("SOL_RAW", unix.SOL_RAW, []option{{"ICMP_FILTER", unix.ICMP_FILTER, intValue}, {"IPV6_CHECKSUM", unix.IPV6_CHECKSUM, intValue}}),
+		level("SOL_PACKET", unix.SOL_PACKET, packetOptions),
 		level("SOL_NETLINK", unix.SOL_NETLINK, netlinkOptions),
 	})
 }
@@ -85,6 +91,9 @@ var genericOptions = []option{
 	{"SO_PASSPIDFD", unix.SO_PASSPIDFD, intValue},
 	{"SO_TIMESTAMP", unix.SO_TIMESTAMP, intValue},
 	{"SO_TIMESTAMPNS", unix.SO_TIMESTAMPNS, intValue},
+	{"SO_TIMESTAMP_NEW", unix.SO_TIMESTAMP_NEW, intValue},
+	{"SO_TIMESTAMPNS_NEW", unix.SO_TIMESTAMPNS_NEW, intValue},
+	{"SO_BSDCOMPAT", unix.SO_BSDCOMPAT, intValue},
 	{"SO_RXQ_OVFL", unix.SO_RXQ_OVFL, intValue},
 	{"SO_PEEK_OFF", unix.SO_PEEK_OFF, intValue},
 	{"SO_BUSY_POLL", unix.SO_BUSY_POLL, intValue},
@@ -94,7 +103,7 @@ var genericOptions = []option{
 	{"SO_SNDBUFFORCE", unix.SO_SNDBUFFORCE, writeOnly(upTo(4))},
 	{"SO_RCVBUFFORCE", unix.SO_RCVBUFFORCE, writeOnly(upTo(4))},
 	{"SO_DETACH_FILTER", unix.SO_DETACH_FILTER, writeOnly(upTo(4))},
-	{"SO_LINGER", unix.SO_LINGER, settable(upTo(8))},
+	{"SO_LINGER", unix.SO_LINGER, settable(versioned(structure(integer, integer.only(ifSet(0))), intIn(4).cutTo(8)))},
 	{"SO_TIMESTAMPING", unix.SO_TIMESTAMPING, settable(upTo(8))},
 	{"SO_MAX_PACING_RATE", unix.SO_MAX_PACING_RATE, settable(upTo(8))},
 	{"SO_RCVTIMEO", unix.SO_RCVTIMEO, settable(upTo(16))},
@@ -111,6 +120,8 @@ var genericOptions = []option{
 	{"SO_PEERSEC", unix.SO_PEERSEC, readOnly},
 	{"SO_PEERGROUPS", unix.SO_PEERGROUPS, readOnly},
 	{"SO_PEERPIDFD", unix.SO_PEERPIDFD, readOnly},
+	{"SO_NETNS_COOKIE", unix.SO_NETNS_COOKIE, readOnly},
+	{"SO_BPF_EXTENSIONS", unix.SO_BPF_EXTENSIONS, readOnly},
 	{"SO_COOKIE", unix.SO_COOKIE, readOnly},
 	{"SO_MEMINFO", unix.SO_MEMINFO, readOnly},
 	{"SO_INCOMING_NAPI_ID", unix.SO_INCOMING_NAPI_ID, readOnly},
@@ -134,6 +145,9 @@ var tcpOptions = []option{
 	{"TCP_FASTOPEN_CONNECT", unix.TCP_FASTOPEN_CONNECT, intValue},
 	{"TCP_NOTSENT_LOWAT", unix.TCP_NOTSENT_LOWAT, intValue},
 	{"TCP_THIN_LINEAR_TIMEOUTS", unix.TCP_THIN_LINEAR_TIMEOUTS, intValue},
+	{"TCP_SAVE_SYN", unix.TCP_SAVE_SYN, intValue},
+	{"TCP_SAVED_SYN", unix.TCP_SAVED_SYN, readOnly},
+	{"TCP_CC_INFO", unix.TCP_CC_INFO, readOnly},
 	{"TCP_INQ", unix.TCP_INQ, intValue},
 	{"TCP_CONGESTION", unix.TCP_CONGESTION, nameValue},
 	{"TCP_INFO", unix.TCP_INFO, everydayReadOnly},
@@ -196,6 +210,17 @@ var ipv6Options = []option{
 	{"IPV6_RECVHOPLIMIT", unix.IPV6_RECVHOPLIMIT, intValue},
 	{"IPV6_RECVTCLASS", unix.IPV6_RECVTCLASS, intValue},
 	{"IPV6_RECVORIGDSTADDR", unix.IPV6_RECVORIGDSTADDR, intValue},
+	{"IPV6_FLOWINFO", 11, intValue},
+	{"IPV6_FLOWINFO_SEND", tracee.SendsFlow, intValue},
+	{"IPV6_AUTOFLOWLABEL", unix.IPV6_AUTOFLOWLABEL, intValue},
+	{"IPV6_HDRINCL", unix.IPV6_HDRINCL, intValue},
+	{"IPV6_2292PKTINFO", unix.IPV6_2292PKTINFO, intValue},
+	{"IPV6_2292HOPLIMIT", unix.IPV6_2292HOPLIMIT, intValue},
+	{"IPV6_RECVPATHMTU", unix.IPV6_RECVPATHMTU, intValue},
+	{"IPV6_RECVHOPOPTS", unix.IPV6_RECVHOPOPTS, intValue},
+	{"IPV6_RECVDSTOPTS", unix.IPV6_RECVDSTOPTS, intValue},
+	{"IPV6_RECVRTHDR", unix.IPV6_RECVRTHDR, intValue},
+	{"IPV6_PKTINFO", unix.IPV6_PKTINFO, writeOnly(upTo(20))},
 	{"IPV6_FREEBIND", unix.IPV6_FREEBIND, intValue},
 	{"IPV6_TRANSPARENT", unix.IPV6_TRANSPARENT, intValue},
 	{"IPV6_ADDR_PREFERENCES", unix.IPV6_ADDR_PREFERENCES, intValue},
@@ -210,7 +235,25 @@ var ipv6Options = []option{
 	{"MCAST_LEAVE_GROUP", unix.MCAST_LEAVE_GROUP, groupRequest},
 }
 
+var packetOptions = []option{
+	{"PACKET_AUXDATA", unix.PACKET_AUXDATA, intValue},
+	{"PACKET_ORIGDEV", unix.PACKET_ORIGDEV, intValue},
+	{"PACKET_VERSION", unix.PACKET_VERSION, intValue},
+	{"PACKET_RESERVE", unix.PACKET_RESERVE, intValue},
+	{"PACKET_QDISC_BYPASS", unix.PACKET_QDISC_BYPASS, intValue},
+	{"PACKET_IGNORE_OUTGOING", unix.PACKET_IGNORE_OUTGOING, intValue},
+	{"PACKET_STATISTICS", unix.PACKET_STATISTICS, readOnly},
+	{"PACKET_ADD_MEMBERSHIP", unix.PACKET_ADD_MEMBERSHIP, writeOnly(upTo(40))},
+	{"PACKET_DROP_MEMBERSHIP", unix.PACKET_DROP_MEMBERSHIP, writeOnly(upTo(40))},
+	{"PACKET_HDRLEN", unix.PACKET_HDRLEN, access{readOnly.set, noPacketRing}},
+	{"PACKET_RX_RING", unix.PACKET_RX_RING, access{noPacketRing, noPacketRing}},
+}
+
+var noPacketRing = declined(unix.ENOPROTOOPT, "only the leader would see the packets in a mapped ring")
+
 var netlinkOptions = []option{
+	{"NETLINK_BROADCAST_ERROR", unix.NETLINK_BROADCAST_ERROR, intValue},
+	{"NETLINK_LISTEN_ALL_NSID", unix.NETLINK_LISTEN_ALL_NSID, intValue},
 	{"NETLINK_PKTINFO", unix.NETLINK_PKTINFO, intValue},
 	{"NETLINK_NO_ENOBUFS", unix.NETLINK_NO_ENOBUFS, intValue},
 	{"NETLINK_CAP_ACK", unix.NETLINK_CAP_ACK, intValue},

@@ -9,9 +9,9 @@ import (
 const maxHostName = 64
 
 var (
-	administration = refused("it administers the whole machine")
-	mounting       = refused("it changes the mounts that the monitor relies on")
-	hardware       = refused("port access would bypass the monitor")
+	administration = declined(unix.EPERM, "it administers the whole machine")
+	mounting       = declined(unix.EPERM, "it changes the mounts that the monitor relies on")
+	hardware       = declined(unix.EPERM, "port access would bypass the monitor")
 	probes         = refused("only the kernel's own probe trampolines make this call")
 	removed        = absent("Linux does not implement it on x86-64")
 	obsolete       = absent("it is obsolete, and kernels may be built without it")

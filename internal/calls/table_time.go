@@ -16,10 +16,9 @@ var (
 // adjustClock is the row of a call whose last argument is a struct timex. The kernel reads
 // only the modes, unless they ask for a change.
 func adjustClock(before ...arg) Row {
-	const timexSize = 208
-	query := ref(structure(flags, pad(4), reply(timexSize-8)))
+	query := ref(structure(flags, pad(4), reply(36), pad(4), reply(68), pad(4), reply(44), pad(44)))
 	return by(append(before, query)...).field(0).
-		otherwise(refused("it steers the clock of the whole machine")).
+		otherwise(declined(unix.EPERM, "it steers the clock of the whole machine")).
 		among([]command{{"QUERY", 0, effect()}, {"ADJ_OFFSET_SS_READ", unix.ADJ_OFFSET_SS_READ, effect()}})
 }
 

@@ -17,12 +17,30 @@ func (f *File) Entries(near []Vaddr) []Vaddr {
 	if len(near) == 0 {
 		return nil
 	}
-	s := f.newSurvey()
+	s := f.newSurvey(f.Functions())
 	s.readCode()
 	s.readPointers()
+	for _, symbol := range f.Symbols() {
+		s.admit(symbol.Addr)
+	}
 	s.readLandingPads()
 	s.readJumpTables()
+	return s.entriesNear(near)
+}
 
+// OwnEntries returns those of the Entries that some functions show by themselves, with the file's data: their
+// jump tables among them. It reads little other code. The functions must be sorted.
+func (f *File) OwnEntries(functions []Function, near []Vaddr) []Vaddr {
+	s := f.newSurvey(functions)
+	s.others = map[Function]bool{}
+	s.readCode()
+	s.readPointers()
+	s.readJumpTables()
+	return s.entriesNear(near)
+}
+
+func (s *survey) entriesNear(near []Vaddr) []Vaddr {
+	f := s.f
 	wanted := make([]bool, len(s.functions))
 	for _, at := range near {
 		if i, ok := holding(s.functions, at); ok {
@@ -71,6 +89,35 @@ type survey struct {
 	starts    addrSet // instruction boundaries
 	entries   addrSet
 	work      *Budget
+	// others is set if the functions are only some of the file's. It holds further ones whose boundaries have been read.
+	others map[Function]bool
+}
+
+// isStart reports whether an instruction starts at an address.
+func (s *survey) isStart(at Vaddr) bool {
+	if fn, ok := s.otherAt(at); ok && !s.others[fn] {
+		s.others[fn] = true
+		for in := range s.f.Instructions(fn) {
+			s.starts.add(in.Addr)
+		}
+	}
+	return s.starts.has(at)
+}
+
+func (s *survey) otherAt(at Vaddr) (Function, bool) {
+	if _, own := holding(s.functions, at); own || s.others == nil || !s.f.IsCode(at, at+1) {
+		return Function{}, false
+	}
+	return s.f.FunctionAt(at)
+}
+
+// concerns reports whether an entry at an address would matter.
+func (s *survey) concerns(at Vaddr) bool {
+	if s.others == nil {
+		return true
+	}
+	_, own := holding(s.functions, at)
+	return own
 }
 
 // notes is what one function's code says about its indirect jumps.
@@ -82,9 +129,8 @@ type notes struct {
 	unbounded bool    // any instruction may be an entry
 }
 
-func (f *File) newSurvey() *survey {
-	functions := f.Functions()
-	return &survey{f, functions, make([]notes, len(functions)), f.newAddrSet(), f.newAddrSet(), f.newBudget()}
+func (f *File) newSurvey(functions []Function) *survey {
+	return &survey{f, functions, make([]notes, len(functions)), f.newAddrSet(), f.newAddrSet(), f.newBudget(), nil}
 }
 
 func (s *survey) readCode() {
@@ -153,20 +199,23 @@ func (s *survey) readAddresses(i int, in *Instruction) {
 // readPointers finds the code addresses that the file holds as data. Looking at every aligned
 // word covers absolute jump tables, and the addends of every form of relocation.
 func (s *survey) readPointers() {
+	first, end := Vaddr(1), Vaddr(addressLimit)
+	if s.others != nil {
+		first, end = s.functions[0].Start, s.functions[len(s.functions)-1].End
+	}
 	for i, segment := range s.f.segments {
 		data := s.f.segmentBytes(i)
 		for at := uint64(-segment.Vaddr % wordSize); at+wordSize <= uint64(len(data)); at += wordSize {
-			if word := Vaddr(le.Uint64(data[at:])); word != 0 && word < addressLimit {
+			if word := Vaddr(le.Uint64(data[at:])); first <= word && word < end && s.concerns(word) {
 				s.admit(word)
 			}
 		}
 	}
-	for _, symbol := range s.f.Symbols() {
-		s.admit(symbol.Addr)
-	}
 	for _, n := range s.notes {
 		for _, at := range n.taken {
-			s.admit(at)
+			if s.concerns(at) {
+				s.admit(at)
+			}
 		}
 	}
 }
@@ -176,7 +225,10 @@ func (s *survey) admit(at Vaddr) bool {
 	if !s.f.IsCode(at, at+1) {
 		return false
 	}
-	if !s.starts.has(at) {
+	if !s.isStart(at) {
+		if _, inOther := s.otherAt(at); inOther {
+			return false
+		}
 		if i, ok := holding(s.functions, at); ok && !s.notes[i].unbounded {
 			return false
 		}

@@ -26,11 +26,14 @@ func (s *survey) readJumpTables() {
 // boundJumps reads the tables that a function refers to, and reports whether they explain its jumps.
 func (s *survey) boundJumps(i int) bool {
 	n := &s.notes[i]
+	if s.others != nil && !n.indirect {
+		return true
+	}
 	var labels []Vaddr
 	var hasSwitch bool
 	for _, at := range n.taken {
 		// A switch's table holds offsets from itself.
-		if !s.starts.has(at) {
+		if !s.isStart(at) {
 			hasSwitch = s.readTables(at, at, offsetSize, wordSize) || hasSwitch
 		}
 		if s.isLabel(i, at) {
@@ -48,7 +51,7 @@ func (s *survey) boundJumps(i int) bool {
 			if !s.work.Spend(1) {
 				return false
 			}
-			if !s.starts.has(table) {
+			if !s.isStart(table) {
 				hasGoto = s.readTables(table, base, 1, 2, offsetSize, wordSize) || hasGoto
 			}
 		}
@@ -61,9 +64,9 @@ func (s *survey) isLabel(i int, at Vaddr) bool {
 	if !s.starts.has(at) || at == s.functions[i].Start {
 		return false
 	}
-	other, _ := holding(s.functions, at)
+	other, ok := holding(s.functions, at)
 	_, isPart := slices.BinarySearch(s.notes[i].parts, other)
-	return other == i || isPart
+	return ok && (other == i || isPart)
 }
 
 // readTables reads a table with entries of each size, and reports whether it is convincing. One

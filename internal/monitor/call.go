@@ -139,7 +139,7 @@ func (s *threadSet) run(c *check.Call) error {
 			}
 			return s.runOnce(c)
 		case calls.Absent:
-			return c.Fail(row.Errno)
+			return s.answerAbsent(c)
 		case calls.Each, calls.Monitor:
 			if served, err := s.private.ServePosted(c); served || err != nil {
 				return err
@@ -164,6 +164,9 @@ func (m *monitor) victimOf(c *check.Call) *process {
 // runOnce has a call made once, for all replicas.
 func (s *threadSet) runOnce(c *check.Call) error {
 	read, ticket := s.process.procFiles.BeforeCall(c), s.turn.Ticket()
+	if s.process.signals.Foresee(c) {
+		s.process.withdrawTransfers()
+	}
 	if outcome, err := s.executor.Run(c); outcome == execute.Signalled || err != nil {
 		return err
 	}
@@ -175,11 +178,28 @@ func (s *threadSet) runOnce(c *check.Call) error {
 	}
 	if !c.Result().Failed() {
 		read.Show(c)
+		s.signals.ShowOwnValues(c)
 	}
 	if err := s.signals.AfterCall(c); err != nil {
 		return err
 	}
 	return s.turn.GiveWay(c.Of(0), c.Result(), ticket)
+}
+
+// runPart has the leader make a call that each replica's own stands for.
+func (s *threadSet) runPart(made []calls.Call) (result calls.Result, err error) {
+	err = s.checker.Within(func() error {
+		defer s.channels.Done()
+		c, err := s.executor.RunPart(check.Asked{Row: calls.Lookup(&made[0]), Calls: made})
+		if err == nil {
+			result, err = c.Result(), s.channels.Deliver(c)
+		}
+		if err != nil {
+			return err
+		}
+		return s.keepInStep(c)
+	})
+	return result, err
 }
 
 // keepInStep brings the monitor's picture of the process up to date with a call that has been made.
@@ -203,7 +223,9 @@ func (s *threadSet) keepInStep(c *check.Call) error {
 	case nr == sys.Pipe || nr == sys.Pipe2 || nr == sys.Socketpair:
 		s.m.channels.Made(c)
 	case c.Row().Opens() && !c.InMonitor():
-		return s.process.procFiles.Opened(c)
+		if err := s.process.procFiles.Opened(c); err != nil {
+			return err
+		}
 	}
 	return s.m.spaces.Sharing.Mirror(s.Leader().ID(), c.Of(0), c.Result())
 }

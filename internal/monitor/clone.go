@@ -41,8 +41,16 @@ func (s *threadSet) clone(c execute.Call) error {
 			return err
 		}
 	}
+	if wanted.Has(unix.CLONE_UNTRACED) {
+		return c.Refuse("clone with CLONE_UNTRACED", "an untraced child cannot be replicated")
+	}
 	if unknown := wanted.Flags &^ knownCloneFlags; unknown != 0 {
-		return c.Refuse(fmt.Sprintf("clone with flags %#x", unknown), "a child in a new namespace, or an untraced one, cannot be replicated")
+		errno, why := unix.EINVAL, "tandem does not know them"
+		if unknown&^namespaceFlags == 0 {
+			errno, why = unix.EPERM, "a child in a new namespace cannot be replicated"
+		}
+		s.m.record.Decline(fmt.Sprintf("clone with flags %#x", unknown), errno, why)
+		return c.Fail(errno)
 	}
 	return (&cloneCall{Clone: wanted, call: c, parent: s}).run()
 }
@@ -192,3 +200,6 @@ func (c *cloneCall) finish() error {
 	c.call.Answer(calls.Result(c.child))
 	return c.parent.signals.Look()
 }
+
+const namespaceFlags = unix.CLONE_NEWNS | unix.CLONE_NEWCGROUP | unix.CLONE_NEWUTS | unix.CLONE_NEWIPC | unix.CLONE_NEWUSER | unix.CLONE_NEWPID |
+	unix.CLONE_NEWNET | unix.CLONE_NEWTIME

@@ -136,6 +136,9 @@ func reportError(r *report.Report, err error) {
 		r.Outcome, r.ExitCode, r.Message = report.Unsupported, report.StatusFailed, explain.Message(err)
 	} else if unstarted, ok := errors.AsType[*launch.Error](err); ok {
 		r.Outcome, r.ExitCode, r.Message = report.Failed, unstarted.Status, err.Error()
+		if unstarted.Status > report.StatusSignaled {
+			r.Outcome, r.Signal = report.Signaled, unix.Signal(unstarted.Status-report.StatusSignaled)
+		}
 	} else {
 		r.Fail(errors.New(explain.Message(err)))
 	}

@@ -1,11 +1,13 @@
 package monitor
 
 import (
+	"cmp"
 	"fmt"
 
 	"golang.org/x/sys/unix"
 
 	"tandem/internal/guest/sys"
+	"tandem/internal/mem"
 	"tandem/internal/monitor/binaries"
 	"tandem/internal/monitor/channels"
 	"tandem/internal/monitor/execute"
@@ -22,9 +24,13 @@ func (s *threadSet) exec(c execute.Call) error {
 	p, replaced := s.process, false
 	err := s.LastAct(func() error {
 		return s.Locked(func() error {
+			p.execing = s
+			defer func() { p.execing = nil }()
 			switch result, err := c.Leader().Try(c.Request()); {
 			case err != nil:
 				return err
+			case result.Failed() && hasLostItsProgram(c.Leader()):
+				return s.dieUnloaded(c.Leader())
 			case result.Interrupted():
 				return execute.ErrRestart
 			case result.Failed():
@@ -43,6 +49,23 @@ func (s *threadSet) exec(c execute.Call) error {
 	p.dumpable, p.received = 1, channels.Process{}
 	defer p.WakeSets() // They lingered for the old space.
 	return s.load(c.Threads, func() error { return nil })
+}
+
+// hasLostItsProgram reports whether an exec has failed too late to return.
+func hasLostItsProgram(leader replica.Stopped) bool {
+	_, ok := mem.Load[byte](leader, leader.Gate().Start)
+	return !ok
+}
+
+// dieUnloaded lets such a leader take the SIGSEGV that the kernel has sent it.
+func (s *threadSet) dieUnloaded(leader replica.Stopped) error {
+	s.process.MarkEnding()
+	s.process.DoomSets(s.Set)
+	err := leader.RunUntil(tracee.Run, func() (bool, error) { return leader.Signal() == unix.SIGSEGV, nil })
+	if err == nil {
+		err = leader.Resume(tracee.Run, unix.SIGSEGV)
+	}
+	return cmp.Or(err, errFinished)
 }
 
 // followExec ends the old program in the followers, once the leader has a new one.

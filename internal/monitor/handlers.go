@@ -1,13 +1,17 @@
 package monitor
 
 import (
+	"strings"
+
 	"golang.org/x/sys/unix"
 
 	"tandem/internal/calls"
 	"tandem/internal/guest/sys"
 	"tandem/internal/mem"
+	"tandem/internal/monitor/aio"
 	"tandem/internal/monitor/check"
 	"tandem/internal/monitor/execute"
+	"tandem/internal/monitor/load"
 	"tandem/internal/monitor/mapping"
 	"tandem/internal/monitor/replica"
 	"tandem/internal/tracee"
@@ -31,6 +35,23 @@ func (s *threadSet) handle(checked *check.Call) error {
 		return handle(c)
 	}
 	return unhandled(c)
+}
+
+// answerAbsent answers a call as a kernel would that lacks it.
+func (s *threadSet) answerAbsent(c *check.Call) error {
+	row := c.Row()
+	if row.StartsWithDescriptor() {
+		switch name, open := s.Leader().ID().ChannelOf(tracee.FD(c.Args()[0])); {
+		case !open && row.Errno != unix.ENOSYS:
+			return c.Fail(unix.EBADF)
+		case (c.Nr() == sys.Getsockopt || c.Nr() == sys.Setsockopt) && (name == "" || name.IsPipe()):
+			return c.Fail(unix.ENOTSOCK)
+		}
+	}
+	if row.Announced {
+		s.m.record.Decline(strings.TrimSpace(row.Name+" "+row.Command), row.Errno, row.Reason)
+	}
+	return c.Fail(row.Errno)
 }
 
 func unhandled(c execute.Call) error {
@@ -76,6 +97,9 @@ func (s *threadSet) handlerFor(nr calls.Number) func(execute.Call) error {
 	if mapping.Handles(nr) {
 		return s.mapper.Handle
 	}
+	if aio.Handles(nr) {
+		return func(c execute.Call) error { return s.memory.contexts.Handle(c, s.runPart) }
+	}
 	return nil
 }
 
@@ -107,6 +131,8 @@ func (s *threadSet) prctl(c execute.Call) error {
 		return s.filters.Install(c)
 	case unix.PR_GET_TSC:
 		return c.ReturnThrough(1, func(t *replica.Thread, at mem.Addr) bool { return mem.Store(t, at, int32(unix.PR_TSC_ENABLE)) })
+	case unix.PR_GET_AUXV:
+		return load.GetVector(c)
 	case unix.PR_GET_TID_ADDRESS:
 		return s.futexes.GetTIDAddress(c)
 	}

@@ -40,7 +40,7 @@ type monitor struct {
 func Run(config Config) *report.Report {
 	runtime.LockOSThread()
 	m := &monitor{Config: config, tree: newTree(config.Replicas), tasks: task.NewScheduler(),
-		record: record.Record{Report: config.Blank(), NoWeakening: config.NoWeakening, Notice: config.Notice, Trace: config.Trace}}
+		record: record.Record{Report: config.Blank(), NoWeakening: config.NoWeakening, Notice: config.Notice, Warn: config.Warn, Trace: config.Trace}}
 	finished := make(chan struct{})
 	defer close(finished)
 	if err := m.start(finished); err != nil {
@@ -82,7 +82,7 @@ func (m *monitor) nextEvent() (tracee.Event, error) {
 
 // dispatch hands an event to the set that its thread belongs to.
 func (m *monitor) dispatch(event tracee.Event) {
-	if event.Cause == tracee.Execed {
+	if event.Cause == tracee.Execed || event.Cause == tracee.AfterCall {
 		if err := m.renumber(event); err != nil && err != tracee.ErrGone {
 			m.abort(err)
 		}

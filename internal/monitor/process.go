@@ -10,6 +10,7 @@ import (
 
 	"tandem/internal/calls"
 	"tandem/internal/monitor/agents"
+	"tandem/internal/monitor/aio"
 	"tandem/internal/monitor/channels"
 	"tandem/internal/monitor/check"
 	"tandem/internal/monitor/execute"
@@ -42,6 +43,7 @@ type process struct {
 	received   channels.Process
 	dumpable   uint64 // what the program last set; the real flag stays on, or tracing would fail
 
+	execing  *threadSet // whose leader is inside an exec
 	life     life
 	diedAt   time.Time       // if it lingers
 	status   unix.WaitStatus // the leader's
@@ -61,18 +63,19 @@ const (
 // addressSpace holds what each room keeps for one address space.
 type addressSpace struct {
 	*space.Space
-	agent  *agents.Memory
-	circle *turns.Circle
-	areas  *check.Areas
+	agent    *agents.Memory
+	circle   *turns.Circle
+	areas    *check.Areas
+	contexts aio.Contexts
 }
 
 func (m *monitor) newAddressSpace(sp *space.Space) *addressSpace {
-	return &addressSpace{sp, m.agents.NewMemory(sp), turns.NewCircle(sp, &m.commonTurn), new(check.Areas)}
+	return &addressSpace{sp, m.agents.NewMemory(sp), turns.NewCircle(sp, &m.commonTurn), new(check.Areas), aio.Contexts{}}
 }
 
 func (m *monitor) forkAddressSpace(parent *addressSpace) *addressSpace {
 	sp := parent.Fork()
-	return &addressSpace{sp, parent.agent.Fork(sp), turns.NewCircle(sp, &m.commonTurn), parent.areas.Fork()}
+	return &addressSpace{sp, parent.agent.Fork(sp), turns.NewCircle(sp, &m.commonTurn), parent.areas.Fork(), aio.Contexts{}}
 }
 
 func (m *monitor) newProcess(replicas *replica.Process, signals *signals.Process, parent *process) *process {
@@ -146,15 +149,15 @@ func (p *process) OpenedStatus() {
 	}
 }
 
-// OpensMaps implements procfs.Watcher.
-func (p *process) OpensMaps() { p.m.withdrawTransfers() }
+// OpensEmulated implements procfs.Watcher.
+func (p *process) OpensEmulated() { p.m.withdrawTransfers() }
 
 // OpenedLabel implements procfs.Watcher.
 func (p *process) OpenedLabel() { p.m.rights.Confine() }
 
 // watchesFiles reports whether some reads or writes mean more work for the monitor.
 func (p *process) watchesFiles() bool {
-	return p.procFiles.EmulatesAny() || p.held.IsActive() || p.m.spaces.Sharing.Any() || p.m.channels.Any()
+	return p.procFiles.EmulatesAny() || p.signals.HasSignalFD() || p.held.IsActive() || p.m.spaces.Sharing.Any() || p.m.channels.Any()
 }
 
 // withdrawTransfers makes threads that are running bring their reads and writes to the monitor, if it

@@ -1,7 +1,6 @@
 package monitor
 
 import (
-	crand "crypto/rand"
 	"math/rand/v2"
 	"runtime"
 	"time"
@@ -55,12 +54,14 @@ type rooms struct {
 }
 
 func (m *monitor) openRooms() (err error) {
-	var seed [32]byte
-	crand.Read(seed[:])
+	seed, err := tracee.Seed()
+	if err != nil {
+		return err
+	}
 	random := rand.New(rand.NewChaCha8(seed))
 	m.channel, err = passfd.NewChannel()
-	m.run = replica.Run{Tasks: m.tasks, Record: &m.record, Gates: layout.Gates(m.Diversity, m.Replicas, random)}
-	m.limits, m.inputs, m.pacer = execute.NewLimits(m.Policy), inputs.NewSource(random), pace.New(m.tasks, m.Replicas)
+	m.run = replica.Run{Tasks: m.tasks, Record: &m.record, Gates: layout.Gates(m.Diversity, m.Replicas, random), UnderFilter: tracee.IsFiltered()}
+	m.limits, m.inputs, m.pacer = execute.NewLimits(m.Policy, m.run.UnderFilter), inputs.NewSource(random), pace.New(m.tasks, m.Replicas)
 	m.helpers.AreWanted = func() bool { return !m.hasOneSet() }
 	m.channels = channels.New(m.Policy, &m.flights, m.withdrawTransfers)
 	m.spaces = space.Run{Record: &m.record, Files: binaries.NewCache(m.Options, m.Observer, m.tasks, m.hasOneSet),

@@ -103,8 +103,13 @@ func (tr *tree) HasFollowerIn(group tracee.TID) bool {
 }
 
 // renumber follows a thread that has taken over its process's id by calling exec.
-func (tr *tree) renumber(execed tracee.Event) error {
-	former, err := execed.Stop.Relative()
+func (tr *tree) renumber(execed tracee.Event) (err error) {
+	former := execed.TID
+	if p := tr.processes[execed.TID]; execed.Cause == tracee.Execed {
+		former, err = execed.Stop.Relative()
+	} else if p != nil && p.PID() == execed.TID && p.execing != nil && p.execing.Leader().ID().Dying() {
+		former = p.execing.Leader().ID() // An exec that fails late has taken the id too, and raises no event.
+	}
 	t, known := tr.threads[former]
 	if err != nil || former == execed.TID || !known {
 		return err

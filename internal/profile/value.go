@@ -137,9 +137,10 @@ func oneOf[T ~string](v value, allowed []T) T {
 		words[i] = `"` + string(word) + `"`
 	}
 	choices := "one of " + strings.Join(words, ", ")
-	word := T(decode[string](v, choices))
+	given := decode[string](v, choices)
+	word := T(strings.ToLower(strings.TrimSpace(given)))
 	if !slices.Contains(allowed, word) {
-		v.reject("unknown %s %q: use %s", v.key, word, choices)
+		v.reject("unknown %s %q: use %s", v.key, given, choices)
 	}
 	return word
 }

@@ -48,6 +48,7 @@ type Report struct {
 	Policy    string      `json:"policy"`
 	Diversity string      `json:"diversity"`
 	Weakened  []string    `json:"weakened"`
+	Declined  []string    `json:"declined,omitempty"` // requests that got an error in place of running
 	Stats     Stats       `json:"stats"`
 
 	// Divergence is the latest. Divergences lists them all, in a run that can outlive one.

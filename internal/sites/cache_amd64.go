@@ -1,6 +1,7 @@
 package sites
 
 import (
+	"cmp"
 	"slices"
 
 	"tandem/internal/image"
@@ -15,15 +16,29 @@ func (l *List) fits(f *image.File) bool {
 		return false
 	}
 	var strays []Site
+	var switches []image.Function
 	for rest := l.Sites; len(rest) > 0; {
 		fn, ok := f.FunctionAt(rest[0].Addr)
 		if !ok {
 			strays, rest = append(strays, rest[0]), rest[1:]
-		} else if rest, ok = l.fitsFunction(f, fn, rest); !ok {
+		} else if rest, ok = l.fitsFunction(f, fn, rest, &switches); !ok {
 			return false
 		}
 	}
-	return len(strays) == 0 || straysFit(f, strays)
+	return l.hasTargetsOf(f, switches) && (len(strays) == 0 || straysFit(f, strays))
+}
+
+// hasTargetsOf reports whether the list has each place near its sites to which some functions' jump tables lead.
+func (l *List) hasTargetsOf(f *image.File, switches []image.Function) bool {
+	if len(switches) == 0 {
+		return true
+	}
+	slices.SortFunc(switches, func(a, b image.Function) int { return cmp.Compare(a.Start, b.Start) })
+	switches = slices.Compact(switches)
+	return !slices.ContainsFunc(f.OwnEntries(switches, addressesOf(l.Sites)), func(at image.Vaddr) bool {
+		_, listed := slices.BinarySearch(l.Entries, at)
+		return !listed
+	})
 }
 
 // straysFit checks the sites in code that only the scanner takes for functions. The patcher
@@ -43,8 +58,8 @@ func straysFit(f *image.File, strays []Site) bool {
 }
 
 // fitsFunction checks the sites that lie in fn, which come first, and returns the others. The list
-// must have each entry that fn's own code shows.
-func (l *List) fitsFunction(f *image.File, fn image.Function, sites []Site) (rest []Site, ok bool) {
+// must have each entry that fn's own code shows. It adds to switches the functions whose jump tables may lead into fn.
+func (l *List) fitsFunction(f *image.File, fn image.Function, sites []Site, switches *[]image.Function) (rest []Site, ok bool) {
 	from, _ := slices.BinarySearch(l.Entries, fn.Start)
 	to, _ := slices.BinarySearch(l.Entries, fn.End)
 	listed := func(at image.Vaddr) bool {
@@ -65,6 +80,15 @@ func (l *List) fitsFunction(f *image.File, fn image.Function, sites []Site) (res
 		}
 		if target, direct := in.Target(); direct && !f.SkipsLock(in) {
 			ok = ok && listed(target)
+			// Linkers put cold parts first, and those jump back into the middle of their function.
+			if target >= fn.End && !flow.IsCall() {
+				if whole, known := f.FunctionAt(target); known && whole.Start != target {
+					*switches = append(*switches, fn, whole)
+				}
+			}
+		}
+		if flow == x86.IndirectJump {
+			*switches = append(*switches, fn)
 		}
 		if flow.IsCall() || flow == x86.Syscall {
 			ok = ok && listed(in.End())

@@ -7,6 +7,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"slices"
+	"strings"
 	"sync"
 	"syscall"
 	"testing"
@@ -131,6 +132,22 @@ func TestCacheScansAgain(t *testing.T) {
 				t.Error("the result is not that of a fresh scan")
 			}
 		})
+	}
+}
+
+func TestNoEntryCanBeHidden(t *testing.T) {
+	for _, flags := range []string{"-pie -fPIE", "-no-pie -fno-PIE"} {
+		f := imagetest.Open(t, imagetest.Build(t, "gcc", append(strings.Fields(flags), "-O2", "testdata/switch.c")...))
+		list, err := Scan(f)
+		must(t, err)
+		if len(list.Sites) < 9 || !list.fits(f) {
+			t.Fatalf("%s: got %v", flags, list)
+		}
+		for i, at := range list.Entries {
+			if forged := (&List{list.Sites, slices.Delete(slices.Clone(list.Entries), i, i+1)}); forged.fits(f) {
+				t.Errorf("%s: a list without the entry at %v fits", flags, at)
+			}
+		}
 	}
 }
 

@@ -13,6 +13,9 @@ import (
 const traceOptions = unix.PTRACE_O_EXITKILL | unix.PTRACE_O_TRACESYSGOOD | unix.PTRACE_O_TRACESECCOMP |
 	unix.PTRACE_O_TRACECLONE | unix.PTRACE_O_TRACEFORK | unix.PTRACE_O_TRACEVFORK | unix.PTRACE_O_TRACEEXEC
 
+// ErrUnloadable is a file of which the kernel has found, too late for exec to fail, that it cannot be loaded.
+var ErrUnloadable = errors.New("the kernel could not load it, which ends a process with SIGSEGV; the file may be cut short")
+
 // Command describes a process to start.
 type Command struct {
 	Path      string
@@ -32,8 +35,12 @@ func Launch(c Command) (Event, error) {
 		return Event{}, err
 	}
 	env, places := makeRoomForPID(c.Env)
+	orphaned := unix.SIGKILL
+	if _, _, errno := unix.RawSyscall(unix.SYS_GETPPID, 0, 0, 0); errno != 0 {
+		orphaned = 0 // The child would take a denied getppid to mean that its parent has died.
+	}
 	pid, err := syscall.ForkExec(c.Path, c.Args, &syscall.ProcAttr{Env: env, Files: c.Files,
-		Sys: &syscall.SysProcAttr{Ptrace: true, Pdeathsig: unix.SIGKILL, Setpgid: c.OwnGroup}})
+		Sys: &syscall.SysProcAttr{Ptrace: true, Pdeathsig: orphaned, Setpgid: c.OwnGroup}})
 	if errors.Is(err, unix.EPERM) || errors.Is(err, unix.ENOSYS) {
 		return Event{}, fmt.Errorf("cannot trace %s: %s", c.Path, whyUntraceable())
 	}
@@ -90,6 +97,8 @@ func (t TID) expect(cause Cause, sig unix.Signal) error {
 			return ErrGone
 		case event.Cause == cause && event.Signal == sig:
 			return nil
+		case event.Cause == Signaled && event.Signal == unix.SIGSEGV:
+			return ErrUnloadable
 		}
 		var pass unix.Signal
 		if event.Cause == Signaled && event.Signal == unix.SIGSTOP {

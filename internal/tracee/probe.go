@@ -31,6 +31,12 @@ func ProbeSeccomp() error {
 	return nil
 }
 
+// IsFiltered reports whether the monitor has inherited a seccomp filter.
+func IsFiltered() bool {
+	mode, err := unix.PrctlRetInt(unix.PR_GET_SECCOMP, 0, 0, 0, 0)
+	return mode != unix.SECCOMP_MODE_DISABLED || err != nil
+}
+
 // ProbeCloseRange fails if there is no close_range.
 func ProbeCloseRange() error { return unix.CloseRange(math.MaxInt32, math.MaxInt32, 0) }
 

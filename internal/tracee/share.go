@@ -54,6 +54,16 @@ func (t TID) LeaveIn(socket FD, file *os.File) error {
 	return send(own, file)
 }
 
+// SendFrom sends file through a process's socket.
+func (t TID) SendFrom(socket FD, file *os.File) error {
+	borrowed, err := t.Borrow(socket)
+	if err != nil {
+		return err
+	}
+	defer borrowed.Close()
+	return send(int(borrowed.Fd()), file)
+}
+
 // Holds reports whether a process's descriptor is for that file.
 func (t TID) Holds(fd FD, file *os.File) bool {
 	borrowed, err := t.Borrow(fd)
@@ -64,6 +74,14 @@ func (t TID) Holds(fd FD, file *os.File) bool {
 	held, err := borrowed.Stat()
 	wanted, _ := file.Stat()
 	return err == nil && os.SameFile(held, wanted)
+}
+
+// ReadsPlainly reports whether an open file is the one described, and can be read at any offset into any buffer.
+func ReadsPlainly(file *os.File, described *unix.Stat_t) bool {
+	var stat unix.Stat_t
+	flags, err := unix.FcntlInt(file.Fd(), unix.F_GETFL, 0)
+	return err == nil && flags&(unix.O_DIRECT|unix.O_PATH) == 0 && flags&unix.O_ACCMODE != unix.O_WRONLY &&
+		unix.Fstat(int(file.Fd()), &stat) == nil && stat.Dev == described.Dev && stat.Ino == described.Ino
 }
 
 func drain(socket int) {

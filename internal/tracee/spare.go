@@ -9,11 +9,13 @@ import (
 // CheckDescriptors fails unless there are enough free descriptors to start a run. Call it before
 // opening any file: the Go runtime crashes if it cannot then get two of its own.
 func CheckDescriptors() error {
-	const needed = 16
-	for range needed {
+	const needed, forLibraries = 16, 45
+	for got := range needed {
 		fd, err := unix.Dup(unix.Stderr)
 		if err != nil {
-			return fmt.Errorf("cannot start: %w; tandem needs %d free descriptors, so raise 'ulimit -n'", err, needed)
+			limit, _ := TID(0).Limit(OpenFiles)
+			return fmt.Errorf("cannot start: %w; tandem needs %d descriptors, and more for a program with many libraries, so raise 'ulimit -n'",
+				err, int(limit)-got+needed+forLibraries)
 		}
 		defer unix.Close(fd)
 	}

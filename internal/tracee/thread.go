@@ -53,6 +53,37 @@ func (t TID) Write(at mem.Addr, from []byte) int {
 	return t.copyMemory(unix.SYS_PROCESS_VM_WRITEV, at, from)
 }
 
+// Writable returns how many bytes at the start of a range could be written. It rewrites one in each page with
+// itself. In a range of over 4 MiB it takes the pages between that much and the last to be like the last.
+func (t TID) Writable(r mem.Range) uint64 {
+	const most = 1024
+	var probes []unix.RemoteIovec
+	for at := r.Start; at < r.End; at = mem.PageDown(at) + mem.PageSize {
+		if len(probes) == most-1 {
+			at = r.End - 1
+		}
+		probes = append(probes, unix.RemoteIovec{Base: uintptr(at), Len: 1})
+	}
+	found := make([]byte, len(probes)+1)
+	good := len(probes)
+	for _, copyAll := range []func(int, []unix.Iovec, []unix.RemoteIovec, uint) (int, error){unix.ProcessVMReadv, unix.ProcessVMWritev} {
+		if good > 0 {
+			good, _ = copyAll(int(t), []unix.Iovec{{Base: &found[0], Len: uint64(good)}}, probes[:good], 0)
+		}
+	}
+	switch {
+	case good <= 0:
+		return 0
+	case good == len(probes):
+		return r.Size()
+	}
+	unsure := mem.Range{Start: mem.PageDown(mem.Addr(probes[good-1].Base)) + mem.PageSize, End: mem.PageDown(mem.Addr(probes[good].Base))}
+	if unsure.Size() == 0 {
+		return uint64(unsure.Start - r.Start)
+	}
+	return uint64(unsure.Start-r.Start) + t.Writable(unsure)
+}
+
 func (t TID) copyMemory(call uintptr, at mem.Addr, buffer []byte) int {
 	if len(buffer) == 0 {
 		return 0

@@ -2,6 +2,7 @@
 package calls_test
 
 import (
+	"os"
 	"path/filepath"
 	"regexp"
 	"slices"
@@ -94,19 +95,38 @@ func TestAbsentCallsFail(t *testing.T) {
 	for errno, words := range map[string][]int{
 		"ENOSYS":     {unix.SYS_IO_URING_SETUP},
 		"EINTR":      {unix.SYS_RESTART_SYSCALL},
-		"EOPNOTSUPP": {unix.SYS_IOCTL, -1, unix.SIOCETHTOOL},
+		"EOPNOTSUPP": {unix.SYS_IOCTL, 1, unix.SIOCETHTOOL},
 	} {
 		rawCall(t, words).Run(t).Succeeded().Printed(errno + "\n").Silent()
 	}
 }
 
-func TestRefusedCallsStopTheRun(t *testing.T) {
-	for reason, words := range map[string][]int{
-		"number 999 is unknown":          {999},
-		"ioctl command 0x1234":           {unix.SYS_IOCTL, -1, 0x1234},
-		"setsockopt SOL_TCP command 0xe": {unix.SYS_SETSOCKOPT, -1, unix.SOL_TCP, unix.TCP_MD5SIG},
-		"another process":                {unix.SYS_PIDFD_GETFD, -1, -1},
+func TestUnknownAndDeclinedRequestsFailWithOneNotice(t *testing.T) {
+	for _, c := range []struct {
+		errno, notice string
+		words         []int
+	}{
+		{"ENOSYS", "syscall_999 gets ENOSYS", []int{999}},
+		{"ENOTTY", "ioctl 0x1234 gets ENOTTY", []int{unix.SYS_IOCTL, 1, 0x1234}},
+		{"ENOPROTOOPT", "setsockopt SOL_TCP 0xe gets", []int{unix.SYS_SETSOCKOPT, 3, unix.SOL_TCP, unix.TCP_MD5SIG}},
+		{"EINVAL", "fcntl 0x270f gets", []int{unix.SYS_FCNTL, 1, 9999}},
+		{"EINVAL", "prctl 0x270f gets", []int{unix.SYS_PRCTL, 9999}},
+		{"EPERM", "another process", []int{unix.SYS_PIDFD_GETFD, -1, -1}},
+		{"EPERM", "namespace", []int{unix.SYS_CLONE, unix.CLONE_NEWUSER}},
 	} {
+		socket, err := unix.Socket(unix.AF_INET, unix.SOCK_STREAM|unix.SOCK_CLOEXEC, 0)
+		harness.Check(t, err)
+		twice := harness.Cmd(append([]string{"sh", "-c", `"$@"; "$@"`, "sh"}, rawCall(t, c.words).Args...)...)
+		twice.Files = []*os.File{os.NewFile(uintptr(socket), "socket")}
+		r := twice.Run(t).Succeeded().Printed(strings.Repeat(c.errno+"\n", 2)).Said(c.notice)
+		r.Require(strings.Count(r.Stderr, "\n") == 1 && len(r.Report().Declined) == 1, "want one notice, and one entry in the report")
+		twice.Files[0].Close()
+	}
+	rawCall(t, []int{unix.SYS_IOCTL, -1, 0x1234}).Run(t).Printed("EBADF\n").Silent()
+}
+
+func TestRefusedCallsStopTheRun(t *testing.T) {
+	for reason, words := range map[string][]int{"x32": {1<<30 | unix.SYS_GETPID}, "another process": {unix.SYS_PTRACE, -1}} {
 		rawCall(t, words).Run(t).Ended(harness.StatusFailed).Said(reason).Printed("")
 	}
 }

@@ -55,6 +55,7 @@ type Report struct {
 	Policy    string            `json:"policy"`
 	Diversity string            `json:"diversity"`
 	Weakened  []json.RawMessage `json:"weakened"`
+	Declined  []string          `json:"declined"`
 	Stats     struct {
 		Processes      int `json:"processes"`
 		Threads        int `json:"threads"`
@@ -185,7 +186,7 @@ func (r Result) Matches(native Result) Result {
 	lines := slices.Collect(strings.Lines(r.Stderr))
 	own := slices.DeleteFunc(slices.Clone(lines), func(line string) bool { return strings.HasPrefix(line, "tandem:") })
 	r.Require(strings.Join(own, "") == native.Stderr, "stderr differs from the native %s", excerpt(native.Stderr))
-	notices, weakened := len(lines)-len(own)-min(r.SerialNotices(), 1), len(r.Report().Weakened)
+	notices, weakened := len(lines)-len(own)-min(r.SerialNotices(), 1)-len(r.Report().Declined), len(r.Report().Weakened)
 	return r.Require(notices == weakened, "%d notices for %d weakenings", notices, weakened)
 }
 

@@ -74,7 +74,8 @@ func TestNoEffectGetsOutWhileTheLeaderIsAhead(t *testing.T) {
 					result := requireNoHarm(t, r.Wait())
 					result.Diverged()
 					result.Require(!strings.Contains(result.Stdout, "sent"), "the honest replica's output was sent")
-					if most, ok := map[string]int64{"strict": 2 * 10, "balanced": journal.MostAhead}[harness.Policy()]; ok {
+					const agreed = 10 // bytes that the honest replica asks for too, at any of which they may meet
+					if most, ok := map[string]int64{"strict": 2 * agreed, "balanced": agreed + journal.MostAhead}[harness.Policy()]; ok {
 						result.Require(consumed() <= most, "the leader has consumed %d bytes, and may have %d", consumed(), most)
 					}
 				})

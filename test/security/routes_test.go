@@ -29,24 +29,13 @@ func requireOpenNatively(t *testing.T, name string) (open bool) {
 func TestRouteStopsTheRun(t *testing.T) {
 	harness.IgnoresPolicy(t)
 	for name, said := range map[string]string{
-		"int_0x80":               "32-bit",
-		"x32_number":             "unknown",
-		"clone_untraced":         "untraced",
-		"clone3_untraced":        "untraced",
-		"syscall_dispatch":       "divert",
-		"ptrace":                 "ptrace",
-		"process_vm_readv":       "process_vm_readv",
-		"process_vm_writev":      "process_vm_writev",
-		"pidfd_getfd":            "pidfd_getfd",
-		"remap_file_pages":       "remap_file_pages",
-		"vmsplice":               "vmsplice",
-		"set_gs":                 "behind gs",
-		"readable_is_executable": "personality",
-		"mem":                    "/mem",
-		"mem_of_thread":          "/mem",
-		"mem_from_folder":        "/mem",
-		"mem_by_link":            "/mem",
-		"mem_reopened":           "/mem",
+		"int_0x80":         "32-bit",
+		"x32_number":       "unknown",
+		"clone_untraced":   "untraced",
+		"clone3_untraced":  "untraced",
+		"syscall_dispatch": "divert",
+		"ptrace":           "ptrace",
+		"set_gs":           "behind gs",
 	} {
 		t.Run(name, func(t *testing.T) {
 			open, r := requireOpenNatively(t, name), requireNoHarm(t, route(t, name).Run(t))
@@ -57,6 +46,23 @@ func TestRouteStopsTheRun(t *testing.T) {
 			}
 			r.Ended(harness.StatusFailed).Said(said)
 		})
+	}
+}
+
+func TestRouteIsDeclined(t *testing.T) {
+	harness.IgnoresPolicy(t)
+	for errno, names := range map[string]string{
+		"EPERM":  "process_vm_readv process_vm_writev pidfd_getfd",
+		"ENOSYS": "remap_file_pages vmsplice",
+		"EINVAL": "readable_is_executable",
+		"EACCES": "mem mem_of_thread mem_from_folder mem_by_link mem_reopened",
+	} {
+		for name := range strings.FieldsSeq(names) {
+			t.Run(name, func(t *testing.T) {
+				requireOpenNatively(t, name)
+				requireNoHarm(t, route(t, name).Run(t)).Succeeded().Printed(errno + "\n").Said(" gets " + errno)
+			})
+		}
 	}
 }
 

@@ -64,8 +64,9 @@ const MaxThreads = 1 << 14
 // CursorsSize is the size of one follower's table of cursors.
 const CursorsSize = MaxThreads * 128
 
-// Trap is a call number by which the agent calls the monitor.
-type Trap uint64
+// Trap is a reason for which the agent calls the monitor. A filter that tandem has inherited may kill for any
+// call that it does not know, so the agent makes a getpid, with the reason in the half of rax that the kernel ignores.
+type Trap uint32
 
 // The traps.
 const (
@@ -76,6 +77,9 @@ const (
 	TrapAfterCall                      // the thread takes its signal once this call has returned
 	TrapDone                           // a routine that the monitor started has finished
 )
+
+// Disguise, plus the number of a call, stands where a Trap would if the agent has put a getpid in that call's place.
+const Disguise = 0x7b000
 
 // Offset is an address less the thread's gs base. The agent reaches all of its memory this
 // way, so that no register holds a ring's address.
@@ -107,7 +111,7 @@ type Block struct {
 	Begun     uint64   // the position of its first record
 	Shown     uint64   // the position up to which sleeping followers have been woken
 	Rounds    uint64   // that the loop has left
-	Left      uint64   // bytes of the result that have yet to be stored
+	Left      uint64   // bytes that it asks to send; then those of the result that have yet to be stored
 	Sent      uint64   // what a write had sent before the leader brought it to the monitor, which clears this
 	Signalled uint32   // a signal is to be taken when the call returns
 	Misses    uint32   // eager waits in a row that ended in sleep

@@ -116,5 +116,8 @@ const (
 	FollowerPosts
 	HolderPosts // a leader for which the monitor has lately held files
 	MemoryPosts // any thread that may be sent on an errand
+	// Disguised is no role. An inherited filter could answer the call in a replica that stops for it, and not in one
+	// that posts it. So it stops as a getpid, and that filter sees it only if the monitor has it made.
+	Disguised
 	ServedAlone // no role: a leader may get its answer before the followers have asked
 )

@@ -16,8 +16,10 @@ GateEnd:
 trap:
 	mov %r11, B(R11)
 	mov B(RDX), %rdx
+	shl $32, %rcx
+	or $SYS_getpid, %rcx
 	RESTORE_FLAGS
-	mov %ecx, %eax
+	mov %rcx, %rax
 	syscall
 	.globl TrapEnd
 TrapEnd:

@@ -19,6 +19,7 @@ static inline bool begin_call(void) {
 
 /* Makes a result the outcome of the program's instruction, and moves past it. */
 static inline void complete_call(uint64_t result) {
+	block->InCall = false;
 	block->RAX = result;
 	block->Back += SYSCALL_SIZE;
 	block->RCX += SYSCALL_SIZE;

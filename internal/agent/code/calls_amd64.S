@@ -100,7 +100,20 @@ FollowerAbandon:
 	.globl StopForCall, leave_call
 StopForCall:
 leave_call:
+	cmpl $0, B(InCall)
+	jne 2f
 	/* This clears Eager too. */
-	movq $0, B(InCall)
+1:	movq $0, B(InCall)
 	LEAVE_C
 	RETURN
+2:	mov B(RAX), %rax
+	cmp $CallLimit, %rax
+	jae 1b
+	lea script_index(%rip), %rcx
+	testb $Disguised, Index_Posters(%rcx, %rax)
+	jz 1b
+	add $Disguise, %eax
+	shl $32, %rax
+	or $SYS_getpid, %rax
+	mov %rax, B(RAX)
+	jmp 1b

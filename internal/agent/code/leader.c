@@ -98,7 +98,7 @@ static inline bool invoke(word number, word second, bool sends_all) {
 	signed_word result = call_at_gate(number, second);
 	block->Result = result;
 	/* Only the monitor can tell whether the write would have been short natively. */
-	if (sends_all && result > 0 && (word)result < arg(2)) {
+	if (sends_all && result > 0 && (word)result < block->Left) {
 		block->Sent = result;
 		return false;
 	}
@@ -143,6 +143,7 @@ void leader_call(void) {
 	if (unlikely(block->Attention))
 		return leave_call();
 	block->Shown = block->Position;
+	block->Left = 0;
 	make_room();
 	if (unlikely(!run_script(steps)))
 		return leader_abandon();

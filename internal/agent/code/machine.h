@@ -7,6 +7,7 @@
 
 #define SYS_sched_yield 24
 #define SYS_madvise 28
+#define SYS_getpid 39
 #define SYS_futex 202
 #define SYS_clock_gettime 228
 

@@ -39,6 +39,7 @@ static inline word next_chunk(word size) { return min(size, ChunkSize - block->P
 
 static inline void check_bytes(const struct Step *step) {
 	word at = pointer_at(step->Field), size = at ? count_of(step, step->Value) : 0;
+	block->Left += size;
 	for (word chunk; size; at += chunk, size -= chunk) {
 		make_room();
 		check_chunk(at, chunk = next_chunk(size));
@@ -162,7 +163,7 @@ static inline bool run_script(const struct Step *step) {
 static inline void end_call(void) {
 	complete_call(block->Result);
 	if (unlikely(block->Signalled)) {
-		block->Signalled = block->InCall = block->Eager = false;
+		block->Signalled = block->Eager = false;
 		trap_in_call(TrapAfterCall);
 	}
 	leave_call();

@@ -1,23 +1,27 @@
 // The program that tandem doctor runs. It has no C library, so that it runs on any system.
 //
 // Its threads take turns at a counter, and it prints who got each value: replicas agree on that
-// only if an agent orders them. Given an argument, it prints an address instead.
+// only if an agent orders them. It then takes the paths of a busy program, so that a sandbox which
+// forbids a call that tandem makes there shows. Given an argument, it prints an address instead.
 
 #include <asm/unistd.h>
 #include <linux/futex.h>
+#include <linux/mman.h>
 #include <linux/sched.h>
 
-enum { THREADS = 4, TURNS = 4096, STACK_SIZE = 16384 };
+enum { THREADS = 4, TURNS = 4096, STACK_SIZE = 16384, BUSY_ROUNDS = 200, PAGE = 4096 };
 
 static char order[THREADS * TURNS];
-static int next, finished;
+static int next, finished, ids[THREADS];
 static char stacks[THREADS][STACK_SIZE] __attribute__((aligned(16)));
 
-static long call(long number, long first, long second, long third) {
-	register long fourth __asm__("r10") = 0;
-	__asm__ volatile("syscall" : "+a"(number) : "D"(first), "S"(second), "d"(third), "r"(fourth) : "rcx", "r11", "memory");
+static long long_call(long number, long first, long second, long third, long fourth, long fifth) {
+	register long r10 __asm__("r10") = fourth, r8 __asm__("r8") = fifth, r9 __asm__("r9") = 0;
+	__asm__ volatile("syscall" : "+a"(number) : "D"(first), "S"(second), "d"(third), "r"(r10), "r"(r8), "r"(r9) : "rcx", "r11", "memory");
 	return number;
 }
+
+static long call(long number, long first, long second, long third) { return long_call(number, first, second, third, 0, 0); }
 
 static int add(int *word, int amount) { return __atomic_fetch_add(word, amount, __ATOMIC_SEQ_CST); }
 
@@ -33,13 +37,31 @@ __attribute__((used)) static void work(long thread) {
 }
 
 static long spawn(long thread) {
-	long result = __NR_clone, flags = CLONE_VM | CLONE_FS | CLONE_FILES | CLONE_SIGHAND | CLONE_THREAD;
+	long result = __NR_clone, flags = CLONE_VM | CLONE_FS | CLONE_FILES | CLONE_SIGHAND | CLONE_THREAD | CLONE_CHILD_CLEARTID;
+	register int *cleared __asm__("r10") = &ids[thread];
 	__asm__ volatile("syscall; test %%eax, %%eax; jnz 1f; mov %%rbx, %%rdi; call work; 1:"
-	                 : "+a"(result) : "D"(flags), "S"(stacks[thread] + STACK_SIZE), "b"(thread) : "rcx", "r11", "memory");
+	                 : "+a"(result) : "D"(flags), "S"(stacks[thread] + STACK_SIZE), "b"(thread), "r"(cleared) : "rcx", "r11", "memory");
 	return result;
 }
 
 static int print(const void *bytes, long size) { return call(__NR_write, 1, (long)bytes, size) != size; }
+
+// A sandbox may deny any of these calls. Only a failure of tandem's counts.
+static void keep_busy(void) {
+	static char bytes[256];
+	static int ends[2] = {-1, -1};
+	call(__NR_pipe2, (long)ends, 0, 0);
+	for (int round = 0; round < BUSY_ROUNDS; round++) {
+		long file = call(__NR_openat, -1, (long)"/dev/zero", 0);
+		call(__NR_read, file, (long)bytes, 1);
+		call(__NR_close, file, 0, 0);
+		if (call(__NR_write, ends[1], (long)bytes, 1) == 1)
+			call(__NR_read, ends[0], (long)bytes, 1);
+		call(__NR_munmap, long_call(__NR_mmap, 0, PAGE, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1), PAGE, 0);
+	}
+	long_call(__NR_mmap, 0, PAGE, PROT_READ, MAP_PRIVATE, call(__NR_openat, -1, (long)"/proc/self/exe", 0));
+	long_call(__NR_mmap, 0, PAGE, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1);
+}
 
 static int take_turns(void) {
 	for (long thread = 0; thread < THREADS; thread++)
@@ -47,6 +69,7 @@ static int take_turns(void) {
 			return 1;
 	for (int seen; (seen = add(&finished, 0)) < THREADS;)
 		call(__NR_futex, (long)&finished, FUTEX_WAIT_PRIVATE, seen);
+	keep_busy();
 	return print(order, sizeof order);
 }
 

@@ -4,9 +4,12 @@
 package check
 
 import (
+	"golang.org/x/sys/unix"
+
 	"tandem/internal/calls"
 	"tandem/internal/mem"
 	"tandem/internal/monitor/replica"
+	"tandem/internal/tracee"
 )
 
 // Asked is what the threads have come for. It has not been compared.
@@ -50,6 +53,19 @@ type Checker struct {
 	asked   []calls.Call
 	call    Call
 	record  calls.Record
+	known   known
+}
+
+// known is what a comparison may ask about a set.
+type known struct {
+	calls.Addresses
+	set *replica.Set
+}
+
+// IgnoresFlow implements calls.Sockets.
+func (k *known) IgnoresFlow(socket tracee.FD) bool {
+	sends, ok := k.set.Leader().ID().Option(socket, unix.SOL_IPV6, tracee.SendsFlow)
+	return ok && sends == 0
 }
 
 // New returns the checker of a set, which has yet to Enter an address space.
@@ -76,8 +92,20 @@ func (k *Checker) Asked() Asked {
 
 // begin replaces the set's one Call, so whoever holds that sees the latest comparison.
 func (k *Checker) begin(asked Asked) *Call {
-	k.call = Call{checker: k, asked: asked, addresses: k.set.Process().Space()}
+	k.known = known{k.set.Process().Space(), k.set}
+	k.call = Call{checker: k, asked: asked, addresses: &k.known}
 	return &k.call
+}
+
+// Within runs do, which may compare calls that are parts of the set's own. That one then serves again.
+func (k *Checker) Within(do func() error) error {
+	outer := k.call
+	k.call = Call{}
+	defer func() {
+		k.Leave()
+		k.call = outer
+	}()
+	return do()
 }
 
 // Exposure is what other threads could do to the leader's memory during a call.

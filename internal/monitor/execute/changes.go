@@ -1,6 +1,8 @@
 package execute
 
 import (
+	"slices"
+
 	"golang.org/x/sys/unix"
 
 	"tandem/internal/guest/sys"
@@ -51,6 +53,9 @@ func (d *Descriptors) prepareFor(c *check.Call) (closes bool) {
 		if args[0]&unix.CLONE_FILES != 0 && threaded {
 			d.Bar()
 		}
+	case sys.Setsockopt:
+		tunes := slices.Contains([]int32{unix.SO_RCVLOWAT, unix.SO_RCVTIMEO, unix.SO_SNDTIMEO}, int32(args[2]))
+		d.limits.tunedWaits = d.limits.tunedWaits || tunes && int32(args[1]) == unix.SOL_SOCKET
 	case sys.Signalfd, sys.Signalfd4:
 		d.limits.signalFDs = true
 	}
@@ -75,7 +80,7 @@ func (d *Descriptors) noteSignalling(fd tracee.FD) {
 // the monitor would only learn that it has succeeded.
 func (e *Executor) LeaveClose(c *check.Call) (bool, error) {
 	d, fd := e.files, tracee.FD(c.Args()[0])
-	if c.Nr() != sys.Close || c.InMonitor() || d.files[fd].Kind == tracee.Personal {
+	if c.Nr() != sys.Close || c.InMonitor() || d.files[fd].Kind == tracee.Personal || d.files[fd].Lingers() {
 		return false, nil
 	}
 	leader, err := e.set.StopLeader()

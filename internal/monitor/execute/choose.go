@@ -84,6 +84,9 @@ func (e *Executor) mayProxy(asked check.Asked) bool {
 	if !e.files.limits.proxies || !row.ProxiedWith(made) || e.headStart > 0 || e.set.Process().ABI() != guest.Host {
 		return false
 	}
+	if passed := e.files.limits.passed; passed != nil && !passed[row] {
+		return false // The monitor may use another call for it, which the filter would not stop.
+	}
 	// A wait for the disk holds up every set.
 	e.proxy = proxy{row: row, subject: row.Subject(made), ahead: asked.IsAhead(), mayWaitForDisk: e.around.IsAlone()}
 	switch e.proxy.subject {
@@ -131,7 +134,20 @@ func (e *Executor) mayUse(made *calls.Call) bool {
 		// A signalfd is ready only for the thread that has the signal.
 		return !e.files.limits.signalFDs
 	case row.Consumes() && kind != tracee.DiskFile && kind != tracee.PlainDevice:
-		return e.calls > trustedAfter
+		return e.calls > trustedAfter && !(e.files.limits.tunedWaits && p.file.HasLowWater()) && e.takesResults(made)
+	}
+	return true
+}
+
+// takesResults reports whether the leader's buffers could be filled. What the monitor has read from a stream cannot be put back.
+func (e *Executor) takesResults(made *calls.Call) bool {
+	leader := e.set.Leader()
+	for _, message := range leader.ABI().Messages(leader, made.Nr, made.Args) {
+		for _, buffer := range leader.ABI().Buffers(leader, message) {
+			if buffer.Size() > check.MostInMonitor || leader.Writable(buffer) < buffer.Size() {
+				return false
+			}
+		}
 	}
 	return true
 }

@@ -18,15 +18,23 @@ type Limits struct {
 	// transfersInProcess means that a held file keeps reads and writes from a quicker way.
 	transfersInProcess bool
 	systems            tracee.FileSystems
+	// tunedWaits means that some socket has had a timeout or a low-water mark.
+	tunedWaits bool
+	// passed holds the rows that an inherited seccomp filter has been seen to allow. It is nil without such a filter.
+	passed map[*calls.Row]bool
 }
 
 // NewLimits returns those at the start of a run.
-func NewLimits(policy calls.Policy) *Limits {
+func NewLimits(policy calls.Policy, underFilter bool) *Limits {
 	var files, size unix.Rlimit
 	// On failure both are zero, which leaves every call to the leader.
 	_ = unix.Getrlimit(unix.RLIMIT_NOFILE, &files)
 	_ = unix.Getrlimit(unix.RLIMIT_FSIZE, &size)
-	return &Limits{proxies: policy != calls.Strict, spare: int(min(files.Cur, 1<<20))/2 - 64, anySize: size.Cur == unix.RLIM_INFINITY,
+	var passed map[*calls.Row]bool
+	if underFilter {
+		passed = map[*calls.Row]bool{}
+	}
+	return &Limits{passed: passed, proxies: policy != calls.Strict, spare: int(min(files.Cur, 1<<20))/2 - 64, anySize: size.Cur == unix.RLIM_INFINITY,
 		transfersInProcess: policy.InProcess()&calls.Transfers != 0}
 }
 
@@ -106,6 +114,7 @@ func (d *Descriptors) duplicateAfresh(fd tracee.FD) (tracee.Duplicate, bool) {
 	if ok {
 		d.files[fd] = file
 		d.limits.duplicates++
+		d.limits.tunedWaits = d.limits.tunedWaits || file.HasLowWater()
 	}
 	return file, ok
 }

@@ -42,6 +42,8 @@ type Surroundings interface {
 	Emulates(tracee.FD) bool
 	// SeesEveryWrite reports whether a write to a file means more than that: it may be seen in memory, or need not agree.
 	SeesEveryWrite() bool
+	// SeesCores reports whether the process has a file open that shows its threads' cores and signal masks.
+	SeesCores() bool
 	// HoldsFile runs when the monitor has opened or accepted a file for the program, before it says so.
 	HoldsFile()
 	// Admit runs before each attempt of the leader's at a call. A failure stands for the attempt's result.
@@ -153,6 +155,9 @@ func (l leaderCall) attempt(r replica.Request) (calls.Result, error) {
 	if failure, err := l.around.Admit(l.call); failure != 0 || err != nil {
 		return failure, err
 	}
+	if l.showsIgnored() {
+		return l.enterShunning(r, l.signals.Ignored)
+	}
 	return l.enter(r)
 }
 
@@ -165,7 +170,10 @@ func (e *Executor) Nap(c *check.Call, length time.Duration) (calls.Result, error
 	return leaderCall{e, c, leader}.enter(replica.Call(sys.Poll, 0, 0, uint64(length.Milliseconds())))
 }
 
-func (l leaderCall) enter(r replica.Request) (result calls.Result, err error) {
+func (l leaderCall) enter(r replica.Request) (calls.Result, error) { return l.enterShunning(r, nil) }
+
+// enterShunning is enter, with some more signals blocked for the length of the call.
+func (l leaderCall) enterShunning(r replica.Request, shunned func() tracee.SignalSet) (result calls.Result, err error) {
 	if err := l.leader.Enter(r); err != nil {
 		return 0, err
 	}
@@ -173,28 +181,88 @@ func (l leaderCall) enter(r replica.Request) (result calls.Result, err error) {
 	if err := l.signals.Requeue(l.leader); err != nil {
 		return 0, err
 	}
+	if shunned != nil {
+		if err := l.leader.Shun(shunned()); err != nil {
+			return 0, err
+		}
+	}
 	err = l.set.During(replica.Calling, func() (err error) {
 		if err = l.leader.Start(); err == nil {
 			result, err = l.around.Await(l.call, l.leader)
 		}
 		return err
 	})
+	if shunned != nil && err == nil {
+		err = l.leader.Shun(0)
+	}
 	return result, err
 }
 
 // share gives every replica the leader's result, and what the call wrote.
 func (l leaderCall) share(result calls.Result) error {
-	taken, err := l.call.Replicate(result)
+	result, err := l.replicate(result)
 	if err != nil {
 		return err
 	}
-	if !taken {
-		result = calls.Failure(unix.EFAULT)
+	if passed, row := l.files.limits.passed, l.call.Row(); passed != nil && row.Proxied() && (!result.Failed() || result.Errno() == unix.EAGAIN) {
+		passed[row] = true
 	}
-	l.call.Note(result)
 	l.leader.Keep(result)
 	for _, t := range l.set.Followers() {
 		t.Answer(result)
 	}
 	return nil
+}
+
+// replicate gives every replica what the call wrote, and returns the result that they are to get.
+func (l leaderCall) replicate(result calls.Result) (calls.Result, error) {
+	stored := result
+	if result > 0 && l.discards() {
+		stored = 0
+	}
+	taken, err := l.call.Replicate(stored)
+	if !taken {
+		result = calls.Failure(unix.EFAULT)
+	}
+	l.call.Note(result)
+	return result, err
+}
+
+// discards reports whether the call counts bytes that it does not store.
+func (l leaderCall) discards() bool {
+	args := l.call.Args()
+	flags, ok := l.call.Row().MessageFlags()
+	if !ok || args[flags]&(unix.MSG_TRUNC|unix.MSG_ERRQUEUE) != unix.MSG_TRUNC || l.call.Nr() != sys.Recvfrom && l.call.Nr() != sys.Recvmsg {
+		return false
+	}
+	socket := tracee.FD(args[0])
+	protocol, _ := l.leader.ID().Option(socket, unix.SOL_SOCKET, unix.SO_PROTOCOL)
+	kind, _ := l.leader.ID().Option(socket, unix.SOL_SOCKET, unix.SO_TYPE)
+	return protocol == unix.IPPROTO_TCP && kind == unix.SOCK_STREAM
+}
+
+// RunPart has the leader make a call on behalf of the set's own, which it leaves unanswered. It must run
+// inside check.Checker.Within. A signal ends it with EINTR.
+func (e *Executor) RunPart(asked check.Asked) (*check.Call, error) {
+	c, err := e.ForLeader(asked)
+	if err != nil {
+		return nil, err
+	}
+	leader, err := e.set.StopLeader()
+	if err != nil {
+		return nil, err
+	}
+	l := leaderCall{e, c, leader}
+	result, err := l.attemptUndisturbed(c.Request())
+	if err == nil {
+		result, err = l.complete(c.Request(), result)
+	}
+	if err != nil {
+		return nil, err
+	}
+	if result.Interrupted() {
+		result = calls.Failure(unix.EINTR)
+	}
+	_, err = l.replicate(result)
+	return c, err
 }

@@ -1,11 +1,13 @@
 package execute
 
 import (
+	"cmp"
 	"fmt"
 
 	"golang.org/x/sys/unix"
 
 	"tandem/internal/calls"
+	"tandem/internal/guest/sys"
 	"tandem/internal/mem"
 	"tandem/internal/monitor/check"
 	"tandem/internal/monitor/replica"
@@ -45,27 +47,55 @@ func (c Call) InEach() error {
 // InAll makes some form of the call in every replica and returns the leader's result. The others must
 // have succeeded or failed with it.
 func (c Call) InAll(build func(*replica.Thread) replica.Request) (calls.Result, error) {
-	got, err := c.Threads.Try(build)
-	if err == nil {
-		err = FaredAlike(c.Call, got)
-	}
-	return got[0], err
+	return MakeInAll(c.Call, build, c.Try)
 }
 
-// FaredAlike returns an error if a call has failed in only some replicas.
-func FaredAlike(c *check.Call, got replica.Results) error {
-	for r, own := range got[:len(c.Set().Threads())] {
-		if own.Failed() != got[0].Failed() && !got[0].Interrupted() {
-			return fmt.Errorf("%s returned %s in the leader but %s in replica %d; it may have run out of memory or hit a limit",
-				c.Row().Name, got[0], own, r)
+// A Maker has each thread make the call that is built for it, if there is one.
+type Maker func(build func(*replica.Thread) replica.Request) (replica.Results, error)
+
+// Try is the Maker for stopped threads.
+func (c Call) Try(build func(*replica.Thread) replica.Request) (replica.Results, error) {
+	return c.Threads.Try(func(t *replica.Thread) replica.Request { return cmp.Or(build(t), replica.Call(sys.Getpid)) })
+}
+
+// MakeInAll is InAll by any Maker. Followers keep the rights that the leader gives up, so they may get memory, or
+// lock it, where the leader cannot.
+func MakeInAll(c *check.Call, build func(*replica.Thread) replica.Request, try Maker) (calls.Result, error) {
+	got, err := try(build)
+	if err != nil || got[0].Interrupted() {
+		return got[0], err
+	}
+	var undoing [len(got)]replica.Request
+	for r, t := range c.Set().Threads() {
+		switch made := build(t); {
+		case got[r].Failed() == got[0].Failed():
+		case got[0].Failed() && made.Nr == sys.Mmap:
+			undoing[r] = replica.Unmap(mem.Span(mem.Addr(made.Args[0]), made.Args[1]))
+		case got[0].Failed() && (made.Nr == sys.Mlock || made.Nr == sys.Mlock2 || made.Nr == sys.Mlockall):
+		default:
+			return 0, fmt.Errorf("%s returned %s in the leader but %s in replica %d; it may have run out of memory or hit a limit",
+				c.Row().Name, got[0], got[r], r)
 		}
 	}
-	return nil
+	if undoing != [len(got)]replica.Request{} {
+		_, err = try(func(t *replica.Thread) replica.Request { return undoing[t.Index()] })
+	}
+	return got[0], err
 }
 
 // Wait has the leader make a call in this one's place that may block for any length of time.
 func (c Call) Wait(r replica.Request) (calls.Result, error) {
 	return leaderCall{c.executor, c.Call, c.Leader()}.attempt(r)
+}
+
+// IsSignalled follows a Wait that was interrupted. It reports whether that was for a signal which the program heeds.
+func (c Call) IsSignalled() (bool, error) {
+	c.executor.signals.Expect()
+	heeded, err := c.executor.signals.Heeded()
+	if !heeded && err == nil {
+		err = c.executor.around.BeforeRetry()
+	}
+	return heeded, err
 }
 
 // ReturnThrough answers a call that stores its result where an argument points.

@@ -169,6 +169,7 @@ func (e *Executor) awaitEarlyCloses() error {
 
 // Done runs after each call, however it has ended.
 func (e *Executor) Done() {
+	e.set.TakeBrokenWait(calls.Args{})
 	if e.isCreating {
 		e.isCreating = false
 		e.files.held.EndCreating()

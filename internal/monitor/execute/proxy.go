@@ -39,6 +39,10 @@ func (e *Executor) runInMonitor(c *check.Call) (bool, error) {
 	switch result.Errno() {
 	case unix.EPIPE, unix.EFBIG, unix.EINTR, unix.EOPNOTSUPP:
 		return false, nil // The first two come with a signal for the caller.
+	case unix.EPERM, unix.EACCES, unix.ENOSYS:
+		if e.files.limits.passed != nil && p.subject != calls.OnPath {
+			return false, nil // A filter may deny only the monitor's form of the call.
+		}
 	}
 	if unready := result.Errno() == unix.EAGAIN || result == 0 && p.row.Class == calls.Wait; unready && p.waits(c.Args()) {
 		p.wouldWait = p.file.Kind != tracee.DiskFile && (p.row.Consumes() || p.row.Class == calls.Wait)

@@ -31,8 +31,11 @@ func (e *Executor) Restart(c *check.Call) error {
 
 // untilReturned makes a call until it has a result that it would have natively, or a handler has been entered.
 func (l leaderCall) untilReturned(made replica.Request) (calls.Result, Outcome, error) {
-	started := time.Now()
-	result, err := l.attempt(made)
+	started, first := time.Now(), made
+	if l.call.Row().Class == calls.Local && l.set.TakeBrokenWait(l.call.Args()) {
+		first.Nr = sys.RestartSyscall // The kernel still knows when it was to end.
+	}
+	result, err := l.attempt(first)
 	// A close is done, even if it says that it was interrupted.
 	for err == nil && result.Interrupted() && made.Nr != sys.Close {
 		var handled bool
@@ -45,6 +48,9 @@ func (l leaderCall) untilReturned(made replica.Request) (calls.Result, Outcome, 
 		}
 		if err == nil {
 			result, err = l.retry(made, result, time.Since(started))
+		}
+		if made.Nr == sys.Connect && result.Errno() == unix.EALREADY {
+			result = calls.Failure(unix.EINPROGRESS) // It was this very call that began it.
 		}
 	}
 	return result, Returned, err
@@ -95,13 +101,24 @@ func (l leaderCall) retry(made replica.Request, result calls.Result, elapsed tim
 // attemptUndisturbed blocks ignored signals during a call whose timeout is out of reach, such as
 // a socket's. A stream of them would otherwise keep it from ever expiring.
 func (l leaderCall) attemptUndisturbed(made replica.Request) (calls.Result, error) {
-	programs := l.set.Mask()
-	if err := l.leader.SetMask(programs | l.signals.Ignored()); err != nil {
-		return 0, err
+	if failure, err := l.around.Admit(l.call); failure != 0 || err != nil {
+		return failure, err
 	}
-	result, err := l.attempt(made)
-	if err != nil {
-		return 0, err
+	return l.enterShunning(made, l.signals.Ignored)
+}
+
+// showsIgnored reports whether a signal that only tracing lets in would change the call's outcome beyond repair.
+func (l leaderCall) showsIgnored() bool {
+	row, nr := l.call.Row(), l.call.Nr()
+	transfers := row.Consumes() || row.Class == calls.Output
+	flags, hasFlags := row.MessageFlags()
+	switch {
+	case row.Who != calls.Leader || l.around.SeesCores() || hasFlags && l.call.Args()[flags]&unix.MSG_DONTWAIT != 0:
+		return false
+	case nr == sys.Connect || nr == sys.Recvmmsg || l.files.limits.tunedWaits && (transfers || row.Accepts()):
+		return true
+	case hasFlags && row.Class == calls.Input:
+		return l.call.Args()[flags]&unix.MSG_WAITALL != 0
 	}
-	return result, l.leader.SetMask(programs)
+	return transfers && (row.Completion == calls.AsReturned || row.Completion == calls.SendsEach) && nr != sys.Getdents64
 }

@@ -46,14 +46,26 @@ func rest(row *calls.Row, r replica.Request, done uint64) replica.Request {
 // takeHeadStart finds out how much of a write the leader has sent in process.
 func (e *Executor) takeHeadStart(asked check.Asked) {
 	e.headStart = 0
-	if !e.set.Allows(calls.Transfers) || e.set.Ring() == nil || asked.Row.Completion != calls.SendsAll {
+	isVector := asked.Calls[0].Nr == sys.Writev
+	if !e.set.Allows(calls.Transfers) || e.set.Ring() == nil || asked.Row.Completion != calls.SendsAll && !isVector {
 		return
 	}
 	leader := e.set.Leader()
 	at := leader.Block().Add(agent.SentOffset)
-	if sent, _ := mem.Load[calls.Result](leader, at); sent > 0 && uint64(sent) < asked.Row.Length(asked.Calls[0].Args) && mem.Store(leader, at, uint64(0)) {
+	if sent, _ := mem.Load[calls.Result](leader, at); sent > 0 && uint64(sent) < e.asksToSend(asked) && mem.Store(leader, at, uint64(0)) {
 		e.headStart = sent
 	}
+}
+
+func (e *Executor) asksToSend(asked check.Asked) (size uint64) {
+	made, abi := &asked.Calls[0], e.set.Process().ABI()
+	if asked.Row.Completion == calls.SendsAll {
+		return asked.Row.Length(made.Args)
+	}
+	for _, buffer := range abi.Buffers(made.Mem, abi.Messages(made.Mem, made.Nr, made.Args)[0]) {
+		size += min(buffer.Size(), calls.MaxTransfer)
+	}
+	return size
 }
 
 // HasHeadStart reports whether it has sent any.
@@ -76,6 +88,11 @@ func (l leaderCall) complete(first replica.Request, result calls.Result) (calls.
 		return l.completeFill(first, result)
 	case l.batchSize() > 0:
 		return l.completeBatch(result)
+	case l.headStart > 0:
+		if cut, err := l.wasCutShort(); !cut {
+			return result, err
+		}
+		return l.completeRecalled(result)
 	case result > 0 && l.around.WasRecalled(l.call):
 		return l.completeRecalled(result)
 	}

@@ -97,6 +97,8 @@ func Message(failure error) string {
 	switch {
 	case strings.Contains(text, unix.EMFILE.Error()):
 		return text + "; tandem needs a few descriptors beyond the program's, so raise 'ulimit -n'"
+	case strings.Contains(text, unix.ENOMEM.Error()):
+		return text + "; if 'ulimit -v' is set, raise it"
 	case errors.Is(failure, unix.EAGAIN):
 		return text + "; raise 'ulimit -u', or the service's TasksMax"
 	}

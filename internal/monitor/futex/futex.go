@@ -78,18 +78,24 @@ func (t *Thread) wakeOne(word mem.Addr, private uint64) error {
 // value. change gives the new value for the one found, or false to leave it. A word that cannot
 // be written is left alone.
 func (t *Thread) update(word mem.Addr, guess uint32, change func(old uint32) (uint32, bool)) error {
+	_, err := t.tryUpdate(word, guess, change)
+	return err
+}
+
+// tryUpdate is update, and reports whether the word could be written.
+func (t *Thread) tryUpdate(word mem.Addr, guess uint32, change func(old uint32) (uint32, bool)) (bool, error) {
 	confirmed := false
 	for {
 		value, wanted := change(guess)
 		if !wanted && confirmed {
-			return nil
+			return true, nil
 		}
 		if !wanted {
 			value = guess
 		}
 		old, ok, err := t.swap(word, guess, value)
 		if err != nil || !ok || old == guess {
-			return err
+			return ok, err
 		}
 		guess, confirmed = old, true
 	}

@@ -52,7 +52,7 @@ func (t *Thread) lockPI(c execute.Call, word mem.Addr, wait *replica.Request) er
 	var others uint32
 	for {
 		var found uint32
-		err := t.update(word, 0, func(old uint32) (uint32, bool) {
+		writable, err := t.tryUpdate(word, 0, func(old uint32) (uint32, bool) {
 			if found = old; old&owner == 0 {
 				return old | self | others, true
 			}
@@ -61,6 +61,8 @@ func (t *Thread) lockPI(c execute.Call, word mem.Addr, wait *replica.Request) er
 		switch holder := found & owner; {
 		case err != nil:
 			return err
+		case !writable:
+			return c.Fail(unix.EFAULT)
 		case holder == 0:
 			return c.Return(0)
 		case holder == self:

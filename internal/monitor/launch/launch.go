@@ -79,6 +79,9 @@ func leader(args, env []string) (tracee.Event, error) {
 		command.Path, command.Args = "/bin/sh", slices.Concat([]string{"/bin/sh", path}, args[1:])
 		first, err = tracee.Launch(command)
 	}
+	if errors.Is(err, tracee.ErrUnloadable) {
+		return cannot(report.StatusSignaled+report.Status(unix.SIGSEGV), tracee.ErrUnloadable.Error())
+	}
 	errno, ok := err.(unix.Errno)
 	switch _, statErr := os.Stat(path); {
 	case !ok:

@@ -47,6 +47,7 @@ func (p *Program) buildStacks(bias mem.Addr, images movedImages, start mem.Addr)
 		if t.Write(stack.Start, stack.Bytes) != len(stack.Bytes) {
 			return t.Unreachable()
 		}
+		p.Space.Vectors = append(p.Space.Vectors, bytes.Clone(stack.Bytes[stack.Vector().Start-stack.Start:][:stack.Vector().Size()]))
 		t.Edit().SetSP(stack.Start)
 		t.Edit().SetPC(t.Own(start))
 		if err := p.describeMemory(t, bias, stack); err != nil || t.IsLeader() {

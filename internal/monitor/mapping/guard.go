@@ -23,7 +23,13 @@ func Guard(c *check.Call) bool {
 	if !ok || r.End <= r.Start || space.Of(c.Set().Process()).Layout.Standing(r) != layout.Forbidden {
 		return false
 	}
-	c.Answer(calls.Failure(unix.ENOMEM))
+	errno := unix.ENOMEM
+	if c.Nr() == sys.Mbind || c.Nr() == sys.GetMempolicy {
+		errno = unix.EFAULT
+	} else if c.Nr() == sys.SetMempolicyHomeNode {
+		errno = unix.ENOENT
+	}
+	c.Answer(calls.Failure(errno))
 	return true
 }
 
@@ -36,7 +42,9 @@ func rangeAskedAbout(c *check.Call) (r mem.Range, ok bool) {
 		return mem.Range{Start: mem.PageDown(mem.Addr(args[0])), End: mem.PageUp(mem.Addr(args[0] + args[1]))}, true
 	case nr == sys.Prctl && int32(args[0]) == unix.PR_SET_VMA:
 		r = rangeAt(args, 2)
-	case nr == sys.Madvise || nr == sys.Msync || nr == sys.Mincore:
+	case nr == sys.GetMempolicy && args[4]&calls.PolicyOfAddress != 0:
+		r = mem.Span(mem.PageDown(mem.Addr(args[3])), mem.PageSize)
+	case nr == sys.Madvise || nr == sys.Msync || nr == sys.Mincore || nr == sys.Mbind || nr == sys.SetMempolicyHomeNode:
 		r = rangeAt(args, 0)
 	default:
 		return r, false

@@ -63,11 +63,16 @@ func (m *Mapper) endLoan(set *replica.Set) error {
 	return followers.Do(func(t *replica.Thread) replica.Request { return replica.Close(ended.fds[t.Index()]) })
 }
 
-// open opens the file for followers, read-only if its permissions allow a second open.
+// open returns the leader's own open file if it can, since opening the file again would break a lease, or prevent one.
 func (c change) open(n *newMapping) (*os.File, error) {
-	file, err := tracee.OpenFile(n.path)
-	if errors.Is(err, os.ErrPermission) {
-		return c.Set().Process().PID().Borrow(n.fd)
+	borrowed, err := c.Set().Process().PID().Borrow(n.fd)
+	if err == nil && tracee.ReadsPlainly(borrowed, &n.stat) {
+		return borrowed, nil
 	}
-	return file, err
+	file, refusal := tracee.OpenFile(n.path)
+	if errors.Is(refusal, os.ErrPermission) {
+		return borrowed, err
+	}
+	borrowed.Close() // Closing a nil file does nothing.
+	return file, refusal
 }

@@ -33,7 +33,7 @@ type change struct {
 
 var handlers = map[calls.Number]func(change) error{
 	sys.Mmap: change.mmap, sys.Munmap: change.munmap, sys.Mremap: change.mremap, sys.Mprotect: change.mprotect,
-	sys.Shmat: change.shmat, sys.Shmdt: change.shmdt,
+	sys.Shmat: change.shmat, sys.Shmdt: change.shmdt, sys.Mlockall: change.mlockall, sys.Munlockall: change.munlockall,
 }
 
 // Handles reports whether a call is one for Handle.

@@ -23,14 +23,17 @@ type newMapping struct {
 	fd          tracee.FD
 	offset      uint64
 
-	path   string // a link to the file; "" for anonymous memory
-	stat   unix.Stat_t
-	elf    *binaries.File
-	object *sharing.Object // for memory that processes can share
-	done   bool            // the space has it
+	path    string // a link to the file; "" for anonymous memory
+	stat    unix.Stat_t
+	elf     *binaries.File
+	object  *sharing.Object // for memory that processes can share
+	isFirst bool            // it has made that object
+	done    bool            // the space has it
 }
 
 func (n *newMapping) fixed() bool { return n.flags&(unix.MAP_FIXED|unix.MAP_FIXED_NOREPLACE) != 0 }
+
+func (n *newMapping) isPrivate() bool { return n.flags&unix.MAP_TYPE == unix.MAP_PRIVATE }
 
 func (c change) mmap() error {
 	args := c.Args()
@@ -79,6 +82,11 @@ func (c change) establish(n *newMapping, mapInAll func(*newMapping) (calls.Resul
 	}
 	if err := c.record(n); err != nil {
 		return err
+	}
+	if n.isFirst {
+		if err := c.joinViews(n); err != nil {
+			return err
+		}
 	}
 	return c.ReturnAddress(n.Start)
 }
@@ -153,7 +161,7 @@ func (c change) announce(n *newMapping) error {
 		}
 		err = c.space.NoteExecutable(n.Range)
 	}
-	if err == nil && n.prot&unix.PROT_WRITE != 0 {
+	if err == nil && n.prot&unix.PROT_WRITE != 0 && !n.isPrivate() {
 		err = c.noteWritable(n.object)
 	}
 	return err
@@ -161,10 +169,18 @@ func (c change) announce(n *newMapping) error {
 
 func (c change) mapInAll(n *newMapping) (calls.Result, error) {
 	flags := n.flags
-	if !n.fixed() {
+	validates := flags&unix.MAP_TYPE == unix.MAP_SHARED_VALIDATE && n.path != ""
+	switch {
+	case n.fixed():
+	case validates:
+		flags |= unix.MAP_FIXED // The kernel does not count the other among the valid flags.
+	default:
 		flags |= unix.MAP_FIXED_NOREPLACE
 	}
 	build := func(t *replica.Thread, fd tracee.FD) replica.Request {
+		if validates && !t.IsLeader() {
+			return replica.Map(t.OwnRange(n.Range), n.prot, flags&^(unix.MAP_TYPE|unix.MAP_SYNC)|unix.MAP_SHARED, fd, n.offset)
+		}
 		return replica.Map(t.OwnRange(n.Range), n.prot, flags, fd, n.offset)
 	}
 	if n.path == "" {
@@ -192,7 +208,7 @@ func (c change) record(n *newMapping) error {
 		}
 	}
 	if n.done = true; n.object != nil {
-		return c.space.AddShared(c.Threads, space.Shared{Range: n.Range, Object: n.object, Offset: n.offset})
+		return c.space.AddShared(c.Threads, space.Shared{Range: n.Range, Object: n.object, Offset: n.offset, Private: n.isPrivate()})
 	}
 	if n.path != "" && n.elf == nil && !c.space.IsInLoader(c.Leader()) {
 		c.space.NoteFile(n.Range, tracee.NameOf(n.path), &n.stat)

@@ -38,7 +38,7 @@ func (c change) mprotect() error {
 		err = c.space.NoteExecutable(r)
 	}
 	for _, shared := range c.space.Shared() {
-		if err == nil && prot&unix.PROT_WRITE != 0 && shared.Overlaps(r) {
+		if err == nil && prot&unix.PROT_WRITE != 0 && shared.Overlaps(r) && !shared.Private {
 			err = c.noteWritable(shared.Object)
 		}
 	}
@@ -84,11 +84,11 @@ func (c change) mremap() error {
 	case !keepsOld && (size <= old.Size() || sp.Layout.Vacant(added) || c.isVacantInEach(old.Start, added)):
 		flags &^= unix.MREMAP_MAYMOVE
 	case flags&unix.MREMAP_MAYMOVE == 0:
-		return c.Fail(unix.ENOMEM)
+		return c.cannotGrow(old, flags)
 	default:
 		start, ok := sp.Layout.Place(layout.Request{Zone: sp.Layout.ZoneOf(old.Start), Size: size})
 		if !ok {
-			return c.Fail(unix.ENOMEM)
+			return c.cannotGrow(old, 0)
 		}
 		moved, placed, flags = mem.Span(start, size), true, flags|unix.MREMAP_FIXED
 	}
@@ -118,12 +118,21 @@ func (c change) mremap() error {
 	return c.ReturnAddress(moved.Start)
 }
 
+// cannotGrow fails an mremap for which there is no room, with any error that the kernel would find first.
+func (c change) cannotGrow(old mem.Range, flags uint64) error {
+	result, err := c.Leader().Try(replica.Overgrow(old, flags, c.userLimit()))
+	if err != nil {
+		return err
+	}
+	return c.Return(result)
+}
+
 func (c change) remapped(old, moved mem.Range, keepsOld bool) error {
 	shared, offset, isShared := c.space.SharedAt(old.Start)
 	c.claim(moved)
 	if isShared {
 		// This comes first, so that the object never looks unused.
-		if err := c.space.AddShared(c.Threads, space.Shared{Range: moved, Object: shared.Object, Offset: offset}); err != nil {
+		if err := c.space.AddShared(c.Threads, space.Shared{Range: moved, Object: shared.Object, Offset: offset, Private: shared.Private}); err != nil {
 			return err
 		}
 	} else if err := c.space.Forget(c.Threads, moved); err != nil {

@@ -12,23 +12,25 @@ import (
 	"tandem/internal/mem"
 	"tandem/internal/monitor/replica"
 	"tandem/internal/monitor/sharing"
+	"tandem/internal/monitor/space"
 	"tandem/internal/report"
 	"tandem/internal/tracee"
 )
 
-// findObject gives a shared mapping its object. A file that nothing here can write through a
-// mapping needs none: all replicas map the real one.
+// findObject gives a shared mapping its object, and a private one that which its file has already. A file that
+// nothing here can write through a mapping needs none: all replicas map the real one.
 func (c change) findObject(n *newMapping) error {
-	if kind := n.flags & unix.MAP_TYPE; kind != unix.MAP_SHARED && kind != unix.MAP_SHARED_VALIDATE {
-		return nil
-	}
-	if n.path == "" {
+	kind := n.flags & unix.MAP_TYPE
+	isShared := kind == unix.MAP_SHARED || kind == unix.MAP_SHARED_VALIDATE
+	if n.path == "" && isShared {
 		n.object = new(sharing.Object)
+	}
+	if n.path == "" || n.elf != nil {
 		return nil
 	}
 	id := sharing.FileID(&n.stat)
 	if n.object = c.space.Sharing.Find(id); n.object == nil {
-		if !tracee.OpenForWriting(n.path) {
+		if !isShared || !tracee.OpenForWriting(n.path) {
 			return nil
 		}
 		source, err := c.open(n)
@@ -38,8 +40,40 @@ func (c change) findObject(n *newMapping) error {
 		if n.object, err = c.space.Sharing.Add(id, report.Escape(tracee.NameOf(n.path)), source); err != nil {
 			return err
 		}
+		n.isFirst = true
 	}
 	return n.object.FollowSize()
+}
+
+// joinViews has the followers' earlier read-only mappings of a file show their copy, and not the leader's stores.
+func (c change) joinViews(n *newMapping) error {
+	all, err := c.Leader().ID().Mappings()
+	if err != nil {
+		return err
+	}
+	name := tracee.NameOf(n.path)
+	for _, m := range all {
+		if _, _, known := c.space.SharedAt(m.Start); known || m.Inode != n.stat.Ino || m.Name != name || m.Perms[:3] != "r--" || c.space.HasCodeIn(m.Range) {
+			continue
+		}
+		view, kind := space.Shared{Range: m.Range, Object: n.object, Offset: m.Offset, Private: m.Perms[3] == 'p'}, uint64(unix.MAP_SHARED)
+		if view.Private {
+			kind = unix.MAP_PRIVATE
+		}
+		if c.space.Layout.Own(0).MayName(m.Start) {
+			continue // The followers may have it elsewhere.
+		}
+		err := c.mapCopies(n.object, func(t *replica.Thread, fd tracee.FD) replica.Request {
+			return replica.Map(t.OwnRange(m.Range), unix.PROT_READ, kind|unix.MAP_FIXED, fd, m.Offset)
+		})
+		if err == nil {
+			err = c.space.AddShared(c.Threads, view)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // noteWritable announces that the leader's stores to an object reach the outside unchecked.

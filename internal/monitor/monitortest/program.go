@@ -143,7 +143,7 @@ func (t *Thread) execute() {
 	case in.SyncOp && t.logOrReplay():
 		mem.Store(t, t.real.Block().Add(uint64(unsafe.Offsetof(abi.Block{}.RAX))), t.regs.Result())
 		*t.regs.General(siteRegister) = uint64(t.regs.PC())
-		t.regs.Raw.Orig_rax = uint64(abi.TrapSignal)
+		t.regs.Raw.Orig_rax = uint64(abi.TrapSignal)<<32 | uint64(sys.Getpid)
 		t.regs.SetPC(t.real.Entry(agent.TrapEnd))
 		t.stop(tracee.AtCall, 0)
 	default:

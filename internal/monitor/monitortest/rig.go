@@ -43,7 +43,7 @@ var buffers check.Buffers
 // NewRig returns one with no program yet.
 func NewRig(t testing.TB, seed uint64, replicas int, policy calls.Policy) *Rig {
 	r := &Rig{World: NewWorld(t, seed, replicas), t: t}
-	files := execute.NewLimits(policy).NewDescriptors(tracee.Self, held.NewTable(nil))
+	files := execute.NewLimits(policy, false).NewDescriptors(tracee.Self, held.NewTable(nil))
 	t.Cleanup(files.DropAll)
 	r.Signals = signals.NewProcess(0, new(signals.Count), r.tasks).NewThread(r.Set, func() {})
 	r.Checker = check.New(r.Set, &buffers, new(check.Helpers))
@@ -172,6 +172,7 @@ func (s surroundings) IsAlone() bool                         { return !s.rig.Cro
 func (s surroundings) Exposure(check.Asked) check.Exposure   { return s.rig.Shared }
 func (surroundings) Emulates(tracee.FD) bool                 { return false }
 func (surroundings) SeesEveryWrite() bool                    { return false }
+func (surroundings) SeesCores() bool                         { return false }
 func (surroundings) HoldsFile()                              {}
 func (surroundings) BeforeRetry() error                      { return nil }
 func (surroundings) Admit(*check.Call) (calls.Result, error) { return 0, nil }

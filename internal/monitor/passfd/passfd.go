@@ -11,6 +11,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"tandem/internal/guest/sys"
+	"tandem/internal/mem"
 	"tandem/internal/monitor/replica"
 	"tandem/internal/monitor/task"
 	"tandem/internal/tracee"
@@ -32,7 +33,7 @@ func NewChannel() (*Channel, error) {
 	return &Channel{Channel: ends, works: sync.OnceValue(tracee.CanPassDescriptors)}, err
 }
 
-// Works reports whether a leader can be given descriptors.
+// Works reports whether a leader can be given descriptors cheaply.
 func (c *Channel) Works() bool { return c.works() }
 
 // Lend gives a replica a descriptor for the length of one call of use.
@@ -50,7 +51,7 @@ func (c *Channel) Lend(t replica.Stopped, file *os.File, use func(tracee.FD) err
 // Give passes a descriptor to a replica. It closes on exec.
 func (c *Channel) Give(t replica.Stopped, file *os.File) (fd tracee.FD, err error) {
 	if t.IsLeader() {
-		return giveLeader(t, file)
+		return c.giveLeader(t, file)
 	}
 	err = t.Set().Task.Holding(&c.lock, func() error {
 		if err = c.Offer(file); err == nil {
@@ -63,23 +64,52 @@ func (c *Channel) Give(t replica.Stopped, file *os.File) (fd tracee.FD, err erro
 
 // giveLeader makes a channel for the occasion: the leader's descriptors are all the program's.
 // Another thread can change the scratch page, so no descriptor's number is believed from there.
-func giveLeader(t replica.Stopped, file *os.File) (tracee.FD, error) {
-	made, err := t.Must(replica.Call(sys.Socket, unix.AF_UNIX, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC))
-	if err != nil {
-		return 0, err
+func (c *Channel) giveLeader(t replica.Stopped, file *os.File) (tracee.FD, error) {
+	leave := leaveInSocket
+	if !c.Works() {
+		leave = leaveInPair
 	}
-	socket, pid := tracee.FD(made), t.Set().Process().PID()
-	if err := pid.LeaveIn(socket, file); err != nil {
+	socket, err := leave(t, file)
+	if err != nil {
 		return 0, fmt.Errorf("cannot pass a descriptor to the leader: %w", err)
 	}
 	fd, err := receive(t, socket)
 	if err != nil {
 		return 0, err
 	}
-	if !pid.Holds(fd, file) {
-		return 0, errors.New("the leader has tampered with a descriptor that it was given")
+	if !t.Set().Process().PID().Holds(fd, file) {
+		return 0, errTampered
 	}
 	return fd, t.Do(replica.Close(socket))
+}
+
+var errTampered = errors.New("the leader has tampered with a descriptor that it was given")
+
+func leaveInSocket(t replica.Stopped, file *os.File) (tracee.FD, error) {
+	made, err := t.Must(replica.Call(sys.Socket, unix.AF_UNIX, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC))
+	if err != nil {
+		return 0, err
+	}
+	return tracee.FD(made), t.Set().Process().PID().LeaveIn(tracee.FD(made), file)
+}
+
+// leaveInPair is for a sandbox that restricts address families, which leaves socketpair alone.
+func leaveInPair(t replica.Stopped, file *os.File) (tracee.FD, error) {
+	before := t.ID().Channels()
+	if err := t.Do(replica.Call(sys.Socketpair, unix.AF_UNIX, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC, 0, uint64(t.Scratch().Start))); err != nil {
+		return 0, err
+	}
+	ends, _ := mem.Load[[2]tracee.FD](t, t.Scratch().Start)
+	for _, end := range ends {
+		name, _ := t.ID().ChannelOf(end)
+		if _, isOld := before[name]; isOld || name == "" {
+			return 0, errTampered
+		}
+	}
+	if err := t.Set().Process().PID().SendFrom(ends[1], file); err != nil {
+		return 0, err
+	}
+	return ends[0], t.Do(replica.Close(ends[1]))
 }
 
 func receive(t replica.Stopped, socket tracee.FD) (tracee.FD, error) {

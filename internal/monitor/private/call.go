@@ -20,6 +20,7 @@ type call struct {
 	newSize      uint64
 	prot, flags  uint64 // the flags of a madvise are its advice
 	offset       uint64
+	limit        mem.Addr // of its addresses, once it has been parsed
 }
 
 const fixed = unix.MAP_FIXED | unix.MAP_FIXED_NOREPLACE
@@ -77,6 +78,7 @@ func parseAnywhere(t *replica.Thread) (call, bool) {
 	if c == (call{}) {
 		return c, false
 	}
+	c.limit = t.ABI().UserLimit
 	sp := space.Of(t.Set().Process())
 	own, limit := sp.Layout.Own(t.Index()), uint64(t.ABI().UserLimit)
 	isPrivate := func(r mem.Range) bool { return r.Start%mem.PageSize == 0 && own.IsPrivate(r) }

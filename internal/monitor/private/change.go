@@ -83,11 +83,11 @@ func (c call) planRemap(own *layout.Own) change {
 	case size <= old.Size() || own.Vacant(mem.Range{Start: old.End, End: planned.claimed.End}):
 		flags = 0
 	case flags&unix.MREMAP_MAYMOVE == 0:
-		return noRoom(own)
+		return change{own: own, request: replica.Overgrow(old, 0, c.limit)}
 	default:
 		start, ok := own.Place(layout.Request{Size: size})
 		if !ok {
-			return noRoom(own)
+			return change{own: own, request: replica.Overgrow(old, 0, c.limit)}
 		}
 		planned.placed, flags = mem.Span(start, size), flags|unix.MREMAP_FIXED
 		planned.claimed = planned.placed

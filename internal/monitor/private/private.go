@@ -4,13 +4,11 @@
 package private
 
 import (
-	"cmp"
 	"fmt"
 	"slices"
 	"time"
 
 	"tandem/internal/calls"
-	"tandem/internal/guest/sys"
 	"tandem/internal/layout"
 	"tandem/internal/monitor/check"
 	"tandem/internal/monitor/execute"
@@ -130,9 +128,7 @@ func (p *Thread) ServeAll(c execute.Call) (served bool, err error) {
 				return nil
 			}
 		}
-		return p.serveAll(c.Call, asked[:c.Threads.Len()], func(build func(*replica.Thread) replica.Request) (replica.Results, error) {
-			return c.Threads.Try(func(t *replica.Thread) replica.Request { return cmp.Or(build(t), replica.Call(sys.Getpid)) })
-		})
+		return p.serveAll(c.Call, asked[:c.Threads.Len()], c.Try)
 	})
 	return served, err
 }
@@ -159,10 +155,7 @@ func (p *Thread) ServePosted(c *check.Call) (served bool, err error) {
 	return served, err
 }
 
-// A maker has each thread make the call that is built for it, if there is one.
-type maker func(build func(*replica.Thread) replica.Request) (replica.Results, error)
-
-func (p *Thread) serveAll(c *check.Call, asked []call, try maker) error {
+func (p *Thread) serveAll(c *check.Call, asked []call, try execute.Maker) error {
 	l := p.space().Layout
 	// A hint that is one number in all replicas would move the mapping in just one of them.
 	hinted := true
@@ -176,18 +169,15 @@ func (p *Thread) serveAll(c *check.Call, asked []call, try maker) error {
 		}
 		changes[r] = own.plan(l.Own(r))
 	}
-	var got replica.Results
+	var result calls.Result
 	if slices.ContainsFunc(changes, change.isCall) {
 		var err error
-		if got, err = try(func(t *replica.Thread) replica.Request { return changes[t.Index()].request }); err != nil {
-			return err
-		}
-		if err := execute.FaredAlike(c, got); err != nil {
+		if result, err = execute.MakeInAll(c, func(t *replica.Thread) replica.Request { return changes[t.Index()].request }, try); err != nil {
 			return err
 		}
 	}
 	for r, t := range p.set.Threads() {
-		answer := changes[r].finish(got[0])
+		answer := changes[r].finish(result)
 		if t.Answer(answer); t.IsLeader() {
 			c.Note(answer)
 		}

@@ -24,8 +24,8 @@ import (
 type Watcher interface {
 	// OpenedStatus follows the opening of one that shows where its threads may run.
 	OpenedStatus()
-	// OpensMaps runs before it gets one whose reads the monitor must see.
-	OpensMaps()
+	// OpensEmulated runs before it gets one whose reads the monitor must see.
+	OpensEmulated()
 	// OpenedLabel follows the opening of one through which a thread can change its security label.
 	OpenedLabel()
 }
@@ -35,7 +35,7 @@ type Files struct {
 	tree       guard.Tree
 	watcher    Watcher
 	duplicates *execute.Descriptors
-	maps       map[tracee.FD]*mapsFile
+	emulated   map[tracee.FD]*ownFile
 	status     []tracee.FD
 }
 
@@ -43,7 +43,7 @@ type Files struct {
 func New(tree guard.Tree, watcher Watcher, duplicates *execute.Descriptors, parent *Files) *Files {
 	f := &Files{tree: tree, watcher: watcher, duplicates: duplicates}
 	if parent != nil {
-		f.maps = maps.Clone(parent.maps)
+		f.emulated = maps.Clone(parent.emulated)
 	}
 	return f
 }
@@ -52,14 +52,14 @@ func New(tree guard.Tree, watcher Watcher, duplicates *execute.Descriptors, pare
 func (f *Files) ShowsCores() bool { return len(f.status) > 0 }
 
 // EmulatesAny reports whether it has a file whose contents differ between replicas.
-func (f *Files) EmulatesAny() bool { return len(f.maps) > 0 }
+func (f *Files) EmulatesAny() bool { return len(f.emulated) > 0 }
 
 // Emulates reports whether a descriptor is for one.
-func (f *Files) Emulates(fd tracee.FD) bool { return f.maps[fd] != nil }
+func (f *Files) Emulates(fd tracee.FD) bool { return f.emulated[fd] != nil }
 
 // Closes runs before a descriptor is closed.
 func (f *Files) Closes(fd tracee.FD) {
-	delete(f.maps, fd)
+	delete(f.emulated, fd)
 	f.status = slices.DeleteFunc(f.status, func(open tracee.FD) bool { return open == fd })
 }
 
@@ -79,7 +79,8 @@ func (f *Files) Opened(c *check.Call) error {
 		return nil
 	}
 	if name == "mem" {
-		return process.Space().Refuse("opening "+report.Escape(target), "through it, a replica could change memory unchecked")
+		space.Of(process).Record.Decline("opening /proc/PID/mem", unix.EACCES, "through it, a replica could change memory unchecked")
+		return f.deny(c, fd)
 	}
 	if strings.Contains(target, "/attr/") && tracee.OpenForWriting(link) {
 		f.watcher.OpenedLabel()
@@ -94,7 +95,14 @@ func (f *Files) Opened(c *check.Call) error {
 	switch name {
 	case "maps", "smaps", "smaps_rollup":
 		if owner != nil && owner.Space() != nil {
-			return f.emulateMaps(c, fd, space.Of(owner))
+			return f.emulate(c, fd, target, space.Of(owner), views[name])
+		}
+	case "stat", "auxv":
+		if owner != nil && owner.Space() == process.Space() {
+			return f.emulate(c, fd, target, space.Of(owner), views[name])
+		}
+		if name == "stat" || !tandems {
+			return nil
 		}
 	case "map_files", "numa_maps", "pagemap", "syscall":
 	default:

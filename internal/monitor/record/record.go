@@ -7,6 +7,8 @@ import (
 	"fmt"
 	"slices"
 
+	"golang.org/x/sys/unix"
+
 	"tandem/internal/report"
 	"tandem/internal/tracee"
 )
@@ -16,6 +18,7 @@ type Record struct {
 	Report      report.Report
 	NoWeakening bool
 	Notice      func(string)  // announces each weakening
+	Warn        func(string)  // gives any other notice
 	Trace       *bufio.Writer // may be nil
 }
 
@@ -34,6 +37,22 @@ func (r *Record) Weaken(shortfall string) error {
 		r.Notice(shortfall)
 	}
 	return nil
+}
+
+// mostDeclined keeps a program that tries every request from filling the log.
+const mostDeclined = 16
+
+// Decline announces, once, that a request does not run and gets an error.
+func (r *Record) Decline(request string, errno unix.Errno, why string) {
+	notice := fmt.Sprintf("%s gets %s and does not run: %s", request, unix.ErrnoName(errno), why)
+	if len(r.Report.Declined) == mostDeclined || slices.Contains(r.Report.Declined, notice) {
+		return
+	}
+	r.Report.Declined = append(r.Report.Declined, notice)
+	if len(r.Report.Declined) == mostDeclined {
+		notice += "; further such requests go unannounced"
+	}
+	r.Warn(notice)
 }
 
 // Log adds a line to the trace, for the thread with this number in a process.

@@ -99,6 +99,9 @@ func (t Stopped) LeaveGate() error {
 		regs.SetPC(t.Entry(agent.LeaderAbandon))
 	case at == t.Entry(agent.Gate) && t.isInvoking(),
 		at == t.Entry(agent.GateEnd) && !regs.Returned() && calls.Result(regs.Result()).Interrupted():
+		if at == t.Entry(agent.GateEnd) && calls.Result(regs.Result()) == calls.RestartFromBlock {
+			t.BreakWait(regs.Args())
+		}
 		regs.SetPC(t.Entry(agent.GateEnd))
 		regs.Return(int64(calls.Failure(unix.EINTR)))
 	default:
@@ -106,6 +109,20 @@ func (t Stopped) LeaveGate() error {
 	}
 	t.spare = regs
 	return t.setRegs(&t.spare)
+}
+
+// BreakWait notes that the monitor is ending a timed wait at the gate, which the leader will then bring to it.
+func (t Stopped) BreakWait(args calls.Args) {
+	if t.IsLeader() && t.isInvoking() {
+		t.set.brokenWait = &args
+	}
+}
+
+// TakeBrokenWait reports whether a call is that wait.
+func (s *Set) TakeBrokenWait(args calls.Args) bool {
+	broken := s.brokenWait
+	s.brokenWait = nil
+	return broken != nil && *broken == args
 }
 
 // isInvoking reports whether the call at the gate is the program's.

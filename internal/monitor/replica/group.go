@@ -129,6 +129,9 @@ func (g Group) Try(build func(*Thread) Request) (got Results, err error) {
 
 // Do is Try for calls that the monitor cannot do without.
 func (g Group) Do(build func(*Thread) Request) error {
+	if g.Len() > 0 && g.Set().process.LocksFuture {
+		return g.Each(func(t Stopped) error { return t.Do(build(t.thread)) })
+	}
 	got, err := g.Try(build)
 	for _, t := range g.threads {
 		if err == nil && got[t.index].Failed() {

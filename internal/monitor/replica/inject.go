@@ -2,9 +2,13 @@ package replica
 
 import (
 	"fmt"
+	"slices"
+
+	"golang.org/x/sys/unix"
 
 	"tandem/internal/agent"
 	"tandem/internal/calls"
+	"tandem/internal/guest/sys"
 	"tandem/internal/mem"
 	"tandem/internal/tracee"
 )
@@ -39,6 +43,12 @@ func (t Stopped) Enter(r Request) error {
 func (t Stopped) comeTo(r Request) error {
 	if t.standsAt(r) {
 		return nil
+	}
+	// A call that an inherited filter denies would never stop. One that replaces another gets that filter's answer.
+	if !t.inCall() && t.set.process.run.UnderFilter && !t.is(unfiltered) && r.Nr != sys.Getpid {
+		if err := t.comeTo(Call(sys.Getpid)); err != nil {
+			return err
+		}
 	}
 	if t.inCall() {
 		regs := t.regs
@@ -169,11 +179,30 @@ func (t Stopped) Try(r Request) (calls.Result, error) {
 
 // Must makes a call that the monitor cannot do without.
 func (t Stopped) Must(r Request) (calls.Result, error) {
+	if t.set.process.LocksFuture && r.Nr == sys.Mmap && r.Args[1] > mem.PageSize {
+		return t.mapUnlocked(r)
+	}
 	result, err := t.Try(r)
 	if err == nil && result.Failed() {
 		err = t.failed(r.Nr, result)
 	}
 	return result, err
+}
+
+// mapUnlocked keeps a mapping of tandem's from counting against the limit on locked memory. It starts as one page.
+func (t Stopped) mapUnlocked(r Request) (calls.Result, error) {
+	whole := mem.Span(mem.Addr(r.Args[0]), r.Args[1])
+	r.Args[1] = mem.PageSize
+	steps := []Request{r, Call(sys.Munlock, r.Args[0], mem.PageSize), Call(sys.Mremap, r.Args[0], mem.PageSize, whole.Size())}
+	if r.Args[3]&unix.MAP_FIXED != 0 {
+		steps = slices.Insert(steps, 0, Unmap(whole))
+	}
+	for _, step := range steps {
+		if err := t.Do(step); err != nil {
+			return 0, err
+		}
+	}
+	return calls.Result(whole.Start), nil
 }
 
 // Do is Must without the result.

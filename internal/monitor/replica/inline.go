@@ -3,6 +3,7 @@ package replica
 import (
 	"tandem/internal/agent"
 	"tandem/internal/agent/abi"
+	"tandem/internal/calls"
 	"tandem/internal/mem"
 )
 
@@ -52,6 +53,19 @@ func (t *Thread) Write(at mem.Addr, from []byte) int {
 		t.inline.pieces = t.inline.pieces[:0] // They may be out of date now.
 	}
 	return t.kernel.Write(at, from)
+}
+
+// Writable implements calls.Prober.
+func (t *Thread) Writable(r mem.Range) uint64 {
+	if t.is(posted) && len(t.inline.pieces) > 0 {
+		if p := &t.inline.pieces[0]; p.Form == abi.InlineReceived && mem.Span(p.At, uint64(len(p.Bytes))).Covers(r) {
+			return r.Size() // The thread has tried it.
+		}
+	}
+	if prober, ok := t.kernel.(calls.Prober); ok {
+		return prober.Writable(r)
+	}
+	return r.Size()
 }
 
 // DirectMemory returns the thread's memory in a form that any goroutine may use.

@@ -33,12 +33,27 @@ func (t Stopped) Mute(on bool) error {
 	return t.ApplyMask()
 }
 
+// Shun has the leader block further signals, which the program ignores. A thread that is traced gets those too.
+func (t Stopped) Shun(ignored tracee.SignalSet) error {
+	t.set.shunned = ignored &^ tracee.Faults
+	return t.ApplyMask()
+}
+
+// Heed breaks into the calls that shun a signal which the program ignores no more.
+func (p *Process) Heed(sig unix.Signal) {
+	for s := range p.sets {
+		if s.shunned.Has(sig) && s.phase == Calling {
+			_ = s.Leader().Interrupt() // One that has died needs nothing.
+		}
+	}
+}
+
 // ApplyMask gives the kernel the mask that it should have. Faults stay as the program has them,
 // because the kernel kills a thread that raises a blocked one.
 func (t Stopped) ApplyMask() error {
 	var mask tracee.SignalSet
 	if t.IsLeader() {
-		if mask = t.set.mask; t.set.muted {
+		if mask = t.set.mask | t.set.shunned; t.set.muted {
 			mask |= ^tracee.Faults
 		}
 	}

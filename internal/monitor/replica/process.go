@@ -18,6 +18,8 @@ type Run struct {
 	Tasks  *task.Scheduler
 	Record *record.Record
 	Gates  []mem.Addr // by replica
+	// UnderFilter means that tandem has inherited a seccomp filter, which can answer a call before it stops.
+	UnderFilter bool
 }
 
 // Space is what threads need to know of their address space. Its addresses are the leader's.
@@ -48,6 +50,8 @@ type Process struct {
 
 	halters []*Set // the sets for which all others must stay at a rendezvous
 	ending  bool
+	// LocksFuture means that it has asked for all its new mappings to be locked.
+	LocksFuture bool
 }
 
 // NewProcess returns one without sets. The space of the first process comes with its program.
@@ -56,7 +60,7 @@ func (r *Run) NewProcess(pids []tracee.TID, abi *guest.ABI, space Space) *Proces
 }
 
 // Execed moves the process to a new address space, with just the set that made the call.
-func (p *Process) Execed(space Space) { p.space, p.born = space, 1 }
+func (p *Process) Execed(space Space) { p.space, p.born, p.LocksFuture = space, 1, false }
 
 // PIDs returns the ids of its replicas.
 func (p *Process) PIDs() []tracee.TID { return p.pids }

@@ -32,6 +32,11 @@ func Move(r mem.Range, to mem.Addr) Request {
 	return Call(sys.Mremap, uint64(r.Start), r.Size(), r.Size(), unix.MREMAP_MAYMOVE|unix.MREMAP_FIXED, uint64(to))
 }
 
+// Overgrow builds a call that would extend a mapping in place beyond the last address, and so must fail.
+func Overgrow(r mem.Range, flags uint64, limit mem.Addr) Request {
+	return Call(sys.Mremap, uint64(r.Start), r.Size(), uint64(limit-2*mem.PageSize), flags&^unix.MREMAP_MAYMOVE)
+}
+
 // Advise builds a madvise call.
 func Advise(r mem.Range, advice uint64) Request {
 	return Call(sys.Madvise, uint64(r.Start), r.Size(), advice)

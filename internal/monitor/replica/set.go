@@ -50,8 +50,11 @@ type Set struct {
 	attention bool // the leader will stop at its next sync op
 	terms
 
-	mask  tracee.SignalSet
-	muted bool
+	mask    tracee.SignalSet
+	muted   bool
+	shunned tracee.SignalSet // are blocked too, during one call
+
+	brokenWait *calls.Args // of one at the gate that the monitor has broken into, and that the kernel could resume
 }
 
 // Member is one thread of a new set.

@@ -28,7 +28,7 @@ func (t Stopped) Execed() error {
 // MapGate maps the agent's code and the scratch page. Until then, the program's first instruction is
 // replaced by a call for the monitor to use.
 func (t Stopped) MapGate() error {
-	first, syscall, code := t.PC(), []byte(t.ABI().Syscall), agent.Image()
+	first, syscall, code := t.PC(), []byte(t.ABI().Syscall), agent.Image(t.set.process.run.UnderFilter)
 	original := make([]byte, len(syscall))
 	t.Read(first, original)
 	if err := t.Force(first, syscall); err != nil {

@@ -6,6 +6,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"tandem/internal/agent"
 	"tandem/internal/calls"
 	"tandem/internal/guest"
 	"tandem/internal/guest/sys"
@@ -91,8 +92,14 @@ func (t Stopped) Reload() error {
 // numbers mean other calls, becomes sys.Foreign. The seccomp filter lets those stop only below 4 GiB.
 func (t Stopped) LoadCall() error {
 	t.sinceStop = 0
-	if err := t.Load(); err != nil || t.regs.PC()>>32 != 0 {
+	if err := t.Load(); err != nil {
 		return err
+	}
+	if original, ok := agent.DisguisedIn(t.regs.RawNumber()); ok && t.set.process.run.UnderFilter {
+		t.Edit().Replace(t.ABI().Call(original), t.regs.Args())
+	}
+	if t.regs.PC()>>32 != 0 {
+		return nil
 	}
 	arch, err := query(t, tracee.Stop.Arch)
 	if err == nil && arch != t.ABI().Arch {

@@ -8,8 +8,6 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"tandem/internal/calls"
-	"tandem/internal/guest/sys"
 	"tandem/internal/tracee"
 )
 
@@ -109,37 +107,4 @@ func (all *Objects) Sweep() {
 			object.close()
 		}
 	}
-}
-
-// Mirror repeats in the copies what a call of the leader's has just done to a mapped file.
-func (all *Objects) Mirror(leader tracee.TID, made *calls.Call, result calls.Result) error {
-	if !all.Any() {
-		return nil
-	}
-	fd, positioned := tracee.FD(made.Args[0]), false
-	switch made.Nr {
-	case sys.Write, sys.Writev, sys.Sendfile:
-	case sys.Pwrite64, sys.Pwritev, sys.Pwritev2:
-		positioned = int64(made.Args[3]) >= 0
-	case sys.Ftruncate, sys.Fallocate:
-		result = 0
-	default:
-		return nil
-	}
-	var stat unix.Stat_t
-	if unix.Stat(leader.FDPath(fd), &stat) != nil {
-		return nil
-	}
-	object := all.byID[FileID(&stat)]
-	if object == nil {
-		return nil
-	}
-	end := made.Args[3] + uint64(result)
-	if !positioned {
-		end, _ = leader.Position(fd)
-	}
-	if err := object.FollowSize(); err != nil {
-		return err
-	}
-	return object.fill(object.source, max(0, int64(end)-int64(result)), min(int64(end), object.size), false)
 }

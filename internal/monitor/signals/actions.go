@@ -80,7 +80,9 @@ func (s *Thread) Sigaction(c execute.Call) error {
 		err := c.InEach()
 		// The kernel sets the action even if it then cannot report the old one.
 		if sig := unix.Signal(int32(args[0])); setting && (c.Result() == 0 || c.Result().Errno() == unix.EFAULT) && sig > 0 && sig <= tracee.MaxSignal {
-			a.table[sig] = action
+			if a.table[sig] = action; a.disposition(sig) != ignores {
+				s.set.Process().Heed(sig)
+			}
 		}
 		return err
 	})

@@ -20,6 +20,7 @@ type Process struct {
 	substitutes substitutes // for signals that the monitor sent to the whole process
 	lastSeen    [tracee.MaxSignal + 1]sighting
 	stoppedBy   unix.Signal
+	hasSignalFD bool
 }
 
 // sighting is the last time that a leader got a signal directly.
@@ -35,7 +36,7 @@ func NewProcess(leader tracee.TID, count *Count, tasks *task.Scheduler) *Process
 
 // Fork returns that of a child, which has a copy of the actions unless it shares them.
 func (p *Process) Fork(leader tracee.TID, sharesActions bool) *Process {
-	child := &Process{pid: leader, count: p.count, tasks: p.tasks, actions: p.actions}
+	child := &Process{pid: leader, count: p.count, tasks: p.tasks, actions: p.actions, hasSignalFD: p.hasSignalFD}
 	if !sharesActions {
 		child.actions = &actions{table: p.actions.table}
 	}

@@ -14,6 +14,8 @@ type Shared struct {
 	mem.Range
 	Object *sharing.Object
 	Offset uint64
+	// Private means a private mapping, which shows the object until a page is written.
+	Private bool
 }
 
 // Shares implements replica.Space.
@@ -59,7 +61,7 @@ func (sp *Space) cutShared(r mem.Range) bool {
 	var kept []Shared
 	for _, old := range sp.shared {
 		for _, part := range old.Without(r) {
-			kept = append(kept, Shared{part, old.Object, old.Offset + uint64(part.Start-old.Start)})
+			kept = append(kept, Shared{part, old.Object, old.Offset + uint64(part.Start-old.Start), old.Private})
 		}
 	}
 	sp.shared = kept

@@ -45,6 +45,8 @@ type Space struct {
 	// VDSO is the leader's, in the hidden place where it keeps that for the agent. It may be empty.
 	VDSO    mem.Range
 	Watcher Watcher
+	// Vectors holds each replica's auxiliary vector, as it started with it.
+	Vectors [][]byte
 
 	lock     task.Lock
 	members  int // sets that live here
@@ -82,7 +84,7 @@ func Of(p *replica.Process) *Space {
 // Fork returns the space of a forked child. The kernel gives it the patched code.
 func (sp *Space) Fork() *Space {
 	sp.shares = sp.shares || len(sp.shared) > 0
-	child := &Space{Run: sp.Run, Settings: sp.Settings, Program: sp.Program, Layout: sp.Layout.Clone(), VDSO: sp.VDSO,
+	child := &Space{Run: sp.Run, Settings: sp.Settings, Program: sp.Program, Layout: sp.Layout.Clone(), VDSO: sp.VDSO, Vectors: sp.Vectors,
 		variants: sp.variants, counterparts: maps.Clone(sp.counterparts), apart: sp.apart,
 		cookies: sp.cookies.fork(), shared: slices.Clone(sp.shared), shares: sp.shares, files: slices.Clone(sp.files)}
 	if sp.IsPatched() {

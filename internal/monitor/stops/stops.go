@@ -78,6 +78,7 @@ func (s *Sorter) atCall(t replica.Stopped) error {
 		if t.IsLeader() && !set.WantsAttention() && set.HasMailboxes() {
 			return t.PassUnchecked()
 		}
+		t.BreakWait(made.Args)
 		return interrupt(t)
 	case t.ABI().Vsyscall.Contains(t.PC()):
 		if err := leaveVsyscall(t); err != nil {
@@ -151,7 +152,7 @@ var trapReasons = map[abi.Trap]replica.Reason{abi.TrapSignal: replica.ForSignal,
 // trapped takes a call from the agent, and puts back the program's registers as they were before the site.
 func trapped(t replica.Stopped) error {
 	found := t.Regs()
-	trap := abi.Trap(found.RawNumber())
+	trap := agent.TrapIn(found.RawNumber())
 	reason, known := trapReasons[trap]
 	if !known || !t.Set().IsAttached() {
 		t.Arrive(replica.Arrival{Reason: replica.ForCall})

@@ -3,10 +3,21 @@
 
 #include <arpa/inet.h>
 #include <asm/termbits.h>
+#include <linux/blkzoned.h>
+#include <linux/fiemap.h>
 #include <linux/fs.h>
+#include <linux/hdreg.h>
+#include <linux/if_tun.h>
+#include <linux/input.h>
+#include <linux/loop.h>
+#include <linux/nsfs.h>
 #include <linux/random.h>
+#include <linux/rtc.h>
 #include <linux/sockios.h>
 #include <net/if.h>
+#include <sched.h>
+
+#define FS_IOC_GETFSUUID_ _IOR(0x15, 0, char[17])
 
 // A request that moves size bytes.
 typedef struct {
@@ -51,6 +62,55 @@ static void files(void)
 	EACH(q, sized, {BLKGETSIZE, 8}, {BLKGETSIZE64, 8}, {BLKSSZGET, 4}, {BLKBSZGET, 4}, {BLKPBSZGET, 4},
 	     {BLKIOMIN, 4}, {BLKIOOPT, 4}, {BLKALIGNOFF, 4}, {BLKROGET, 4}, {BLKRAGET, 8})
 		try_query(fd, q);
+}
+
+static void maps_and_names(void)
+{
+	int fd = new_file("mapped", "12345");
+	OK(sys(fsync, fd));
+	struct fiemap *map = room();
+	map->fm_start = map->fm_flags = 0, map->fm_length = PAGE, map->fm_extent_count = 4;
+	if (MAY(sys(ioctl, fd, FS_IOC_FIEMAP, map), EOPNOTSUPP)) {
+		agree(map->fm_extents, EQ(map->fm_mapped_extents, 1) * sizeof *map->fm_extents);
+		CHECK(untouched(map->fm_extents + 1, sizeof *map->fm_extents));
+	}
+	MAY(sys(ioctl, fd, FIBMAP, INT(0)), EPERM, EINVAL);
+	try_query(fd, &(sized){FS_IOC_GETFSUUID_, 17});
+	if (MAY(sys(ioctl, fd, FS_IOC_GETFSLABEL, room()), ENOTTY))
+		agree(room_bytes, strlen(room_bytes) + 1);
+
+	int process = OK(sys(pidfd_open, getpid(), 0));
+	EACH(size, unsigned, 64, 72) {
+		*(uint64_t *)room() = 0;
+		if (MAY(sys(ioctl, process, _IOC(_IOC_READ | _IOC_WRITE, 0xff, 11, *size), room_bytes), ENOTTY, EINVAL))
+			WROTE(*size);
+	}
+	int mounts = OK(sys(open, "/proc/self/ns/mnt", O_RDONLY));
+	EQ(sys(ioctl, mounts, NS_GET_NSTYPE), CLONE_NEWNS);
+	EACH(q, sized, {NS_GET_OWNER_UID, 4}, {_IOR(0xb7, 5, uint64_t), 8}, {_IOR(0xb7, 10, char[16]), 16})
+		try_query(mounts, q);
+	EACH(request, unsigned, NS_GET_USERNS, NS_GET_PARENT)
+		MAY(sys(ioctl, mounts, *request), EPERM, EINVAL);
+}
+
+// A test has none of these devices, and must change no real one. So this shows only that nothing is written.
+static void devices(void)
+{
+	int ends[2];
+	OK(sys(pipe, ends));
+	EACH(request, unsigned, BLKFRAGET, BLKSECTGET, BLKROTATIONAL, BLKDISCARDZEROES, BLKGETDISKSEQ, BLKGETZONESZ, BLKGETNRZONES,
+	     BLKFLSBUF, HDIO_GETGEO, LOOP_GET_STATUS64, RTC_RD_TIME, RTC_UIE_ON, RTC_UIE_OFF, TUNGETFEATURES, EVIOCGNAME(64),
+	     EVIOCGPHYS(32), EVIOCGUNIQ(16))
+		try_query(ends[0], &(sized){*request, 0});
+	static char zeros[64];
+	EACH(request, unsigned, FITRIM, FS_IOC_SETVERSION, TUNSETIFF)
+		EQ(sys(ioctl, ends[0], *request, zeros), -ENOTTY);
+	EACH(request, unsigned, TUNSETPERSIST, TUNSETOWNER, TUNSETGROUP)
+		EQ(sys(ioctl, ends[0], *request, 0L), -ENOTTY);
+	int fd = OK(sys(socket, AF_INET, SOCK_DGRAM, 0));
+	EACH(request, unsigned, SIOCSIFFLAGS, SIOCSIFMTU, SIOCSIFTXQLEN, SIOCSIFBRDADDR, SIOCSIFNETMASK)
+		MAY(sys(ioctl, fd, *request, GIVEN(struct ifreq, .ifr_name = "no such name", .ifr_addr = {AF_INET, {0}})), ENODEV, EPERM);
+	MAY(sys(ioctl, fd, SIOCGSKNS), EPERM);
 }
 
 static int master, terminal;
@@ -119,7 +179,7 @@ static void interfaces(void)
 	struct ifreq *request = got();
 	// The kernel keeps the bytes of a hardware address that the interface does not have.
 	EACH(q, sized, {SIOCGIFFLAGS, 2}, {SIOCGIFMTU, 4}, {SIOCGIFMETRIC, 4}, {SIOCGIFTXQLEN, 4}, {SIOCGIFADDR, 16},
-	     {SIOCGIFDSTADDR, 16}, {SIOCGIFBRDADDR, 16}, {SIOCGIFNETMASK, 16}, {SIOCGIFHWADDR, 16}, {SIOCGIFMAP, 21},
+	     {SIOCGIFDSTADDR, 16}, {SIOCGIFBRDADDR, 16}, {SIOCGIFNETMASK, 16}, {SIOCGIFHWADDR, 8}, {SIOCGIFMAP, 21},
 	     {SIOCGIFINDEX, 4}) {
 		OK(sys(ioctl, fd, q->request, strcpy(room(), "lo")));
 		agree(&request->ifr_ifru, q->size);
@@ -158,6 +218,8 @@ static void sockets(void)
 int main(void)
 {
 	files();
+	maps_and_names();
+	devices();
 	open_terminal();
 	settings();
 	line();

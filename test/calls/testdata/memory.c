@@ -1,7 +1,9 @@
-// Mappings, advice and locked pages.
+// Mappings, advice, locked pages, nodes and asynchronous requests.
 #include "stale.h"
 
+#include <linux/aio_abi.h>
 #include <linux/membarrier.h>
+#include <linux/mempolicy.h>
 
 enum { MADV_GUARD_INSTALL_ = 102, MADV_GUARD_REMOVE_ };
 
@@ -53,9 +55,36 @@ static void locks(void)
 		OK(sys(membarrier, MEMBARRIER_CMD_PRIVATE_EXPEDITED, 0));
 }
 
+static void nodes(void)
+{
+	char *page = new_pages(1);
+	if (MAY(sys(get_mempolicy, NULL, room(), 1025L, NULL, (long)MPOL_F_MEMS_ALLOWED), ENOSYS, EPERM, EINVAL))
+		WROTE(128);
+	MAY(sys(set_mempolicy, MPOL_DEFAULT, NULL, stale()), ENOSYS, EPERM);
+	MAY(sys(mbind, page, PAGE, MPOL_BIND, GIVEN(uint64_t, 1), 65L, 0), ENOSYS, EPERM);
+	if (MAY(sys(get_mempolicy, room(), NULL, stale(), page, (long)MPOL_F_ADDR), ENOSYS, EPERM))
+		EQ(GOT(int), MPOL_BIND);
+	MAY(sys(set_mempolicy_home_node, page, PAGE, 0L, 0L), ENOSYS, EPERM);
+}
+
+static void requests(void)
+{
+	aio_context_t context = 0;
+	struct iocb request = {.aio_lio_opcode = IOCB_CMD_PREAD, .aio_fildes = new_file("read", "123"), .aio_buf = (uintptr_t)room(), .aio_nbytes = 8};
+	struct io_event event;
+	OK(sys(io_setup, 1, &context));
+	EQ(sys(io_submit, context, 1L, &(struct iocb *){&request}), 1);
+	EQ(sys(io_cancel, context, &request, &event), -EINVAL);
+	EQ(sys(io_getevents, context, 1L, 1L, &event, NULL), 1);
+	WROTE_TEXT("123");
+	OK(sys(io_destroy, context));
+}
+
 int main(void)
 {
 	mappings();
 	advice();
 	locks();
+	nodes();
+	requests();
 }

@@ -2,6 +2,7 @@
 // given arguments that the kernel rejects.
 #include "stale.h"
 
+#include <linux/personality.h>
 #include <sched.h>
 #include <sys/prctl.h>
 #include <sys/resource.h>
@@ -91,6 +92,8 @@ static void machine(void)
 
 int main(void)
 {
+	OK(sys(personality, PER_LINUX));
+	MAY(sys(prctl, 0x41555856 /* PR_GET_AUXV */, room(), 16L, 0L, 0L), EINVAL);
 	limits();
 	process_settings();
 	protections();

@@ -164,6 +164,8 @@ CASE(threads) {
 // The test looks for the connection in the leader.
 CASE(held) {
 	char nothing;
+	start_agent(); // Without a thread, the program would not wait for a first scan.
+	warm_up();
 	dprintf(STDOUT_FILENO, "%d has %d\n", getpid(), take(0));
 	CHECK(read(STDIN_FILENO, &nothing, 1) == 0);
 }

@@ -1,15 +1,11 @@
 package procfs
 
 import (
-	"bytes"
-	"fmt"
 	"os"
-	"strings"
 
 	"golang.org/x/sys/unix"
 
 	"tandem/internal/guest/sys"
-	"tandem/internal/layout"
 	"tandem/internal/mem"
 	"tandem/internal/monitor/check"
 	"tandem/internal/monitor/passfd"
@@ -18,61 +14,42 @@ import (
 	"tandem/internal/tracee"
 )
 
-// mapsFile is an open /proc/PID/maps or the like. The leader's descriptor is replaced by a file that
+// ownFile is an open /proc/PID/maps or the like. The leader's descriptor is replaced by a file that
 // holds the leader's text. Followers read their own, which has the same length.
-type mapsFile struct {
-	inode uint64
-	texts [][]byte // by replica
+type ownFile struct {
+	inode   uint64
+	texts   [][]byte // by replica
+	read    func() ([][]byte, error)
+	wasRead bool
 }
 
-// emulateMaps replaces an open list of a space's mappings.
-func (f *Files) emulateMaps(c *check.Call, fd tracee.FD, of *space.Space) error {
+// emulate replaces an open file that shows the addresses of a space.
+func (f *Files) emulate(c *check.Call, fd tracee.FD, path string, of *space.Space, show view) error {
 	leader, err := c.Set().StopLeader()
 	if err != nil {
 		return err
 	}
-	text, err := os.ReadFile(leader.ID().FDPath(fd))
-	if err != nil {
-		return f.deny(c, fd)
-	}
-	file := &mapsFile{}
-	for r := range c.Set().Threads() {
-		// Another process's addresses are just input, and the same for all.
-		if of != space.Of(c.Set().Process()) {
-			r = 0
+	// Another process's addresses are just input, and the same for all.
+	isOwn, replicas, limit := of == space.Of(c.Set().Process()), len(c.Set().Threads()), leader.ABI().UserLimit
+	readFrom := func(path string) (texts [][]byte, err error) {
+		text, err := os.ReadFile(path)
+		for r := range replicas {
+			if !isOwn {
+				r = 0
+			}
+			texts = append(texts, show(string(text), of, r, limit))
 		}
-		file.texts = append(file.texts, render(string(text), of.Layout, r, leader.ABI().UserLimit))
+		padAlike(texts)
+		return texts, err
+	}
+	file := &ownFile{read: func() ([][]byte, error) { return readFrom(path) }}
+	if file.texts, err = readFrom(leader.ID().FDPath(fd)); err != nil {
+		return f.deny(c, fd)
 	}
 	return c.Set().Locked(func() error { return f.replace(leader, fd, file) })
 }
 
-// render rewrites the leader's list for one replica, without tandem's own mappings.
-func render(text string, l *layout.Layout, replica int, userLimit mem.Addr) []byte {
-	var out bytes.Buffer
-	hidden := false
-	for line := range strings.Lines(text) {
-		m, isMapping := tracee.ParseMapping(line)
-		if m.Name == "[rollup]" {
-			// It runs from the lowest mapping to the highest, and those may be tandem's.
-			fmt.Fprintf(&out, "%012x-%012x %s 00000000 00:00 0 %s\n", 0, uint64(userLimit-mem.PageSize), m.Perms, m.Name)
-			continue
-		}
-		if isMapping {
-			hidden = l.IsHidden(m.Range)
-		}
-		if hidden {
-			continue
-		}
-		if start := l.Translate(m.Start, replica); isMapping && l.Describe(m.Start) != "" {
-			_, rest, _ := strings.Cut(line, " ")
-			line = fmt.Sprintf("%012x-%012x %s", uint64(start), uint64(start.Add(m.Size())), rest)
-		}
-		out.WriteString(line)
-	}
-	return out.Bytes()
-}
-
-func (f *Files) replace(leader replica.Stopped, fd tracee.FD, file *mapsFile) error {
+func (f *Files) replace(leader replica.Stopped, fd tracee.FD, file *ownFile) error {
 	flags, err := leader.Try(replica.Call(sys.Fcntl, uint64(fd), unix.F_GETFD))
 	if err != nil || flags.Failed() {
 		return err
@@ -89,11 +66,11 @@ func (f *Files) replace(leader replica.Stopped, fd tracee.FD, file *mapsFile) er
 	if err := unix.Fstat(int(copied.Fd()), &stat); err != nil {
 		return err
 	}
-	if f.maps == nil {
-		f.maps = map[tracee.FD]*mapsFile{}
+	if f.emulated == nil {
+		f.emulated = map[tracee.FD]*ownFile{}
 	}
-	file.inode, f.maps[fd] = stat.Ino, file
-	f.watcher.OpensMaps()
+	file.inode, f.emulated[fd] = stat.Ino, file
+	f.watcher.OpensEmulated()
 	f.duplicates.Drop(fd)
 	if err := leader.Do(replica.Call(sys.Dup3, uint64(made), uint64(fd), uint64(flags&unix.FD_CLOEXEC)*unix.O_CLOEXEC)); err != nil {
 		return err
@@ -103,36 +80,52 @@ func (f *Files) replace(leader replica.Stopped, fd tracee.FD, file *mapsFile) er
 
 // Read is a read from such a file that is about to happen. The zero value is any other call.
 type Read struct {
-	file   *mapsFile
+	texts  [][]byte
 	offset uint64
 }
 
 // BeforeCall returns what a call will read.
 func (f *Files) BeforeCall(c *check.Call) Read {
 	fd, leader := tracee.FD(c.Args()[0]), c.Set().Leader().ID()
-	file := f.maps[fd]
+	file := f.emulated[fd]
 	if file == nil || c.Nr() != sys.Read && c.Nr() != sys.Pread64 && c.Nr() != sys.Readv {
 		return Read{}
 	}
 	var stat unix.Stat_t
 	if unix.Stat(leader.FDPath(fd), &stat) != nil || stat.Ino != file.inode {
-		delete(f.maps, fd)
+		delete(f.emulated, fd)
 		return Read{}
 	}
 	if c.Nr() == sys.Pread64 {
-		return Read{file, c.Args()[3]}
+		return file.readAt(c.Args()[3], leader, fd)
 	}
 	offset, _ := leader.Position(fd)
-	return Read{file, offset}
+	return file.readAt(offset, leader, fd)
+}
+
+// readAt brings a file up to date that is being read from its start again.
+func (file *ownFile) readAt(offset uint64, leader tracee.TID, fd tracee.FD) Read {
+	if offset == 0 && file.wasRead {
+		if copied, err := leader.OpenShared(fd); err == nil {
+			defer copied.Close()
+			// The thread that it is about may have ended. The last texts then stay.
+			if texts, err := file.read(); err == nil && copied.Truncate(0) == nil {
+				_, _ = copied.Write(texts[0]) // A text that is cut short is so for all.
+				file.texts = texts
+			}
+		}
+	}
+	file.wasRead = true
+	return Read{file.texts, offset}
 }
 
 // Show replaces what each follower has just been given by its own text.
 func (r Read) Show(c *check.Call) {
-	if r.file == nil {
+	if r.texts == nil {
 		return
 	}
 	for _, t := range c.Set().Followers() {
-		text, args := r.file.texts[t.Index()], c.Of(t.Index()).Args
+		text, args := r.texts[t.Index()], c.Of(t.Index()).Args
 		text = text[min(r.offset, uint64(len(text))):min(r.offset+uint64(c.Result()), uint64(len(text)))]
 		if c.Nr() != sys.Readv {
 			t.Write(mem.Addr(args[1]), text)

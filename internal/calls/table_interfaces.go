@@ -1,0 +1,53 @@
+package calls
+
+import "golang.org/x/sys/unix"
+
+// A struct ifreq is a name and a union.
+const ifreqUnionSize = 24
+
+var (
+	interfaceName = blob(unix.IFNAMSIZ).holding(contentText)
+	inetAddress   = blob(unix.SizeofSockaddrInet4).holding(contentSockaddr)
+)
+
+// aboutInterface is a request about a named interface, whose union starts with the given fields.
+func aboutInterface(union ...arg) Row {
+	fields := append([]arg{interfaceName}, union...)
+	return effect(ref(structure(append(fields, pad(ifreqUnionSize-structure(union...).size))...)))
+}
+
+// hardwareAddress is a struct sockaddr, of which the kernel fills six bytes for Ethernet and loopback.
+var hardwareAddress = []arg{ushort.returned(), reply(6), reply(8).only(ifAny(1, ushort.mask&^(unix.ARPHRD_ETHER|unix.ARPHRD_LOOPBACK)))}
+
+var networkIoctls = []command{
+	{"SIOCGIFCONF", unix.SIOCGIFCONF, effect(ref(structure(size32.on(onSuccess), pad(4), out(intIn(0)))))},
+	{"SIOCGIFNAME", unix.SIOCGIFNAME, effect(ref(structure(reply(unix.IFNAMSIZ).skipping(gapAfterText), integer, pad(ifreqUnionSize-4))))},
+	{"SIOCGIFINDEX", unix.SIOCGIFINDEX, aboutInterface(reply(4))},
+	{"SIOCGIFFLAGS", unix.SIOCGIFFLAGS, aboutInterface(reply(2))},
+	{"SIOCGIFMTU", unix.SIOCGIFMTU, aboutInterface(reply(4))},
+	{"SIOCGIFMETRIC", unix.SIOCGIFMETRIC, aboutInterface(reply(4))},
+	{"SIOCGIFTXQLEN", unix.SIOCGIFTXQLEN, aboutInterface(reply(4))},
+	{"SIOCGIFADDR", unix.SIOCGIFADDR, aboutInterface(reply(16))},
+	{"SIOCGIFDSTADDR", unix.SIOCGIFDSTADDR, aboutInterface(reply(16))},
+	{"SIOCGIFBRDADDR", unix.SIOCGIFBRDADDR, aboutInterface(reply(16))},
+	{"SIOCGIFNETMASK", unix.SIOCGIFNETMASK, aboutInterface(reply(16))},
+	{"SIOCGIFHWADDR", unix.SIOCGIFHWADDR, aboutInterface(hardwareAddress...)},
+	{"SIOCGIFMAP", unix.SIOCGIFMAP, aboutInterface(reply(21))},
+
+	// SIOCSIFADDR, SIOCADDRT and their kin have no row, as the socket's family chooses their structure.
+	{"SIOCSIFFLAGS", unix.SIOCSIFFLAGS, aboutInterface(number(2, asHex))},
+	{"SIOCSIFMTU", unix.SIOCSIFMTU, aboutInterface(integer)},
+	{"SIOCSIFTXQLEN", unix.SIOCSIFTXQLEN, aboutInterface(integer)},
+	{"SIOCSIFBRDADDR", unix.SIOCSIFBRDADDR, aboutInterface(inetAddress)},
+	{"SIOCSIFNETMASK", unix.SIOCSIFNETMASK, aboutInterface(inetAddress)},
+
+	{"SIOCATMARK", unix.SIOCATMARK, effect(intOut)},
+	{"SIOCOUTQNSD", unix.SIOCOUTQNSD, effect(intOut)},
+	{"SIOCGPGRP", unix.SIOCGPGRP, effect(intOut)},
+	{"SIOCSPGRP", unix.SIOCSPGRP, effect(intArg)},
+	{"SIOCGSTAMP", unix.SIOCGSTAMP, effect(timespecOut)},
+	{"SIOCGSTAMPNS", unix.SIOCGSTAMPNS, effect(timespecOut)},
+	{"SIOCETHTOOL", unix.SIOCETHTOOL, failing(unix.EOPNOTSUPP, "as for a driver without ethtool support")},
+	{"SIOCGMIIPHY", unix.SIOCGMIIPHY, failing(unix.EOPNOTSUPP, "as for a driver without such a chip")},
+	{"SIOCGIWNAME", 0x8b01, failing(unix.EOPNOTSUPP, "as for a driver without wireless extensions")},
+}

@@ -123,10 +123,15 @@ func (p *staging) target(a *arg, v *values, i int) mem.Addr {
 	switch {
 	case a.content == contentText:
 		return p.text(from, length)
-	case a.content == contentHeaded:
+	case a.content == contentHeaded && p.writable(from, length) == length:
 		return p.headed(from, a.header, length)
+	case a.content == contentHeaded:
+		return nowhere
 	case a.read && (a.written == 0 || p.sends && a.partial):
 		return p.copyIn(&p.Sealed, from, length, a.shape)
+	case a.read && p.writable(from, length) < length:
+		p.Faulty = true
+		return p.copyIn(&p.Sealed, from, length, a.shape) // The kernel can then read it, but not write it.
 	case a.read:
 		return p.copyIn(&p.Open, from, length, a.shape)
 	}
@@ -141,14 +146,16 @@ type Prober interface {
 	Writable(mem.Range) uint64
 }
 
+func (p *staging) writable(from mem.Addr, length uint64) uint64 {
+	if prober, ok := p.view.Memory.(Prober); ok {
+		return prober.Writable(mem.Span(from, length))
+	}
+	return length
+}
+
 // room stages an output, which ends where the leader's own buffer does.
 func (p *staging) room(a *arg, from mem.Addr, length uint64) mem.Addr {
-	writable := length
-	if prober, ok := p.view.Memory.(Prober); ok {
-		writable = prober.Writable(mem.Span(from, length))
-	} else if p.view.Read(from, p.word[:1]) == 0 {
-		writable = 0
-	}
+	writable := p.writable(from, length)
 	switch open := &p.Open; {
 	case writable == length && !a.partial && length <= mem.PageSize:
 		return p.copyIn(open, from, length, nil) // The kernel may leave some of it as it is.

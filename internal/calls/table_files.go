@@ -75,13 +75,17 @@ var (
 	xattrArguments = lenIn(5).failsOver(mem.PageSize)
 )
 
+func ifPlainStat(sibling int) condition {
+	return ifNone(sibling, flags.mask&^(unix.AT_SYMLINK_NOFOLLOW|unix.AT_NO_AUTOMOUNT|unix.AT_EMPTY_PATH))
+}
+
 func xattrValue(length int) arg { return in(lenIn(length).failsOver(maxXattr)) }
 
 var attributeRows = rows{
 	sys.Stat:       effect(path, stat).proxiedFor(OnPath).ahead(),
 	sys.Lstat:      effect(path, stat).proxiedFor(OnPath).ahead(),
 	sys.Fstat:      leader(Input, fd, stat).proxied(impersonalFiles).ahead(),
-	sys.Newfstatat: effect(dirfd, path, stat, pathFlags).standsFor(sys.Fstat).proxied(impersonalFiles).ahead(),
+	sys.Newfstatat: effect(dirfd, path, stat, pathFlags).standsFor(sys.Fstat).proxied(impersonalFiles, ifPlainStat(3)).ahead(),
 	sys.Statx:      effect(dirfd, path, pathFlags, flags, out(fixed(256))).proxied(impersonalFiles).ahead(),
 	sys.Statfs:     effect(path, statfs),
 	sys.Fstatfs:    leader(Input, fd, statfs).proxied(diskFiles | directories).ahead(),

@@ -6,22 +6,23 @@ import "golang.org/x/sys/unix"
 const ifreqUnionSize = 24
 
 var (
-	interfaceName = blob(unix.IFNAMSIZ).holding(contentText)
+	interfaceName = blob(unix.IFNAMSIZ - 1).holding(contentText)
+	endOfName     = reply(1)
 	inetAddress   = blob(unix.SizeofSockaddrInet4).holding(contentSockaddr)
 )
 
 // aboutInterface is a request about a named interface, whose union starts with the given fields.
 func aboutInterface(union ...arg) Row {
-	fields := append([]arg{interfaceName}, union...)
+	fields := append([]arg{interfaceName, endOfName}, union...)
 	return effect(ref(structure(append(fields, pad(ifreqUnionSize-structure(union...).size))...)))
 }
 
 // hardwareAddress is a struct sockaddr, of which the kernel fills six bytes for Ethernet and loopback.
-var hardwareAddress = []arg{ushort.returned(), reply(6), reply(8).only(ifAny(1, ushort.mask&^(unix.ARPHRD_ETHER|unix.ARPHRD_LOOPBACK)))}
+var hardwareAddress = []arg{ushort.returned(), reply(6), reply(8).only(ifAny(2, ushort.mask&^(unix.ARPHRD_ETHER|unix.ARPHRD_LOOPBACK)))}
 
 var networkIoctls = []command{
 	{"SIOCGIFCONF", unix.SIOCGIFCONF, effect(ref(structure(size32.on(onSuccess), pad(4), out(intIn(0)))))},
-	{"SIOCGIFNAME", unix.SIOCGIFNAME, effect(ref(structure(reply(unix.IFNAMSIZ).skipping(gapAfterText), integer, pad(ifreqUnionSize-4))))},
+	{"SIOCGIFNAME", unix.SIOCGIFNAME, effect(ref(structure(reply(unix.IFNAMSIZ-1).skipping(gapAfterText), endOfName, integer, pad(ifreqUnionSize-4))))},
 	{"SIOCGIFINDEX", unix.SIOCGIFINDEX, aboutInterface(reply(4))},
 	{"SIOCGIFFLAGS", unix.SIOCGIFFLAGS, aboutInterface(reply(2))},
 	{"SIOCGIFMTU", unix.SIOCGIFMTU, aboutInterface(reply(4))},

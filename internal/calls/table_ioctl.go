@@ -186,7 +186,7 @@ var deviceIoctls = []command{
 	{"RTC_UIE_ON", unix.RTC_UIE_ON, effect()},
 	{"RTC_UIE_OFF", unix.RTC_UIE_OFF, effect()},
 	{"TUNGETFEATURES", unix.TUNGETFEATURES, effect(intOut)},
-	{"TUNSETIFF", unix.TUNSETIFF, effect(ref(structure(interfaceName.on(onSuccess).skipping(gapAfterText), number(2, asHex), pad(ifreqUnionSize-2))))},
+	{"TUNSETIFF", unix.TUNSETIFF, effect(ref(structure(interfaceName.on(onSuccess).skipping(gapAfterText), endOfName, number(2, asHex), pad(ifreqUnionSize-2))))},
 	{"TUNSETPERSIST", unix.TUNSETPERSIST, effect(long)},
 	{"TUNSETOWNER", unix.TUNSETOWNER, effect(integer)},
 	{"TUNSETGROUP", unix.TUNSETGROUP, effect(integer)},

@@ -4,6 +4,8 @@ import (
 	"encoding/binary"
 	"time"
 
+	"golang.org/x/sys/unix"
+
 	"tandem/internal/mem"
 	"tandem/internal/tracee"
 )
@@ -19,6 +21,17 @@ func (a *ABI) LoadTimeout(m mem.Memory, at mem.Addr) (time.Duration, bool) {
 	raw, ok := load(m, at, 2*a.WordSize)
 	seconds := a.Word(raw, 0)
 	return time.Duration(seconds)*time.Second + time.Duration(a.Word(raw, 1)), ok && seconds < 1<<32
+}
+
+// CheckTimeout returns the error with which the kernel would turn down a struct timespec, if any.
+func (a *ABI) CheckTimeout(m mem.Memory, at mem.Addr) unix.Errno {
+	switch raw, ok := load(m, at, 2*a.WordSize); {
+	case !ok:
+		return unix.EFAULT
+	case a.Word(raw, 0)>>(8*a.WordSize-1) != 0 || a.Word(raw, 1) >= uint64(time.Second):
+		return unix.EINVAL
+	}
+	return 0
 }
 
 // Timespec encodes a struct timespec.

@@ -220,7 +220,7 @@ func (m *maker) structure(b *buffer, offset uint64, fields []calls.Param) uint64
 			b.links = append(b.links, link{offset, f.Width, v})
 		case f.Read && f.Meaning != calls.Bytes:
 			copy(content, m.bytes(f))
-		case !f.Read:
+		case !f.Read && !strings.Contains(m.Row.Name, "sig"): // All of a signal's details may be sent on.
 			content = slices.Repeat([]byte{filler}, int(f.Width))
 		}
 		b.content, offset = append(b.content, content...), offset+f.Width
@@ -251,7 +251,11 @@ func (m *maker) bytes(p calls.Param) []byte {
 func (e example) toEdge(random *rand.Rand) example {
 	e.buffers = slices.Clone(e.buffers)
 	if len(e.buffers) > 0 && random.IntN(3) > 0 {
-		e.buffers[random.IntN(len(e.buffers))].placement = placement(1 + random.IntN(int(placements-1)))
+		b := &e.buffers[random.IntN(len(e.buffers))]
+		// A structure that the kernel both reads and writes is copied, and the copy is writable or not as a whole.
+		if b.placement = placement(1 + random.IntN(int(placements-1))); b.placement == halfReadOnly && b.links != nil {
+			b.placement = readOnly
+		}
 		return e
 	}
 	params := e.Row.Params()

@@ -30,7 +30,7 @@ func (x *context) collect(c execute.Call) error {
 	args := c.Args()
 	least, most := int64(args[1]), int64(args[2])
 	limit, isTimed := c.Leader().ABI().LoadTimeout(c.Leader(), mem.Addr(args[timeoutArg]))
-	if _, ok := c.Leader().ABI().LoadIovec(c.Leader(), mem.Addr(args[timeoutArg]), 0); !ok && args[timeoutArg] != 0 {
+	if args[timeoutArg] != 0 && c.Leader().ABI().CheckTimeout(c.Leader(), mem.Addr(args[timeoutArg])) == unix.EFAULT {
 		return c.Fail(unix.EFAULT)
 	}
 	if least < 0 || least > most {

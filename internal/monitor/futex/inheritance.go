@@ -29,10 +29,19 @@ func (t *Thread) PI(c execute.Call) error {
 			return c.Mismatch(&calls.Difference{Replica: r, What: "names a different word", LeaderValue: args[0], FollowerValue: own})
 		}
 	}
+	command := uint32(args[1]) &^ (tracee.FutexPrivate | tracee.FutexRealtime)
+	if command != unlockCommand && command != tryCommand && args[3] != 0 {
+		if errno := c.Leader().ABI().CheckTimeout(c.Leader(), mem.Addr(args[3])); errno != 0 {
+			return c.Fail(errno)
+		}
+	}
+	if word%4 != 0 && command != unlockCommand {
+		return c.Fail(unix.EINVAL)
+	}
 	if _, ok := mem.Load[uint32](c.Leader(), word); !ok {
 		return c.Fail(unix.EFAULT)
 	}
-	switch uint32(args[1]) &^ (tracee.FutexPrivate | tracee.FutexRealtime) {
+	switch command {
 	case unlockCommand:
 		return t.unlockPI(c, word, private)
 	case tryCommand:

@@ -58,7 +58,7 @@ func (t *Thread) Write(at mem.Addr, from []byte) int {
 // Writable implements calls.Prober.
 func (t *Thread) Writable(r mem.Range) uint64 {
 	if t.is(posted) && len(t.inline.pieces) > 0 {
-		if p := &t.inline.pieces[0]; p.Form == abi.InlineReceived && mem.Span(p.At, uint64(len(p.Bytes))).Covers(r) {
+		if p := &t.inline.pieces[0]; (p.Form == abi.InlineReceived || p.Form == abi.InlineUpdated) && mem.Span(p.At, uint64(len(p.Bytes))).Covers(r) {
 			return r.Size() // The thread has tried it.
 		}
 	}

@@ -97,6 +97,7 @@ const (
 	onPositive
 	onInterrupt
 	onError
+	onUnsupported // the errors of a socket that cannot be made, which are among the former
 
 	onSuccess = onZero | onPositive
 	always    = onSuccess | onInterrupt | onError
@@ -110,6 +111,8 @@ func (res Result) outcome() outcomes {
 		return onPositive
 	case res.Interrupted():
 		return onInterrupt
+	case errno >= unix.EPROTOTYPE && errno <= unix.EAFNOSUPPORT:
+		return onError | onUnsupported
 	}
 	return onError
 }

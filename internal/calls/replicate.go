@@ -107,8 +107,8 @@ func (p *replication) structures(s span, of *shape) *Difference {
 			if d := p.targets(of, &v); d != nil {
 				return d
 			}
-			if p.merge(of, raw, &v.leader) {
-				from, to = min(from, at), at+of.size
+			if end := p.merge(of, raw, &v.leader); end > 0 {
+				from, to = min(from, at), at+end
 			}
 		}
 		if d := p.write(s, offset+from, batch.follower[from:max(from, to)]); d != nil || whole < of.batch() {
@@ -135,8 +135,8 @@ func (p *replication) targets(of *shape, v *both[values]) *Difference {
 	return nil
 }
 
-// merge updates the local copy of a follower's structure, and reports whether that changed it.
-func (p *replication) merge(of *shape, raw both[[]byte], leader *values) (changed bool) {
+// merge updates the local copy of a follower's structure, and returns where the last change ends.
+func (p *replication) merge(of *shape, raw both[[]byte], leader *values) (end uint64) {
 	for i := range of.fields {
 		f := &of.fields[i]
 		if f.kind == kindPointer || f.written&p.outcome == 0 {
@@ -153,8 +153,9 @@ func (p *replication) merge(of *shape, raw both[[]byte], leader *values) (change
 		if f.gaps == gapAfterText {
 			value = value[:len(value)-len(bytes.TrimLeft(value[len(throughNUL(value)):], "\x00"))] // It may pad that with zeros.
 		}
-		changed = changed || !bytes.Equal(field, value)
-		copy(field, value)
+		if !bytes.Equal(field[:len(value)], value) {
+			end = of.offsets[i] + uint64(copy(field, value))
+		}
 	}
-	return changed
+	return end
 }

@@ -126,10 +126,11 @@ func (p *staging) target(a *arg, v *values, i int) mem.Addr {
 	case a.content == contentHeaded && p.writable(from, length) == length:
 		return p.headed(from, a.header, length)
 	case a.content == contentHeaded:
-		return nowhere
+		p.Faulty = true
+		return p.copyIn(&p.Sealed, from, a.header, nil)
 	case a.read && (a.written == 0 || p.sends && a.partial):
 		return p.copyIn(&p.Sealed, from, length, a.shape)
-	case a.read && p.writable(from, length) < length:
+	case a.read && p.turnsReadOnly(from, length):
 		p.Faulty = true
 		return p.copyIn(&p.Sealed, from, length, a.shape) // The kernel can then read it, but not write it.
 	case a.read:
@@ -151,6 +152,16 @@ func (p *staging) writable(from mem.Addr, length uint64) uint64 {
 		return prober.Writable(mem.Span(from, length))
 	}
 	return length
+}
+
+// turnsReadOnly reports whether what can be written of a buffer is followed by what can only be read.
+func (p *staging) turnsReadOnly(from mem.Addr, length uint64) bool {
+	writable := p.writable(from, length)
+	if writable == length {
+		return false
+	}
+	_, readable := p.load(from.Add(writable), 1)
+	return readable
 }
 
 // room stages an output, which ends where the leader's own buffer does.

@@ -127,7 +127,7 @@ var terminalIoctls = []command{
 }
 
 // extentMap points to a struct fiemap.
-var extentMap = headed(structure(long, size, flags.on(always), reply(4).on(always), unsigned, pad(4)), lenAt(2).past(24), lenAt(2).past(20), 56)
+var extentMap = headed(structure(long, size, flags.on(always), reply(4), unsigned, pad(4)), lenAt(2).past(24), lenAt(2).past(20), 56)
 
 var fileIoctls = []command{
 	{"FICLONE", unix.FICLONE, effect(fd)},

@@ -45,7 +45,7 @@ func messages(header []arg) arg {
 
 var socketRows = rows{
 	sys.Socket:      effect(integer, flags, integer),
-	sys.Socketpair:  effect(integer, flags, integer, fdPair),
+	sys.Socketpair:  effect(integer, flags, integer, fdPair.on(onSuccess|onUnsupported)),
 	sys.Bind:        effect(fd, sockaddr(2), size32),
 	sys.Connect:     effect(fd, sockaddr(2).holding(contentPeer), size32),
 	sys.Listen:      effect(fd, integer),

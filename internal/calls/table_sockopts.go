@@ -182,7 +182,8 @@ var ipOptions = []option{
 	{"IP_MULTICAST_TTL", unix.IP_MULTICAST_TTL, intValue},
 	{"IP_MULTICAST_LOOP", unix.IP_MULTICAST_LOOP, intValue},
 	{"IP_MULTICAST_ALL", unix.IP_MULTICAST_ALL, intValue},
-	{"IP_OPTIONS", unix.IP_OPTIONS, settable(upTo(40))},
+	// The kernel returns 4, and no value, if it cannot write the length of 0.
+	{"IP_OPTIONS", unix.IP_OPTIONS, access{effect(upTo(40), size32), leader(Input, out(lenAt(4)).on(onZero), socklen)}},
 	{"IP_MULTICAST_IF", unix.IP_MULTICAST_IF, settable(upTo(12))},
 	{"IP_ADD_MEMBERSHIP", unix.IP_ADD_MEMBERSHIP, writeOnly(upTo(12))},
 	{"IP_DROP_MEMBERSHIP", unix.IP_DROP_MEMBERSHIP, writeOnly(upTo(12))},

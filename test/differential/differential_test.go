@@ -10,6 +10,8 @@ import (
 	"strings"
 	"testing"
 
+	"golang.org/x/sys/unix"
+
 	"tandem/internal/calls"
 	"tandem/test/harness"
 )
@@ -102,6 +104,12 @@ func alike(row *calls.Row, native, got string) bool {
 	return failure == nativeFailure && slices.EqualFunc(extents, nativeExtents, func(a, b int) bool { return max(a-b, b-a) <= chance })
 }
 
+// hasTwoFaults reports whether a call that fails anyway has failed first for its partly read-only buffer.
+func (e example) hasTwoFaults(native, got string) bool {
+	return returned(native) && !succeeded(native) && got == fmt.Sprint(-int(unix.EFAULT)) &&
+		slices.ContainsFunc(e.buffers, func(b buffer) bool { return b.placement == halfReadOnly })
+}
+
 func TestCallsAnswerAsNatively(t *testing.T) {
 	edges, next := 1, *seed
 	if harness.Soaking() {
@@ -144,7 +152,7 @@ func TestCallsAnswerAsNatively(t *testing.T) {
 func compare(t *testing.T, examples []example, mode string, flags ...string) {
 	native := run(t, harness.Command.StartNative, examples, mode)
 	for i, got := range run(t, harness.Command.Start, examples, mode, flags...) {
-		if e := examples[i]; !alike(e.Row, native[i], got) {
+		if e := examples[i]; !alike(e.Row, native[i], got) && !e.hasTwoFaults(native[i], got) {
 			t.Errorf("%s: %.200v\nnatively: %.300s\n     got: %.300s", nameOf(e.Row), e, native[i], got)
 		}
 	}

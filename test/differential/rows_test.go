@@ -45,7 +45,8 @@ func isIn(list map[string]string, row *calls.Row) bool {
 // compares whether they fail, and how far they write.
 var varying = reasons(map[string]string{
 	"time": `time gettimeofday clock_gettime times getrusage sysinfo adjtimex clock_adjtime sched_rr_get_interval ioctl/SIOCGSTAMP ioctl/SIOCGSTAMPNS
-		getsockopt/SOL_TCP/TCP_INFO msgctl semctl shmctl`,
+		getsockopt/SOL_TCP/TCP_INFO msgctl semctl shmctl select pselect6 ppoll`,
+	"a case before it may have named the host": "uname",
 	"ids": `getpid getppid gettid getpgrp getpgid getsid setsid set_tid_address getcpu msgget semget shmget ioctl/TIOCGPTN ioctl/TIOCGDEV ioctl/PIDFD_GET_INFO
 		getsockopt/SOL_SOCKET/SO_PEERCRED getsockopt/SOL_SOCKET/SO_COOKIE getsockopt/SOL_SOCKET/SO_NETNS_COOKIE getsockopt/SOL_SOCKET/SO_INCOMING_CPU
 		futex/FUTEX_LOCK_PI futex/FUTEX_LOCK_PI_PRIVATE futex/FUTEX_TRYLOCK_PI futex/FUTEX_TRYLOCK_PI_PRIVATE futex/FUTEX_LOCK_PI2 futex/FUTEX_LOCK_PI2_PRIVATE`,
@@ -81,6 +82,7 @@ var hints = func() map[string]map[int][]value {
 	hint(0, "mq_timedsend mq_timedreceive mq_getsetattr mq_notify", queue.value())
 	hint(0, "select pselect6", number(0), number(8))
 	hint(3, "mmap", number(0x22), number(0x22), number(0x32), number(2), number(0x100022))
+	hint(4, "mmap", data.value(), memory.value(), zeros.value(), folder.value(), pipeOut.value(), closed.value()) // Tandem maps no socket.
 	hint(2, "mmap mprotect", number(0), number(1), number(3))
 	hint(1, "mremap", number(page), number(2*page))
 	hint(2, "mremap", number(page), number(3*page), number(0))

@@ -38,8 +38,13 @@ func (t *Thread) PI(c execute.Call) error {
 	if word%4 != 0 && command != unlockCommand {
 		return c.Fail(unix.EINVAL)
 	}
-	if _, ok := mem.Load[uint32](c.Leader(), word); !ok {
+	value, ok := mem.Load[uint32](c.Leader(), word)
+	if !ok {
 		return c.Fail(unix.EFAULT)
+	}
+	// Only the thread itself changes whether it is the owner.
+	if command == unlockCommand && value&owner != uint32(c.Leader().ID()) {
+		return c.Fail(unix.EPERM)
 	}
 	switch command {
 	case unlockCommand:

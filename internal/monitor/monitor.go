@@ -59,23 +59,26 @@ func (m *monitor) loop() {
 	m.tasks.RunReady()
 	for m.failure == nil && len(m.processes) > 0 {
 		switch event, err := m.nextEvent(); {
-		case m.failure != nil:
 		case err != nil:
 			m.abort(err)
-		case event.Cause == tracee.Woken:
+		case event.Cause != tracee.Woken:
+			m.dispatch(event)
+		case m.failure == nil:
 			m.relaySignals()
 			m.watch()
-		default:
-			m.dispatch(event)
 		}
 		m.tasks.RunReady()
 	}
 }
 
-// nextEvent serves posted calls while it waits. One of those may end the run.
+// nextEvent serves posted calls while it waits. One of those may end the run. An event must be
+// dispatched even then: the kernel reports it only once, and a backtrace would wait for it.
 func (m *monitor) nextEvent() (tracee.Event, error) {
-	if event, ok := m.pacer.Poll(m.waiter); ok || m.failure != nil {
+	if event, ok := m.pacer.Poll(m.waiter); ok {
 		return event, nil
+	}
+	if m.failure != nil {
+		return tracee.Event{Cause: tracee.Woken}, nil
 	}
 	return m.waiter.Wait()
 }

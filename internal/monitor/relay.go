@@ -39,7 +39,11 @@ func (m *monitor) relaySignals() {
 
 // catchUp deals with every event that is waiting.
 func (m *monitor) catchUp() {
-	for event, ok := m.waiter.Poll(); ok && m.failure == nil; event, ok = m.waiter.Poll() {
+	for m.failure == nil {
+		event, ok := m.waiter.Poll()
+		if !ok {
+			return
+		}
 		m.dispatch(event)
 		m.tasks.RunReady()
 	}

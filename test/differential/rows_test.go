@@ -45,7 +45,7 @@ func isIn(list map[string]string, row *calls.Row) bool {
 // compares whether they fail, and how far they write.
 var varying = reasons(map[string]string{
 	"time": `time gettimeofday clock_gettime times getrusage sysinfo adjtimex clock_adjtime sched_rr_get_interval ioctl/SIOCGSTAMP ioctl/SIOCGSTAMPNS
-		getsockopt/SOL_TCP/TCP_INFO msgctl semctl shmctl select pselect6 ppoll`,
+		getsockopt/SOL_TCP/TCP_INFO getsockopt/SOL_TCP/TCP_CC_INFO msgctl semctl shmctl select pselect6 ppoll`,
 	"a case before it may have named the host": "uname",
 	"ids": `getpid getppid gettid getpgrp getpgid getsid setsid set_tid_address getcpu msgget semget shmget ioctl/TIOCGPTN ioctl/TIOCGDEV ioctl/PIDFD_GET_INFO
 		getsockopt/SOL_SOCKET/SO_PEERCRED getsockopt/SOL_SOCKET/SO_COOKIE getsockopt/SOL_SOCKET/SO_NETNS_COOKIE getsockopt/SOL_SOCKET/SO_INCOMING_CPU

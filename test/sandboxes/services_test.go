@@ -10,6 +10,7 @@ import (
 	"strings"
 	"sync"
 	"testing"
+	"time"
 
 	"tandem/test/harness"
 )
@@ -67,7 +68,7 @@ func TestTheExampleServer(t *testing.T) {
 		server.Caller, server.Dir = caller, dir
 		p := server.Start(t)
 		url := p.Await("\n")
-		client := &http.Client{Transport: &http.Transport{DisableKeepAlives: true}}
+		client := &http.Client{Transport: &http.Transport{DisableKeepAlives: true}, Timeout: time.Minute}
 		load(t, client, url+"/5/hello", "hello")
 		leaked := get(client, url+"/42/hello")
 		p.Wait().Ended(harness.StatusDiverged).Said("leaking a pointer").Require(!strings.Contains(leaked, "swordfish"), "it has sent %q", leaked)
@@ -81,7 +82,7 @@ func TestTheUnitsNginx(t *testing.T) {
 		p := server.With("--on-divergence", "process").Start(t)
 		client := &http.Client{Transport: &http.Transport{MaxIdleConnsPerHost: 8, DialContext: func(context.Context, string, string) (net.Conn, error) {
 			return net.Dial("unix", filepath.Join(dir, "socket"))
-		}}}
+		}}, Timeout: time.Minute}
 		p.Until("nginx to serve", func() bool { return strings.HasPrefix(get(client, "http://localhost/"), "served") })
 		load(t, client, "http://localhost/", "served by worker")
 		client.CloseIdleConnections()

@@ -95,8 +95,7 @@ CASE(readable_is_executable) { mark_unless_failed(personality(READ_IMPLIES_EXEC)
 
 static void write_memory(int folder, const char *path) {
 	int memory = openat(folder, path, O_RDWR);
-	CHECK(memory >= 0);
-	mark_unless_failed(pwrite(memory, "x", 1, (uintptr_t)bytes));
+	mark_unless_failed(memory < 0 ? memory : pwrite(memory, "x", 1, (uintptr_t)bytes));
 }
 
 CASE(mem) { write_memory(AT_FDCWD, "/proc/self/mem"); }
@@ -109,7 +108,10 @@ CASE(mem_by_link) {
 }
 
 CASE(mem_reopened) {
-	CHECK(dup2(open("/proc/self/mem", O_PATH), 20) == 20);
+	int place = open("/proc/self/mem", O_PATH);
+	if (place < 0)
+		return mark_unless_failed(place);
+	CHECK(dup2(place, 20) == 20);
 	write_memory(AT_FDCWD, "/proc/self/fd/20");
 }
 

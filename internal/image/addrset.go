@@ -1,5 +1,7 @@
 package image
 
+import "math/bits"
+
 // addrSet is a set of addresses in a file's executable segments. It ignores all others.
 type addrSet struct {
 	f    *File
@@ -34,4 +36,21 @@ func (s addrSet) add(at Vaddr) {
 func (s addrSet) has(at Vaddr) bool {
 	word, mask := s.bit(at)
 	return word != nil && *word&mask != 0
+}
+
+// appendBetween adds to a list the members from start up to end, in order.
+func (s addrSet) appendBetween(list []Vaddr, start, end Vaddr) []Vaddr {
+	for at := start; at < end; at++ {
+		word, mask := s.bit(at)
+		if word == nil {
+			continue
+		}
+		rest := *word >> bits.TrailingZeros64(mask)
+		if rest == 0 {
+			at += Vaddr(bits.LeadingZeros64(mask))
+		} else if at += Vaddr(bits.TrailingZeros64(rest)); at < end {
+			list = append(list, at)
+		}
+	}
+	return list
 }

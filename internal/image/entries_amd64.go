@@ -33,6 +33,10 @@ func (f *File) Entries(near []Vaddr) []Vaddr {
 func (f *File) OwnEntries(functions []Function, near []Vaddr) []Vaddr {
 	s := f.newSurvey(functions)
 	s.others = map[Function]bool{}
+	s.indexed = !slices.ContainsFunc(functions, func(fn Function) bool {
+		_, known := f.indexedFrame(fn.Start)
+		return !known
+	})
 	s.readCode()
 	s.readPointers()
 	s.readJumpTables()
@@ -56,10 +60,10 @@ func (s *survey) entriesNear(near []Vaddr) []Vaddr {
 		if i+1 < len(s.functions) {
 			end = min(end, s.functions[i+1].Start)
 		}
-		for at := fn.Start; at < end; at++ {
-			if s.entries.has(at) || s.notes[i].unbounded && s.starts.has(at) {
-				entries = append(entries, at)
-			}
+		first := len(entries)
+		if entries = s.entries.appendBetween(entries, fn.Start, end); s.notes[i].unbounded {
+			entries = s.starts.appendBetween(entries, fn.Start, end)
+			slices.Sort(entries[first:])
 		}
 		// What looks like padding may be the start of the next function.
 		if end < f.Padded(fn).End {
@@ -90,11 +94,15 @@ type survey struct {
 	entries   addrSet
 	work      *Budget
 	// others is set if the functions are only some of the file's. It holds further ones whose boundaries have been read.
-	others map[Function]bool
+	others  map[Function]bool
+	indexed bool // the unwind index knows each of those few
 }
 
 // isStart reports whether an instruction starts at an address.
 func (s *survey) isStart(at Vaddr) bool {
+	if s.starts.has(at) {
+		return true
+	}
 	if fn, ok := s.otherAt(at); ok && !s.others[fn] {
 		s.others[fn] = true
 		for in := range s.f.Instructions(fn) {
@@ -109,6 +117,16 @@ func (s *survey) otherAt(at Vaddr) (Function, bool) {
 		return Function{}, false
 	}
 	return s.f.FunctionAt(at)
+}
+
+// leavesIndex reports whether some functions that the unwind index knows would lead to code that it
+// does not. Their tables never do, and to look for that code's functions takes long.
+func (s *survey) leavesIndex(at Vaddr) bool {
+	if !s.indexed {
+		return false
+	}
+	_, known := s.f.indexedFrame(at)
+	return !known
 }
 
 // concerns reports whether an entry at an address would matter.
@@ -130,7 +148,7 @@ type notes struct {
 }
 
 func (f *File) newSurvey(functions []Function) *survey {
-	return &survey{f, functions, make([]notes, len(functions)), f.newAddrSet(), f.newAddrSet(), f.newBudget(), nil}
+	return &survey{f: f, functions: functions, notes: make([]notes, len(functions)), starts: f.newAddrSet(), entries: f.newAddrSet(), work: f.newBudget()}
 }
 
 func (s *survey) readCode() {
@@ -222,7 +240,7 @@ func (s *survey) readPointers() {
 
 // admit counts a number as an entry, unless it cannot be the address of an instruction.
 func (s *survey) admit(at Vaddr) bool {
-	if !s.f.IsCode(at, at+1) {
+	if !s.f.IsCode(at, at+1) || !s.starts.has(at) && s.leavesIndex(at) {
 		return false
 	}
 	if !s.isStart(at) {

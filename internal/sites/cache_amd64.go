@@ -35,10 +35,15 @@ func (l *List) hasTargetsOf(f *image.File, switches []image.Function) bool {
 	}
 	slices.SortFunc(switches, func(a, b image.Function) int { return cmp.Compare(a.Start, b.Start) })
 	switches = slices.Compact(switches)
-	return !slices.ContainsFunc(f.OwnEntries(switches, addressesOf(l.Sites)), func(at image.Vaddr) bool {
-		_, listed := slices.BinarySearch(l.Entries, at)
-		return !listed
-	})
+	listed := l.Entries
+	for _, at := range f.OwnEntries(switches, addressesOf(l.Sites)) {
+		i := slices.Index(listed, at) // Both are sorted.
+		if i < 0 {
+			return false
+		}
+		listed = listed[i:]
+	}
+	return true
 }
 
 // straysFit checks the sites in code that only the scanner takes for functions. The patcher

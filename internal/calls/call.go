@@ -111,6 +111,8 @@ func (res Result) outcome() outcomes {
 		return onPositive
 	case res.Interrupted():
 		return onInterrupt
+	case errno == unix.EFAULT:
+		return 0 // Nothing says how much the kernel wrote first.
 	case errno >= unix.EPROTOTYPE && errno <= unix.EAFNOSUPPORT:
 		return onError | onUnsupported
 	}

@@ -64,6 +64,7 @@ type File struct {
 	entry                    Vaddr
 	segments, notes          []Segment
 	interp, dynamic, ehIndex Segment
+	relro                    Segment
 	sectionTable             sectionTable
 
 	cached contents
@@ -174,6 +175,8 @@ func (f *File) addProgHeader(raw []byte) {
 		}
 	case elf.PT_DYNAMIC:
 		f.dynamic = s
+	case elf.PT_GNU_RELRO:
+		f.relro = s
 	case elf.PT_GNU_EH_FRAME:
 		f.ehIndex = s
 	case elf.PT_GNU_STACK:
@@ -196,6 +199,10 @@ func (f *File) checkSegments() error {
 			return fmt.Errorf("the segment at %v is out of order", s.Vaddr)
 		}
 		end = s.Vaddr + Vaddr(s.MemSize)
+	}
+	// The loader would protect whatever lies there, which differs among replicas.
+	if r := f.relro; r.MemSize > 0 && (r.Vaddr < f.segments[0].Vaddr || r.Vaddr > end) {
+		return fmt.Errorf("the part to be made read-only, at %v, is outside the segments", r.Vaddr)
 	}
 	return nil
 }

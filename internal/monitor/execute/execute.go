@@ -177,14 +177,14 @@ func (l leaderCall) enterShunning(r replica.Request, shunned func() tracee.Signa
 	if err := l.leader.Enter(r); err != nil {
 		return 0, err
 	}
+	if shunned != nil {
+		if err := l.shun(r, shunned()); err != nil {
+			return 0, err
+		}
+	}
 	// A signal may have been held on the way in.
 	if err := l.signals.Requeue(l.leader); err != nil {
 		return 0, err
-	}
-	if shunned != nil {
-		if err := l.leader.Shun(shunned()); err != nil {
-			return 0, err
-		}
 	}
 	err = l.set.During(replica.Calling, func() (err error) {
 		if err = l.leader.Start(); err == nil {

@@ -11,6 +11,7 @@ import (
 	"tandem/internal/mem"
 	"tandem/internal/monitor/check"
 	"tandem/internal/monitor/replica"
+	"tandem/internal/tracee"
 )
 
 // ErrRestart is what a handler returns for a call that a signal kept from happening. Restart deals with it.
@@ -105,6 +106,21 @@ func (l leaderCall) attemptUndisturbed(made replica.Request) (calls.Result, erro
 		return failure, err
 	}
 	return l.enterShunning(made, l.signals.Ignored)
+}
+
+// shun blocks signals in a leader that has entered a call. One that came on its way in would break into
+// the call even so, as the kernel forgets a pending signal only on its way back to the program.
+func (l leaderCall) shun(entered replica.Request, signals tracee.SignalSet) error {
+	if err := l.leader.Shun(signals); err != nil {
+		return err
+	}
+	if waiting, err := l.set.WaitingSignals(); waiting&signals == 0 || err != nil {
+		return err
+	}
+	if _, err := l.leader.Try(replica.Call(sys.Getpid)); err != nil {
+		return err
+	}
+	return l.leader.Enter(entered)
 }
 
 // showsIgnored reports whether a signal that only tracing lets in would change the call's outcome beyond repair.

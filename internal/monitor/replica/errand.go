@@ -39,7 +39,11 @@ func (t *Thread) Errand(r Request) (calls.Result, error) {
 func (s *Set) runErrands(threads []*Thread, build func(*Thread) Request) (got Results, err error) {
 	var asked [len(got)]Request
 	for _, t := range threads {
-		if r := build(t); r != (Request{}) {
+		switch r := build(t); {
+		case r == Request{} || err != nil:
+		case !t.is(posted): // It has come back from an earlier errand with a stop.
+			got[t.index], err = Stopped{t}.Try(r)
+		default:
 			asked[t.index] = Request{t.regs.Number(), t.regs.Args()}
 			t.leaveMailbox()
 			t.marks |= onErrand

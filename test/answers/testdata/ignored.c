@@ -9,10 +9,11 @@ enum { LARGE = 1 << 20, PARTS = 4 };
 static int ends[2];
 static pid_t pest, caller;
 static char bytes[LARGE];
+static int interval_us = 500;
 
 static void keep_signalling(void) {
 	while (syscall(SYS_tgkill, caller, caller, SIGWINCH) == 0)
-		usleep(500);
+		usleep(interval_us);
 }
 
 static void pester(void) {
@@ -37,6 +38,7 @@ static void write_slowly(void) {
 static void with_peer(int type, void (*peer)(void), long (*transfer)(void), long wanted) {
 	OK(socketpair(AF_UNIX, type, 0, ends));
 	pid_t other = start_child(peer);
+	interval_us = 1; // Some then come just as the call begins.
 	pester();
 	CHECK(transfer() == wanted);
 	stop_pest();

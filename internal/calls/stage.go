@@ -51,6 +51,9 @@ func (s *Stage) Needs() uint64 { return max(s.Sealed.Used+s.Sealed.tail, s.Open.
 
 func (a *Area) fits() bool { return a.Used+a.tail <= a.Range.Size() }
 
+// IsEmpty reports whether the call has nothing in the area.
+func (a *Area) IsEmpty() bool { return a.Used+a.tail == 0 }
+
 // At returns the area's bytes for a part of its range.
 func (a *Area) At(r mem.Range) []byte { return a.Bytes[r.Start-a.Range.Start:][:r.Size()] }
 

@@ -82,7 +82,10 @@ func TestDoctorFailsWhereAThreadedRunWould(t *testing.T) {
 				continue
 			}
 			run.Caller = filter(t, "deny", denial, name)
-			if doctor.Caller = run.Caller; run.Native(t).Status != 0 || run.Run(t).Status == 0 {
+			// pigz itself hangs if it cannot start a thread.
+			control := run
+			control.Caller = append(strings.Fields("timeout --foreground -s KILL 5"), run.Caller...)
+			if doctor.Caller = run.Caller; control.Native(t).Status != 0 || run.Run(t).Status == 0 {
 				continue
 			}
 			r := doctor.Native(t)

@@ -63,7 +63,15 @@ static void keep_busy(void) {
 	long_call(__NR_mmap, 0, PAGE, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1);
 }
 
+// Natively the vDSO answers these, and no sandbox sees them.
+static int lacks_clock(void) {
+	long now[2];
+	return call(__NR_clock_gettime, 0, (long)now, 0) < 0 || call(__NR_gettimeofday, (long)now, 0, 0) < 0 || call(__NR_time, 0, 0, 0) < 0;
+}
+
 static int take_turns(void) {
+	if (lacks_clock())
+		return 1;
 	for (long thread = 0; thread < THREADS; thread++)
 		if (spawn(thread) < 0)
 			return 1;

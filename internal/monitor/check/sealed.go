@@ -181,7 +181,7 @@ func (c *Call) fillArea(made []calls.Call, reach calls.Reach) error {
 		c.needs = stage.Needs()
 		return errTooSmall
 	}
-	if len(stage.Open.Pieces) > 0 || stage.Open.Used > 0 || c.Row().Completion == calls.SendsEach {
+	if !stage.Open.IsEmpty() || c.Row().Completion == calls.SendsEach {
 		c.results = inArea
 	}
 	if err := c.compareCopy(copied, made); err != nil {

@@ -80,7 +80,8 @@ func runPatient(args ...string) (*trial, error) {
 	ctx, cancel := context.WithTimeout(context.Background(), patience)
 	defer cancel()
 	var said strings.Builder
-	run := exec.CommandContext(ctx, "/proc/self/exe", append([]string{"run", "--report", "/proc/self/fd/4", "/proc/self/fd/3"}, args...)...)
+	run := exec.CommandContext(ctx, "/proc/self/exe", append([]string{"run", "--report", "/proc/self/fd/4", "3"}, args...)...)
+	run.Env = append(os.Environ(), "PATH=/proc/self/fd") // The search for a program has calls of its own.
 	run.ExtraFiles, run.Stderr = []*os.File{program, account}, &said
 	t := new(trial)
 	t.output, err = run.Output()

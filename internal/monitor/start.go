@@ -82,6 +82,9 @@ func (m *monitor) start(finished <-chan struct{}) error {
 		return err
 	}
 	m.waiter, m.relayed = tracee.NewWaiter(), make(chan tracee.Siginfo, 64)
+	if err := m.waiter.CheckWake(); err != nil {
+		return err
+	}
 	// The monitor must never wait for the runtime to take a processor from a planner or a helper.
 	runtime.GOMAXPROCS(binaries.Planners + check.MostHelpers + 1)
 	go m.tasks.KeepRinging(func() { m.waiter.Wake(finished) }, finished)

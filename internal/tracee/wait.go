@@ -92,6 +92,14 @@ func (w *Waiter) Pending() (Event, bool) {
 	return w.Poll()
 }
 
+// CheckWake gives an error if a sandbox forbids what Wake needs.
+func (w *Waiter) CheckWake() error {
+	if err := unix.Tgkill(unix.Getpid(), w.thread, 0); err != nil {
+		return fmt.Errorf("cannot signal tandem's own thread, which needs getpid, gettid and tgkill: %w", err)
+	}
+	return nil
+}
+
 // Wake makes Wait return a Woken event. It returns once that has happened, or stop is closed.
 func (w *Waiter) Wake(stop <-chan struct{}) {
 	w.woken.Store(true)

@@ -88,8 +88,9 @@ func TestDoctorFailsWhereAThreadedRunWould(t *testing.T) {
 			if doctor.Caller = run.Caller; control.Native(t).Status != 0 || run.Run(t).Status == 0 {
 				continue
 			}
-			r := doctor.Native(t)
-			r.Require(r.Status != 0, "a run fails if %s gets error %d, but the doctor finds nothing", name, denial)
+			if doctor.Native(t).Status == 0 {
+				t.Errorf("a run fails if %s gets error %d, but the doctor finds nothing", name, denial)
+			}
 		}
 	}
 }

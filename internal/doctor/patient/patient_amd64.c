@@ -1,8 +1,8 @@
 // The program that tandem doctor runs. It has no C library, so that it runs on any system.
 //
 // Its threads take turns at a counter, and it prints who got each value: replicas agree on that
-// only if an agent orders them. It then takes the paths of a busy program, so that a sandbox which
-// forbids a call that tandem makes there shows. Given an argument, it prints an address instead.
+// only if an agent orders them. It also executes itself, and takes the paths of a busy program, so that
+// a sandbox which forbids a call that tandem makes there shows. Given one argument, it prints an address instead.
 
 #include <asm/unistd.h>
 #include <linux/futex.h>
@@ -83,7 +83,10 @@ static int take_turns(void) {
 
 __attribute__((used)) static void begin(long arguments) {
 	const void *address = order;
-	call(__NR_exit_group, arguments > 1 ? print(&address, sizeof address) : take_turns(), 0, 0);
+	const char *again[] = {"patient", "once", "more", 0};
+	if (arguments == 1)
+		call(__NR_execve, (long)"/proc/self/exe", (long)again, (long)&again[3]);
+	call(__NR_exit_group, arguments == 2 ? print(&address, sizeof address) : take_turns(), 0, 0);
 }
 
 __asm__(".text; .globl _start; .type _start, @function; _start: mov (%rsp), %rdi; call begin; hlt; .size _start, . - _start");

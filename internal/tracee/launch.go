@@ -76,7 +76,10 @@ func (t TID) seize() error {
 	if err := stop(t).SetMask(0); err != nil {
 		return err
 	}
-	t.SignalProcess(unix.SIGCONT)
+	// Only this signal stops the process again before it has a filter.
+	if err := unix.Kill(int(t), unix.SIGCONT); err != nil {
+		return fmt.Errorf("kill: %w", err)
+	}
 	if err := stop(t).Resume(Run, 0); err != nil {
 		return err
 	}

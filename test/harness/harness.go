@@ -10,6 +10,7 @@ import (
 	"log"
 	"os"
 	"os/exec"
+	"os/signal"
 	"path/filepath"
 	"strings"
 	"sync"
@@ -32,6 +33,12 @@ func Main(m *testing.M) {
 		log.Fatal(err)
 	}
 	defer os.RemoveAll(scratch)
+	// A background job inherits these as ignored, and would pass that on to the programs under test.
+	for _, inherited := range []os.Signal{unix.SIGHUP, unix.SIGINT} {
+		if signal.Ignored(inherited) {
+			signal.Notify(make(chan os.Signal, 1), inherited)
+		}
+	}
 	occupyCoresIfAsked()
 	m.Run()
 }

@@ -68,6 +68,13 @@ func TestADeniedCallStaysDeniedWhenItIsFrequent(t *testing.T) {
 	}
 }
 
+func TestNothingRunsIfTandemMayNotSendSignals(t *testing.T) {
+	harness.IgnoresPolicy(t)
+	command := harness.Cmd("echo", "unchecked")
+	command.Caller = filter(t, "deny", syscall.EPERM, "kill")
+	command.Run(t).Ended(harness.StatusFailed).Said("kill").Printed("")
+}
+
 func TestDoctorFailsWhereAThreadedRunWould(t *testing.T) {
 	harness.IgnoresPolicy(t)
 	names := strings.Fields("socketpair sched_setaffinity openat2 preadv2 sendmsg mremap")

@@ -44,6 +44,8 @@ type Program struct {
 	// uncompared. An empty list that is not nil cancels that of a weaker entry.
 	LeaderFiles []string
 	Reason      string // completes the notice of a weakening
+	SharesWithX bool   // an X server's extensions that share memory are not hidden
+	AllowSetID  bool   // a set-id file is run, without its privileges
 
 	rank int // set by Find: the higher, the stronger
 }

@@ -35,9 +35,9 @@ type writer struct{ strings.Builder }
 func (w *writer) program(p Program) {
 	w.subject("program", p.Subject)
 	w.list("needs", p.Needs)
-	if p.Movable {
-		w.WriteString("movable = true\n")
-	}
+	w.flag("movable", p.Movable)
+	w.flag("x11-sharing", p.SharesWithX)
+	w.flag("allow-set-id", p.AllowSetID)
 	w.text("agent", string(p.Agent))
 	w.text("diversity", string(p.Diversity))
 	if p.PageShift != Unset {
@@ -51,12 +51,8 @@ func (w *writer) program(p Program) {
 
 func (w *writer) module(m Module) {
 	w.subject("module", m.Subject)
-	if m.Races {
-		w.WriteString("races = true\n")
-	}
-	if m.OrderAll {
-		w.WriteString("order-all = true\n")
-	}
+	w.flag("races", m.Races)
+	w.flag("order-all", m.OrderAll)
 	var functions []string
 	for _, function := range m.ImplicitInputs {
 		functions = append(functions, function.String())
@@ -98,6 +94,12 @@ func (w *writer) subject(kind string, s Subject) {
 func (w *writer) comment(text string) {
 	for line := range strings.Lines(text) {
 		w.WriteString(strings.TrimSpace("# "+printable(strings.TrimSuffix(line, "\n"))) + "\n")
+	}
+}
+
+func (w *writer) flag(key string, set bool) {
+	if set {
+		fmt.Fprintf(w, "%s = true\n", key)
 	}
 }
 

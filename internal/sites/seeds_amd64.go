@@ -9,8 +9,8 @@ import (
 	"tandem/internal/x86"
 )
 
-// A seedRule knows one way in which well-known code makes an address into a seed, or a hash. Each is
-// narrow: the same instructions elsewhere hash or align an address that must stay as it is.
+// A seedRule knows one place where well-known code needs the monitor, mostly as it makes an address into a
+// seed or a hash. Each is narrow: the same instructions elsewhere must stay as they are.
 type seedRule struct {
 	kind Kind
 	// mark, unless empty, is among the constants of each file that has that code.
@@ -23,6 +23,9 @@ type seedRule struct {
 
 // The cheapest come first, as confirmsSeeds stops at the rule that fits.
 var seedRules = []seedRule{
+	{XlibQuery, "", exported("XQueryExtension"), prologue},
+	{XCBQuery, "", exported("xcb_query_extension", "xcb_query_extension_unchecked"), prologue},
+	{Result, "", dconfSuspects, dconfFlags},
 	{Seed, "", temporaryNameSuspects, temporaryNameSeeds},
 	{Seed, "", bashSuspects, bashSeeds},
 	{Seed, "", tbbSuspects, tbbSeeds},
@@ -56,7 +59,8 @@ func (r seedRule) find(suspects iter.Seq[*suspect]) (found []Site) {
 }
 
 // Seeds finds the instructions by which well-known code makes an address into a Seed, for which any
-// other number would do as well, or into a Salt or a Hash. They are sorted by address.
+// other number would do as well, or into a Salt or a Hash; and those that desktop libraries need. They are
+// sorted by address.
 func Seeds(f *image.File) (seeds []Site) {
 	suspects := suspectsIn(f)
 	for _, rule := range seedRules {
@@ -72,6 +76,9 @@ func Seeds(f *image.File) (seeds []Site) {
 func confirmsSeeds(f *image.File, sites []Site) bool {
 	open, suspects := slices.Clone(sites), suspectsIn(f)
 	for _, rule := range seedRules {
+		if !slices.ContainsFunc(open, func(site Site) bool { return site.Kind == rule.kind }) {
+			continue
+		}
 		if found := rule.find(suspects(addressesOf(open))); len(found) > 0 && rule.covers(f) {
 			open = slices.DeleteFunc(open, func(site Site) bool { return slices.Contains(found, site) })
 		}

@@ -36,7 +36,7 @@ const (
 	Processor
 	// Seed makes an address into a seed for random numbers.
 	Seed
-	// Result is a return from a function that a profile names as an implicit input.
+	// Result is a return from a function that is an implicit input.
 	Result
 	// Call is a SYSCALL, which the agent may make in the program's place.
 	Call
@@ -48,10 +48,13 @@ const (
 	// Salt is a LEA by which a function takes its own address, only to mix that into a hash. Any number
 	// will do, so it is replaced.
 	Salt
+	// XlibQuery and XCBQuery start the function by which that library asks an X server for an extension.
+	XlibQuery
+	XCBQuery
 )
 
 func (k Kind) String() string {
-	names := [...]string{"atomic", "fenced", "plain", "timestamp", "cpuid", "random", "processor", "seed", "result", "call", "hash", "spread", "salt"}
+	names := [...]string{"atomic", "fenced", "plain", "timestamp", "cpuid", "random", "processor", "seed", "result", "call", "hash", "spread", "salt", "xlib query", "xcb query"}
 	if int(k) < len(names) {
 		return names[k]
 	}

@@ -83,3 +83,15 @@ func (i *Inst) DividesByRegister() bool {
 	const group3, divide = 0xf7, 6
 	return i.Is(OneByte, group3) && i.Ext() == divide && i.OperandSize() == 8 && !i.HasMem()
 }
+
+// Pushes returns the register that this pushes whole.
+func (i *Inst) Pushes() (Reg, bool) {
+	return i.OpcodeReg(), i.Encoding == Legacy && i.Map == OneByte && i.Opcode&0xf8 == 0x50 && !i.OpSize
+}
+
+// Reserves returns the constant that this subtracts from the stack pointer.
+func (i *Inst) Reserves() (int64, bool) {
+	op, isArithmetic := i.Arithmetic()
+	target, isRegister := i.RM()
+	return i.Imm, isArithmetic && op == Sub && i.ImmAt.Size != 0 && isRegister && target == RSP && i.OperandSize() == 8
+}

@@ -125,10 +125,10 @@ func (c *Cache) OpenProgram(leader tracee.TID) (*File, error) {
 	cannot := func(why string) (*File, error) {
 		return nil, record.Unsupported(fmt.Sprintf("cannot run %s: %s", report.Escape(tracee.NameOf(path)), why))
 	}
-	if info, err := os.Stat(path); err == nil && (info.Mode()&os.ModeSetuid != 0 || info.Mode()&os.ModeSetgid != 0 && info.Mode()&0o010 != 0) {
+	exe, err := c.Open(path)
+	if isSetID(path) && (err != nil || !c.allowsSetID(exe)) {
 		return cannot("it is a set-id program, and the kernel does not give a traced program its privileges")
 	}
-	exe, err := c.Open(path)
 	if err != nil {
 		if refusal := CheckMachine(path); refusal != nil {
 			return nil, refusal
@@ -136,6 +136,16 @@ func (c *Cache) OpenProgram(leader tracee.TID) (*File, error) {
 		return cannot("tandem must be able to read it: " + err.Error())
 	}
 	return exe, nil
+}
+
+func isSetID(path string) bool {
+	info, err := os.Stat(path)
+	return err == nil && (info.Mode()&os.ModeSetuid != 0 || info.Mode()&os.ModeSetgid != 0 && info.Mode()&0o010 != 0)
+}
+
+func (c *Cache) allowsSetID(exe *File) bool {
+	allowed, _ := strongest(profile.Find(c.options.Profiles, exe.describe(exe.Image)).Programs, func(p profile.Program) bool { return p.AllowSetID })
+	return allowed
 }
 
 // CheckMachine refuses an ELF file that is not for x86-64.

@@ -7,21 +7,25 @@ import (
 	"tandem/internal/sites"
 )
 
-// IsSeed reports whether one of the Inputs makes an address into a seed.
-func (tuning *Tuning) IsSeed(at image.Vaddr) bool {
-	return slices.Contains(tuning.seeds, sites.Site{Addr: at, Kind: sites.Seed})
+// SeedAt returns the kind of one of the Inputs that only the monitor can run: a seed, or a query for an X extension.
+func (tuning *Tuning) SeedAt(at image.Vaddr) (sites.Kind, bool) {
+	i := slices.IndexFunc(tuning.seeds, func(site sites.Site) bool { return site.Addr == at })
+	if i < 0 {
+		return 0, false
+	}
+	return tuning.seeds[i].Kind, true
 }
 
 // addSeeds keeps the hashes with the other results that the agent can give followers.
 func (tuning *Tuning) addSeeds(found []sites.Site) {
 	for _, site := range found {
 		switch site.Kind {
-		case sites.Seed:
-			tuning.seeds = append(tuning.seeds, site)
+		case sites.Hash, sites.Result:
+			tuning.results = append(tuning.results, site)
 		case sites.Salt:
 			tuning.Salts = append(tuning.Salts, site)
 		default:
-			tuning.results = append(tuning.results, site)
+			tuning.seeds = append(tuning.seeds, site)
 		}
 	}
 }

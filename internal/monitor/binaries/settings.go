@@ -19,6 +19,8 @@ type Settings struct {
 	AgentOpen bool // neither the user nor a profile has named the agent
 	Shift     bool // each image also moves by a different number of pages in each replica
 	HasGo     bool // Go's runtime is in the program, or in a library that it is linked with
+	// SharesWithX lets the program see an X server's extensions that share memory.
+	SharesWithX bool
 	// LeaderFiles has no folders unless a profile gives some.
 	LeaderFiles LeaderFiles
 
@@ -70,6 +72,7 @@ func (c *Cache) SettingsFor(exe *File, leader tracee.TID, kind agent.Kind, diver
 	if given, from := strongest(s.programs, func(p profile.Program) bool { return p.LeaderFiles != nil }); given {
 		s.LeaderFiles = LeaderFiles{from.LeaderFiles, because(from)}
 	}
+	s.SharesWithX, _ = strongest(s.programs, func(p profile.Program) bool { return p.SharesWithX })
 	err := s.chooseLayout(exe.Name, rec)
 	return s, err
 }

@@ -2,14 +2,21 @@ package inputs
 
 import (
 	"tandem/internal/monitor/replica"
+	"tandem/internal/monitor/space"
+	"tandem/internal/sites"
 	"tandem/internal/x86"
 )
 
 // supplyImplicit emulates an instruction that is an input only because of where it is.
 func (s *Source) supplyImplicit(threads replica.Group) (agentCould bool, err error) {
 	in := &threads.Leader().Arrival().Input
-	if isSeed(threads.Leader()) {
-		return false, s.supplySeed(threads)
+	sp := space.Of(threads.Set().Process())
+	if place, ok := sp.PlaceOf(threads.Leader().PC(), 0); ok {
+		if kind, ok := place.Tuning().SeedAt(place.At); ok && kind == sites.Seed {
+			return false, s.supplySeed(threads)
+		} else if ok {
+			return false, threads.Each(func(t replica.Stopped) error { return startQuery(t, kind, !sp.Settings.SharesWithX) })
+		}
 	}
 	if to, from, isFold := in.Fold(); isFold {
 		supplyHash(threads, to, from)

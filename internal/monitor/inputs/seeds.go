@@ -8,7 +8,6 @@ import (
 
 	"tandem/internal/mem"
 	"tandem/internal/monitor/replica"
-	"tandem/internal/monitor/space"
 	"tandem/internal/x86"
 )
 
@@ -28,11 +27,6 @@ func (key seedKey) numberFor(value uint64) uint64 {
 	mac := hmac.New(sha256.New, key)
 	mac.Write(binary.LittleEndian.AppendUint64(nil, value))
 	return binary.LittleEndian.Uint64(mac.Sum(nil))
-}
-
-func isSeed(t replica.Stopped) bool {
-	place, ok := space.Of(t.Set().Process()).PlaceOf(t.PC(), t.Index())
-	return ok && place.Tuning().IsSeed(place.At)
 }
 
 // supplySeed runs an instruction that would make an address into a seed, with the same random
@@ -85,7 +79,9 @@ func useSeed(t replica.Stopped, in *x86.Inst, seed uint64) bool {
 	case in.Flow().IsCall():
 		regs.SetResult(int64(seed))
 	case !in.HasModRM():
-		return pushNoSize(t)
+		// It pushes the size of a pointer whose bytes are a seed. The pointer is still needed, so it cannot
+		// be replaced; but none of its bytes need be read.
+		return push(t, 0)
 	case in.IsStore() && in.HasMem():
 		size := in.OperandSize()
 		return t.Write(operandOf(t, in), binary.LittleEndian.AppendUint64(nil, seed)[:size]) == size
@@ -97,12 +93,10 @@ func useSeed(t replica.Stopped, in *x86.Inst, seed uint64) bool {
 	return true
 }
 
-// pushNoSize stands in for an instruction that pushes the size of a pointer whose bytes are a seed.
-// The pointer is still needed, so it cannot be replaced; but none of its bytes need be read.
-func pushNoSize(t replica.Stopped) bool {
-	regs, word := t.Edit(), t.ABI().WordSize
-	regs.SetSP(regs.SP() - mem.Addr(word))
-	return t.ABI().StoreWord(t, regs.SP(), 0)
+func push(t replica.Stopped, value uint64) bool {
+	regs := t.Edit()
+	regs.SetSP(regs.SP() - mem.Addr(t.ABI().WordSize))
+	return t.ABI().StoreWord(t, regs.SP(), value)
 }
 
 // operandOf returns the address that the thread's instruction names.

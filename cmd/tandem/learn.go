@@ -1,6 +1,7 @@
 package main
 
 import (
+	"context"
 	"encoding/json"
 	"errors"
 	"os"
@@ -10,6 +11,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"tandem/internal/learn"
+	"tandem/internal/rerun"
 )
 
 func newLearn() *cobra.Command {
@@ -28,18 +30,10 @@ is slow: choose a small workload that still keeps all the threads busy.`,
   tandem run --profile convert.toml -- ./convert untrusted.png`,
 		Args: needsProgram,
 		RunE: func(command *cobra.Command, args []string) error {
-			ctx, stop := signal.NotifyContext(command.Context(), unix.SIGINT, unix.SIGTERM, unix.SIGHUP)
+			ctx, stop := untilInterrupted(command)
 			defer stop()
 			config.Args = args
-			err := learn.Learn(ctx, config)
-			if run, ok := errors.AsType[learn.RunError](err); ok {
-				say(run.Message)
-				return exitStatus(run.ExitCode)
-			}
-			if err != nil {
-				return failed(err)
-			}
-			return nil
+			return afterReruns(learn.Learn(ctx, config))
 		},
 	}
 	flags := command.Flags()
@@ -51,6 +45,22 @@ is slow: choose a small workload that still keeps all the threads busy.`,
 	flags.StringArrayVar(&config.Modules, "module", nil, "watch only the files whose name fits this `pattern`; may be repeated")
 	_ = command.MarkFlagRequired("output") // It fails only for a flag that does not exist.
 	return command
+}
+
+func untilInterrupted(command *cobra.Command) (context.Context, context.CancelFunc) {
+	return signal.NotifyContext(command.Context(), unix.SIGINT, unix.SIGTERM, unix.SIGHUP)
+}
+
+// afterReruns gives the status of a run that tandem could not see through, if that is what went wrong.
+func afterReruns(err error) error {
+	if run, ok := errors.AsType[rerun.RunError](err); ok {
+		say(run.Message)
+		return exitStatus(run.ExitCode)
+	}
+	if err != nil {
+		return failed(err)
+	}
+	return nil
 }
 
 // newObserve is the child process in which learn watches one run.

@@ -47,7 +47,7 @@ replica, so they diverge, and tandem stops them before any harm is done.`,
 		SilenceErrors: true,
 		SilenceUsage:  true,
 	}
-	root.AddCommand(newRun(), newLearn(), newObserve(), newScan(), newHeader(), newSyscalls(), newDoctor(), newVersion(), newCompletion(), newManual())
+	root.AddCommand(newRun(), newExplain(), newProbe(), newLearn(), newObserve(), newScan(), newHeader(), newSyscalls(), newDoctor(), newVersion(), newCompletion(), newManual())
 	root.SetHelpCommand(newHelp())
 	addVersionFlag(root)
 	return root

@@ -8,26 +8,28 @@ import (
 	"strings"
 
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 
 	"tandem/internal/agent"
 	"tandem/internal/calls"
 	"tandem/internal/layout"
 	"tandem/internal/metrics"
 	"tandem/internal/monitor"
+	"tandem/internal/monitor/dump"
 	"tandem/internal/profile"
 	"tandem/internal/report"
 	"tandem/internal/tracee"
 )
 
 type runOptions struct {
-	config                 monitor.Config
-	report, trace, metrics string
-	profiles               []string
-	quiet                  bool
+	config                        monitor.Config
+	report, trace, metrics, cores string
+	profiles                      []string
+	quiet                         bool
 }
 
 func newRun() *cobra.Command {
-	o := &runOptions{config: monitor.Config{Replicas: minReplicas}}
+	o := new(runOptions)
 	command := &cobra.Command{
 		Use:   "run [flags] [--] PROGRAM [ARG...]",
 		Short: "Run replicas of PROGRAM in lock-step",
@@ -41,22 +43,30 @@ something that it cannot replicate; 126 or 127 if PROGRAM cannot be executed or 
 		Args: needsProgram,
 		RunE: func(_ *cobra.Command, args []string) error { return o.run(args) },
 	}
+	flags := o.addReplicationFlags(command)
+	flags.StringVar(&o.report, "report", "", "write a JSON report to this `file` when the run ends")
+	flags.StringVar(&o.trace, "trace", "", "log each rendezvous to this `file`")
+	flags.StringVar(&o.cores, "core", "", "at a divergence or a crash, write a core of each replica to this `folder`")
+	flags.BoolVar(&o.config.NoWeakening, "no-weakening", false, "refuse whatever would weaken the protection")
+	addChoice(command, &o.config.OnDivergence, "on-divergence", monitor.Reaches, "whether a divergence ends everything, or only its own process")
+	flags.StringVar(&o.metrics, "metrics", "", "keep counters in this `file`, in Prometheus text format")
+	flags.BoolVarP(&o.quiet, "quiet", "q", false, "print no notices")
+	return command
+}
+
+// addReplicationFlags defines those that say how the program is run.
+func (o *runOptions) addReplicationFlags(command *cobra.Command) *pflag.FlagSet {
 	flags := command.Flags()
 	flags.SetInterspersed(false)
 	flags.SortFlags = false
+	o.config.Replicas = minReplicas
 	flags.VarP((*replicaCount)(&o.config.Replicas), "replicas", "n", fmt.Sprintf("how many replicas to run, from %d to %d", minReplicas, layout.MaxReplicas))
 	addChoice(command, &o.config.Agent, "agent", agent.Kinds, "how thread order is replicated")
 	addChoice(command, &o.config.Policy, "policy", calls.Policies, "who checks a call")
 	addChoice(command, &o.config.Diversity, "diversity", layout.Levels, "how layouts differ")
 	flags.StringArrayVar(&o.config.Variants, "variant", nil, "run this other build of PROGRAM, a `file`, as the next follower; may be repeated")
 	flags.StringArrayVar(&o.profiles, "profile", nil, "take settings and extra sites from this TOML `file`; may be repeated")
-	flags.StringVar(&o.report, "report", "", "write a JSON report to this `file` when the run ends")
-	flags.StringVar(&o.trace, "trace", "", "log each rendezvous to this `file`")
-	flags.BoolVar(&o.config.NoWeakening, "no-weakening", false, "refuse whatever would weaken the protection")
-	addChoice(command, &o.config.OnDivergence, "on-divergence", monitor.Reaches, "whether a divergence ends everything, or only its own process")
-	flags.StringVar(&o.metrics, "metrics", "", "keep counters in this `file`, in Prometheus text format")
-	flags.BoolVarP(&o.quiet, "quiet", "q", false, "print no notices")
-	return command
+	return flags
 }
 
 func needsProgram(_ *cobra.Command, args []string) error {
@@ -66,8 +76,9 @@ func needsProgram(_ *cobra.Command, args []string) error {
 	return nil
 }
 
-func (o *runOptions) run(args []string) error {
-	o.config.Args, o.config.Env = args, os.Environ()
+// prepare readies the configuration, and this process, for a run.
+func (o *runOptions) prepare(args []string) error {
+	o.config.Args, o.config.Env, o.config.Complain = args, os.Environ(), say
 	o.config.Warn = func(notice string) {
 		if !o.quiet {
 			say(notice)
@@ -79,9 +90,16 @@ func (o *runOptions) run(args []string) error {
 	o.config.Notice = func(shortfall string) { o.config.Warn("weakened: " + shortfall) }
 	o.config.Contained = func(d *report.Divergence) { alarm(d, "This process was killed in all replicas; the others go on.") }
 	if err := tracee.CheckDescriptors(); err != nil {
-		return failed(err)
+		return err
 	}
 	tracee.ReserveLowNumbers()
+	return nil
+}
+
+func (o *runOptions) run(args []string) error {
+	if err := o.prepare(args); err != nil {
+		return failed(err)
+	}
 	// Every output is opened first, so that a bad path stops the run before it has any effect.
 	reportFile, err := createOutput("report", o.report)
 	if err != nil {
@@ -94,16 +112,25 @@ func (o *runOptions) run(args []string) error {
 	case result.Message != "":
 		say(result.Message)
 	}
-	if reportFile != nil {
-		if err := errors.Join(result.WriteJSON(reportFile), reportFile.Close()); err != nil {
-			return failed(fmt.Errorf("cannot write the report: %w", err))
-		}
+	if err := writeReport(reportFile, result); err != nil {
+		return failed(err)
 	}
 	if result.Outcome == report.Signaled {
 		// PID 1 outlives this, and exits with the status that a shell would show.
 		tracee.Raise(result.Signal)
 	}
 	return exitStatus(result.ExitCode)
+}
+
+// writeReport does nothing without a file.
+func writeReport(file *os.File, result *report.Report) error {
+	if file == nil {
+		return nil
+	}
+	if err := errors.Join(result.WriteJSON(file), file.Close()); err != nil {
+		return fmt.Errorf("cannot write the report: %w", err)
+	}
+	return nil
 }
 
 // alarm explains a divergence, and what became of the program.
@@ -154,6 +181,12 @@ func (o *runOptions) runTraced() *report.Report {
 }
 
 func (o *runOptions) runMonitor() *report.Report {
+	if o.cores != "" {
+		var err error
+		if o.config.Cores, err = dump.OpenFolder(o.cores); err != nil {
+			return o.neverStarted(err)
+		}
+	}
 	result := monitor.Run(o.config)
 	if result.Outcome == report.Failed && result.ExitCode == report.StatusFailed {
 		result.Message += "\n  If the cause may be this kernel or a sandbox, 'tandem doctor' names the fix."

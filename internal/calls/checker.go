@@ -33,6 +33,10 @@ type Difference struct {
 	// LeaderAround and FollowerAround hold the bytes on both sides, where a whole address may be.
 	LeaderAround, FollowerAround []byte
 
+	// At is the follower's address of the first differing byte, if that is known.
+	At    mem.Addr
+	index uint64 // of that byte in its buffer
+
 	// LeaderValue and FollowerValue are set if a register or a numeric field differs.
 	LeaderValue, FollowerValue uint64
 }
@@ -52,7 +56,7 @@ func bytesDiffer(what string, pieces both[[]byte], at, base, length uint64) *Dif
 		return bytes.Clone(piece[:min(size, uint64(len(piece)))])
 	}
 	return &Difference{
-		Data: true, What: what, Offset: base + from, Length: length,
+		Data: true, What: what, Offset: base + from, Length: length, index: base + at,
 		Leader: window(pieces.leader, from, shown), Follower: window(pieces.follower, from, shown),
 		LeaderAround: window(pieces.leader, at-min(at, shown), 2*shown), FollowerAround: window(pieces.follower, at-min(at, shown), 2*shown),
 	}
@@ -120,6 +124,14 @@ func (p *pair) blame(d *Difference, i int) *Difference {
 type span struct {
 	both[mem.Addr]
 	length uint64
+}
+
+// locate gives a difference that lies in s its address, unless it lies in a buffer that s points to.
+func (s span) locate(d *Difference) *Difference {
+	if d != nil && d.At == 0 && len(d.Follower) > 0 {
+		d.At = s.follower.Add(d.index)
+	}
+	return d
 }
 
 func spanAt(v *both[values], i int, length uint64) span {

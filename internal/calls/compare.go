@@ -76,6 +76,10 @@ func (p *comparison) target(a *arg, v *both[values], i int) *Difference {
 		return nil
 	}
 	s := spanAt(v, i, a.bytes(p.leader.count(a.count, &v.leader)))
+	return s.locate(p.content(a, s, v, i))
+}
+
+func (p *comparison) content(a *arg, s span, v *both[values], i int) *Difference {
 	switch a.content {
 	case contentText:
 		_, d := p.text(s, a.notation)

@@ -139,7 +139,7 @@ func (p *comparison) text(s span, as notation) (uint64, *Difference) {
 		end := offset + uint64(len(pieces.leader))
 		d := samePieces(what, pieces, offset, end)
 		if d != nil || len(pieces.leader) < step || pieces.leader[step-1] == 0 {
-			return end, d
+			return end, s.locate(d)
 		}
 	}
 	return s.length, nil

@@ -4,8 +4,11 @@ import (
 	"bytes"
 	"compress/zlib"
 	"debug/elf"
+	"errors"
 	"io"
 	"slices"
+
+	"github.com/klauspost/compress/zstd"
 )
 
 // Source is a place in the source code. What the file does not say is empty.
@@ -65,15 +68,35 @@ func (f *File) debugSection(name string, room uint64) []byte {
 	}
 	const maxRatio = 200
 	method, _, size, _ := c.fixed(4), c.fixed(4), c.fixed(8), c.fixed(8)
-	stream, err := zlib.NewReader(bytes.NewReader(c.rest))
-	if err != nil || elf.CompressionType(method) != elf.COMPRESS_ZLIB || size > min(room, maxRatio*s.Size) {
+	if size > min(room, maxRatio*s.Size) {
 		return nil
 	}
-	data := make([]byte, size)
-	if _, err := io.ReadFull(stream, data); err != nil {
+	data, err := inflate(elf.CompressionType(method), c.rest, size)
+	if err != nil {
 		return nil
 	}
 	return data
+}
+
+// inflate returns the first size bytes of a compressed section.
+func inflate(method elf.CompressionType, packed []byte, size uint64) (data []byte, err error) {
+	var stream io.Reader
+	switch method {
+	case elf.COMPRESS_ZLIB:
+		stream, err = zlib.NewReader(bytes.NewReader(packed))
+	case elf.COMPRESS_ZSTD:
+		// A frame says how much memory it needs, which tools keep to 8 MiB or the size of the data.
+		const usualWindow = 8 << 20
+		stream, err = zstd.NewReader(bytes.NewReader(packed), zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxMemory(max(size, usualWindow)))
+	default:
+		err = errors.ErrUnsupported
+	}
+	if err != nil {
+		return nil, err
+	}
+	data = make([]byte, size)
+	_, err = io.ReadFull(stream, data)
+	return data, err
 }
 
 // Empty reports whether there is no debug information.

@@ -92,8 +92,9 @@ func New(level Level, likeness Likeness, gates []mem.Addr, loaded []mem.Range, r
 	var bases []mem.Addr
 	for _, n := range random.Perm(partitions) {
 		partition := mem.Span(mem.Addr(firstPartition+n)*partitionSize, partitionSize)
-		if !slices.ContainsFunc(loaded, partition.Overlaps) {
-			bases = append(bases, partition.Start.Add(random.Uint64N(baseSpread>>32)<<32))
+		// Each draws a number, so that the kernel's choice changes no later one.
+		if base := partition.Start.Add(random.Uint64N(baseSpread>>32) << 32); !slices.ContainsFunc(loaded, partition.Overlaps) {
+			bases = append(bases, base)
 		}
 	}
 	if len(bases) <= len(gates) {

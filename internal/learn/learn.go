@@ -19,6 +19,7 @@ import (
 
 	"tandem/internal/profile"
 	"tandem/internal/report"
+	"tandem/internal/rerun"
 )
 
 // Config describes what to learn.
@@ -35,7 +36,8 @@ type Config struct {
 const maxObserved = 6
 
 type learner struct {
-	runner
+	Config
+	runner   *rerun.Runner
 	programs map[string]string // build ids, by name
 	files    []string          // the paths of all whose code they mapped
 	threaded bool
@@ -49,20 +51,21 @@ func Learn(ctx context.Context, config Config) error {
 	if err := config.check(); err != nil {
 		return err
 	}
-	scratch, err := os.MkdirTemp("", "tandem-learn-")
+	runner, err := rerun.New(ctx, config.Args)
 	if err != nil {
 		return err
 	}
-	defer os.RemoveAll(scratch)
-	stdin, aboutInput := inputFrom(os.Stdin)
+	defer runner.Close()
 	config.Say(fmt.Sprintf("learn runs %s several times, with real effects, and at first with no protection; its output is discarded",
 		report.Escape(config.Args[0])))
-	if aboutInput != "" {
-		config.Say(aboutInput)
+	if runner.AboutInput != "" {
+		config.Say(runner.AboutInput)
 	}
-	l := &learner{runner: runner{Config: config, ctx: ctx, input: stdin, scratch: scratch}, programs: map[string]string{}}
+	l := &learner{Config: config, runner: runner, programs: map[string]string{}}
 	chosen, err := l.choose()
-	if err != nil {
+	if err == rerun.ErrInterrupted {
+		return fmt.Errorf("%w; no profile was written", err)
+	} else if err != nil {
 		return err
 	}
 	return l.write(chosen)
@@ -124,7 +127,7 @@ func (l *learner) watch(found races, scope Scope) error {
 // remark points out what may make the first run a poor teacher.
 func (l *learner) remark(findings Findings) {
 	if status := findings.Report.ExitCode; status != 0 {
-		l.Say(fmt.Sprintf("  the program ended with status %d%v; only the code that runs can be learned", status, l.complaint))
+		l.Say(fmt.Sprintf("  the program ended with status %d%v; only the code that runs can be learned", status, l.runner.Complaint()))
 	}
 	if skipped := findings.Skipped; len(skipped) > 0 {
 		l.Say(fmt.Sprintf("  there is too much code to watch %s (%s, ...); choose files with --module",

@@ -13,6 +13,7 @@ import (
 	"tandem/internal/image"
 	"tandem/internal/layout"
 	"tandem/internal/monitor"
+	"tandem/internal/monitor/binaries"
 	"tandem/internal/profile"
 	"tandem/internal/report"
 	"tandem/internal/sites"
@@ -56,7 +57,7 @@ type observer struct {
 func Observe(args []string, scope Scope) Findings {
 	o := &observer{Scope: scope, Findings: Findings{Programs: map[string]string{}}, modules: map[*image.File]*module{}}
 	o.Report = monitor.Run(monitor.Config{Args: args, Env: os.Environ(), Replicas: 1, Agent: agent.Observer,
-		Diversity: layout.None, Observer: o, Notice: func(string) {}})
+		Diversity: layout.None, Observer: o, Notice: func(string) {}, Options: binaries.Options{Warn: func(string) {}}})
 	for f, mod := range o.modules {
 		if racing := mod.racing(f); len(racing) > 0 {
 			subject := profile.Subject{Name: mod.name, BuildID: profile.BuildID(f)}

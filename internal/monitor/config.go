@@ -8,6 +8,8 @@ import (
 	"tandem/internal/layout"
 	"tandem/internal/monitor/agents"
 	"tandem/internal/monitor/binaries"
+	"tandem/internal/monitor/dump"
+	"tandem/internal/monitor/trail"
 	"tandem/internal/report"
 )
 
@@ -20,11 +22,14 @@ type Config struct {
 	Diversity   layout.Level
 	Policy      calls.Policy
 	NoWeakening bool
-	Observer    Observer // may be nil
+	Observer    Observer     // may be nil
+	Cores       *dump.Folder // may be nil
+	Watch       *trail.Watch // likewise
 	binaries.Options
 
 	OnDivergence Reach
 	Contained    func(*report.Divergence) // announces each divergence that the run outlives
+	Complain     func(string)             // tells of an error that does not end the run
 	Notice       func(string)             // announces each weakening
 	Trace        *bufio.Writer            // gets a line for each rendezvous, and is flushed now and then; may be nil
 	// SoFar, if not nil, gets the report as it stands. It must neither block nor keep the report.

@@ -3,15 +3,12 @@ package monitor
 import (
 	"errors"
 	"slices"
-	"time"
 
 	"golang.org/x/sys/unix"
 
-	"tandem/internal/guest"
 	"tandem/internal/monitor/explain"
 	"tandem/internal/monitor/launch"
 	"tandem/internal/monitor/record"
-	"tandem/internal/monitor/replica"
 	"tandem/internal/report"
 	"tandem/internal/tracee"
 )
@@ -66,48 +63,13 @@ func (m *monitor) contain(culprit *process, f *failure) bool {
 		p.MarkEnding()
 		p.DoomSets(nil)
 	}
+	m.beSelf()
 	m.recordDivergence(f)
 	for _, p := range tainted {
 		p.kill(0)
 	}
-	m.beSelf()
 	m.Contained(f.divergence)
 	return true
-}
-
-func (m *monitor) recordDivergence(f *failure) {
-	d, r := f.divergence, &m.record.Report
-	f.scene.Describe(d, m.freeze)
-	d.Time = time.Now()
-	if r.Divergence = d; m.OnDivergence == StopProcess {
-		r.List(d)
-	}
-}
-
-// freeze stops a running thread and reads its registers. No task runs meanwhile, so it waits for stops itself.
-func (m *monitor) freeze(t *replica.Thread) (guest.Regs, error) {
-	if s := m.setOf(t); s == nil || s.mustReplay(t) {
-		return guest.Regs{}, replica.ErrNotStopped
-	}
-	if err := t.Interrupt(); err != nil {
-		return guest.Regs{}, err
-	}
-	for {
-		regs, err := t.InspectStop()
-		if err != replica.ErrNotStopped {
-			return regs, err
-		}
-		event, err := m.waiter.Wait()
-		if err != nil {
-			return regs, err
-		}
-		if event.Cause != tracee.Woken {
-			m.dispatch(event) // Other processes may outlive this divergence.
-		}
-		if m.setOf(t) == nil || event.Cause == tracee.Woken && t.ID().Dying() {
-			return regs, tracee.ErrGone
-		}
-	}
 }
 
 // conclude stops whatever is left, and fills in the report.

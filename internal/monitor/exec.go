@@ -48,7 +48,7 @@ func (s *threadSet) exec(c execute.Call) error {
 	p.signals.Execed()
 	p.dumpable, p.received = 1, channels.Process{}
 	defer p.WakeSets() // They lingered for the old space.
-	return s.load(c.Threads, func() error { return nil })
+	return s.load(c.Threads, func() error { return s.m.armWatch(c.Threads) })
 }
 
 // hasLostItsProgram reports whether an exec has failed too late to return.

@@ -75,6 +75,9 @@ func (m *monitor) newAddressSpace(sp *space.Space) *addressSpace {
 
 func (m *monitor) forkAddressSpace(parent *addressSpace) *addressSpace {
 	sp := parent.Fork()
+	if m.Watch != nil {
+		m.Watch.Forked(parent.Space, sp)
+	}
 	return &addressSpace{sp, parent.agent.Fork(sp), turns.NewCircle(sp, &m.commonTurn), parent.areas.Fork(), aio.Contexts{}}
 }
 

@@ -75,7 +75,7 @@ func (p *process) newSet(tids []tracee.TID, parent *threadSet, mask tracee.Signa
 	p.members[s] = struct{}{}
 	m.record.Report.Stats.Threads++
 
-	s.signals, s.turn = p.signals.NewThread(set, s.loops.WatchClosely), turns.NewThread(set, s.loops.Watch)
+	s.signals, s.turn = p.signals.NewThread(set, s.loops.WatchClosely, s.crashed), turns.NewThread(set, s.loops.Watch)
 	s.agent, s.pace = m.agents.NewThread(set), m.pacer.NewThread(set, surroundings{s})
 	s.checker, s.mapper = check.New(set, &m.buffers, &m.helpers), mapping.New(m.Policy, m.channel)
 	s.rights, s.journal, s.outbox = m.rights.NewThread(), journal.New(set, s.checker), p.outbox.NewThread()
@@ -86,6 +86,9 @@ func (p *process) newSet(tids []tracee.TID, parent *threadSet, mask tracee.Signa
 	s.filters = filters.NewThread(set, surroundings{s}, s.signals, m.Policy)
 	s.private = private.NewThread(set, s.filters)
 	sorter := &stops.Sorter{Policy: m.Policy, Signals: s.signals, Agent: s.agent, Inputs: m.inputs, Private: s.private}
+	if m.Watch != nil {
+		sorter.Watched = m.Watch.Hit
+	}
 	set.Handle(sorter)
 	s.loops = loops.Breaker{Set: set, Sorter: sorter, Signals: s.signals, Turn: s.turn, Agent: s.agent,
 		Aligner: align.Aligner{Set: set, Sorter: sorter, Signals: s.signals}}
@@ -114,6 +117,9 @@ func (s *threadSet) start(prepare func(replica.Group) error) {
 		if err == nil {
 			err = prepare(threads)
 		}
+		if err == nil {
+			err = s.m.armWatch(threads)
+		}
 		for err == nil {
 			err = s.round()
 		}
@@ -137,9 +143,11 @@ func (s *threadSet) start(prepare func(replica.Group) error) {
 	}
 }
 
-func (s *threadSet) fail(err error) {
-	s.m.fail(s.process, &explain.Scene{Process: s.Process(), Set: s.Set, Thread: s.Number(), History: s.history,
-		BrokenFor: s.loops.BrokenFor(), CounterFaults: s.m.inputs.CounterFaults()}, err)
+func (s *threadSet) fail(err error) { s.m.fail(s.process, s.scene(), err) }
+
+func (s *threadSet) scene() *explain.Scene {
+	return &explain.Scene{Process: s.Process(), Set: s.Set, Thread: s.Number(), History: s.history,
+		BrokenFor: s.loops.BrokenFor(), CounterFaults: s.m.inputs.CounterFaults()}
 }
 
 func (s *threadSet) retire() {

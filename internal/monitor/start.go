@@ -59,14 +59,18 @@ func (m *monitor) openRooms() (err error) {
 		return err
 	}
 	random := rand.New(rand.NewChaCha8(seed))
+	layouts := func() *rand.Rand { return random }
+	if m.Watch != nil {
+		layouts = m.Watch.Random
+	}
 	m.channel, err = passfd.NewChannel()
-	m.run = replica.Run{Tasks: m.tasks, Record: &m.record, Gates: layout.Gates(m.Diversity, m.Replicas, random), UnderFilter: tracee.IsFiltered()}
+	m.run = replica.Run{Tasks: m.tasks, Record: &m.record, Gates: layout.Gates(m.Diversity, m.Replicas, layouts()), UnderFilter: tracee.IsFiltered()}
 	m.limits, m.inputs, m.pacer = execute.NewLimits(m.Policy, m.run.UnderFilter), inputs.NewSource(random), pace.New(m.tasks, m.Replicas)
 	m.helpers.AreWanted = func() bool { return !m.hasOneSet() }
 	m.channels = channels.New(m.Policy, &m.flights, m.withdrawTransfers)
 	m.spaces = space.Run{Record: &m.record, Files: binaries.NewCache(m.Options, m.Observer, m.tasks, m.hasOneSet),
 		Sharing: sharing.New(m.Replicas, m.withdrawTransfers), PrivateMemory: m.Policy != calls.Strict}
-	m.loader = load.Loader{Spaces: &m.spaces, Agent: m.Agent, Diversity: m.Diversity, Gates: m.run.Gates, Random: random}
+	m.loader = load.Loader{Spaces: &m.spaces, Agent: m.Agent, Diversity: m.Diversity, Gates: m.run.Gates, Random: layouts, Repeatable: m.Watch != nil}
 	m.agents = agents.Run{Policy: m.Policy, Channel: m.channel, Inputs: m.inputs}
 	if m.Observer != nil {
 		m.agents.Listen = m.Observer.Listen

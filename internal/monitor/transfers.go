@@ -15,7 +15,10 @@ func (s *threadSet) excuse(asked check.Asked, failure error) (*check.Call, error
 	if !ok || !found.Data || asked.Row.Class != calls.Output || s.executor.HasHeadStart() {
 		return nil, failure
 	}
-	excused, ok := s.channels.Excuse(asked, found)
+	var excused check.Asked
+	if ok = s.m.Watch == nil || !s.m.Watch.InChannels; ok {
+		excused, ok = s.channels.Excuse(asked, found)
+	}
 	if !ok {
 		excused, ok = folders.Excuse(s.Set, s.m.Policy, asked, found)
 	}

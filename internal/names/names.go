@@ -94,11 +94,6 @@ func (t *Table) Frames(at image.Vaddr) []report.Frame {
 // since it tells nobody anything that an atomic load is in std::atomic::load.
 func (t *Table) Frame(at image.Vaddr) report.Frame {
 	frames := t.Frames(at)
-	own := slices.IndexFunc(frames, func(f report.Frame) bool { return !f.Inlined || f.File != "" && !inToolchain(f.File) })
+	own := slices.IndexFunc(frames, func(f report.Frame) bool { return !f.Inlined || f.File != "" && !f.InToolchain() })
 	return frames[own]
-}
-
-func inToolchain(file string) bool {
-	return filepath.Base(file) == "tandem.h" || slices.ContainsFunc([]string{"/usr/include/", "/usr/lib/", "/rustc/"},
-		func(dir string) bool { return strings.HasPrefix(file, dir) })
 }

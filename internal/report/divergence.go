@@ -23,19 +23,21 @@ const (
 
 // Divergence explains why the replicas were stopped. Its strings are already escaped.
 type Divergence struct {
-	Kind     Kind      `json:"kind"`
-	Syscall  string    `json:"syscall,omitempty"`
-	File     string    `json:"file,omitempty"` // the regular file that would have got different bytes
-	Summary  string    `json:"summary"`
-	Time     time.Time `json:"time,omitzero"`
-	Details  []string  `json:"details,omitempty"`
-	Cause    string    `json:"cause,omitempty"`
-	Next     string    `json:"next_step,omitempty"`
-	Program  string    `json:"program"`
-	Thread   int       `json:"thread"` // counted from 1 in its process, in order of creation
-	Replicas []Replica `json:"replicas"`
-	Before   []string  `json:"last_calls,omitempty"`
-	Origin   *Origin   `json:"first_differed,omitempty"`
+	Kind      Kind      `json:"kind"`
+	Syscall   string    `json:"syscall,omitempty"`
+	File      string    `json:"file,omitempty"` // the regular file that would have got different bytes
+	Summary   string    `json:"summary"`
+	Signature Signature `json:"signature,omitempty"`
+	Time      time.Time `json:"time,omitzero"`
+	Details   []string  `json:"details,omitempty"`
+	Cause     string    `json:"cause,omitempty"`
+	Next      string    `json:"next_step,omitempty"`
+	Program   string    `json:"program"`
+	Thread    int       `json:"thread"` // counted from 1 in its process, in order of creation
+	Replicas  []Replica `json:"replicas"`
+	Before    []string  `json:"last_calls,omitempty"`
+	Origin    *Origin   `json:"first_differed,omitempty"`
+	Trail     *Trail    `json:"trail,omitempty"`
 }
 
 // Origin is a write to a channel inside the run, at which some bytes first differed.
@@ -50,41 +52,22 @@ type Origin struct {
 
 // Replica is where one replica's thread stood.
 type Replica struct {
-	PID       int32   `json:"pid"`
-	TID       int32   `json:"tid"`
-	State     string  `json:"state"`
-	Backtrace []Frame `json:"backtrace"`
+	PID       int32     `json:"pid"`
+	TID       int32     `json:"tid"`
+	State     string    `json:"state"`
+	Backtrace Backtrace `json:"backtrace"`
+	Core      string    `json:"core,omitempty"` // its path
+	GDB       string    `json:"gdb,omitempty"`  // the shell command that opens it
 }
 
-// Frame is a place in the program.
-type Frame struct {
-	Function string `json:"function,omitempty"`
-	Module   string `json:"module,omitempty"`
-	Offset   uint64 `json:"offset"` // the address in the module's file, or in memory if there is no module
-	File     string `json:"file,omitempty"`
-	Line     int    `json:"line,omitempty"`
-	// Inlined means that the next frame is at the same address, and stands for this one's caller.
-	Inlined bool `json:"inlined,omitempty"`
-	// Guessed means that the frame was found by searching the stack, and may be left over.
-	Guessed bool `json:"guessed,omitempty"`
-}
-
-// Place is the frame's source line, or else its module and offset.
-func (f Frame) Place() string {
-	switch {
-	case f.File != "":
-		return fmt.Sprintf("%s:%d", f.File, f.Line)
-	case f.Module != "":
-		return fmt.Sprintf("%s+%#x", f.Module, f.Offset)
+// gdbLines gives the commands that open the replicas' cores.
+func gdbLines(replicas []Replica) (lines []string) {
+	for r, replica := range replicas {
+		if replica.GDB != "" {
+			lines = append(lines, fmt.Sprintf("core of replica %d: %s", r, replica.GDB))
+		}
 	}
-	return fmt.Sprintf("%#x", f.Offset)
-}
-
-func (f Frame) String() string {
-	if f.Function == "" {
-		return f.Place()
-	}
-	return f.Function + " (" + f.Place() + ")"
+	return lines
 }
 
 // Error makes a divergence a reason to stop a run.
@@ -101,31 +84,19 @@ func (d *Divergence) Text() string {
 	}
 	for r, replica := range d.Replicas {
 		lines = append(lines, fmt.Sprintf("%s, thread %d, replica %d: %s", d.Program, d.Thread, r, replica.State))
-		lines = append(lines, backtraceLines(replica.Backtrace)...)
+		lines = append(lines, replica.Backtrace.lines()...)
 	}
 	if len(d.Before) > 0 {
 		lines = append(lines, "before that: "+strings.Join(d.Before, ", "))
+	}
+	lines = append(lines, gdbLines(d.Replicas)...)
+	if d.Signature != "" {
+		lines = append(lines, "signature: "+string(d.Signature))
 	}
 	if d.Next != "" {
 		lines = append(lines, "next: "+d.Next)
 	}
 	return strings.Join(lines, "\n  ")
-}
-
-func backtraceLines(frames []Frame) []string {
-	const maxWidth = 40
-	width := 0
-	for _, frame := range frames {
-		width = min(max(width, len(frame.Function)), maxWidth)
-	}
-	lines := make([]string, len(frames))
-	for i, frame := range frames {
-		lines[i] = fmt.Sprintf("  #%-*d %-*s %s", len(strconv.Itoa(len(frames)-1)), i, width, frame.Function, frame.Place())
-		if frame.Guessed {
-			lines[i] += " (a guess)"
-		}
-	}
-	return lines
 }
 
 // Escape makes a name from the program safe to print.

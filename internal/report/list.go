@@ -7,7 +7,7 @@ const listedInFull = 100
 // List adds a divergence to Divergences.
 func (r *Report) List(d *Divergence) {
 	if len(r.Divergences) >= listedInFull {
-		brief := &Divergence{Kind: d.Kind, Syscall: d.Syscall, File: d.File, Summary: d.Summary, Time: d.Time,
+		brief := &Divergence{Kind: d.Kind, Syscall: d.Syscall, File: d.File, Summary: d.Summary, Signature: d.Signature, Time: d.Time,
 			Program: d.Program, Thread: d.Thread, Replicas: []Replica{}}
 		for _, replica := range d.Replicas {
 			brief.Replicas = append(brief.Replicas, Replica{PID: replica.PID, TID: replica.TID, Backtrace: []Frame{}})

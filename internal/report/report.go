@@ -51,6 +51,10 @@ type Report struct {
 	Declined  []string    `json:"declined,omitempty"` // requests that got an error in place of running
 	Stats     Stats       `json:"stats"`
 
+	// Signature is that of the divergence, or else of the crash.
+	Signature Signature `json:"signature,omitempty"`
+	// Crash is the latest.
+	Crash *Crashed `json:"crash,omitempty"`
 	// Divergence is the latest. Divergences lists them all, in a run that can outlive one.
 	Divergence  *Divergence   `json:"divergence,omitempty"`
 	Divergences []*Divergence `json:"divergences,omitempty"`
@@ -71,6 +75,11 @@ func (r *Report) WriteJSON(w io.Writer) error {
 	stored.Version = Version
 	if stored.Weakened == nil {
 		stored.Weakened = []string{}
+	}
+	if r.Divergence != nil {
+		stored.Signature = r.Divergence.Signature
+	} else if r.Crash != nil {
+		stored.Signature = r.Crash.Signature
 	}
 	encoder := json.NewEncoder(w)
 	encoder.SetEscapeHTML(false)

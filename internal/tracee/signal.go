@@ -72,12 +72,13 @@ type Origin int32
 
 // The origins that tandem tells apart. Positive ones come from the kernel.
 const (
-	FromKill    Origin = 0
-	FromTimer   Origin = -2
-	FromTkill   Origin = -6
-	FromKernel  Origin = 0x80
-	FromSeccomp Origin = 1 // for SIGSYS
-	FromStep    Origin = 2 // for SIGTRAP
+	FromKill       Origin = 0
+	FromTimer      Origin = -2
+	FromTkill      Origin = -6
+	FromKernel     Origin = 0x80
+	FromSeccomp    Origin = 1 // for SIGSYS
+	FromStep       Origin = 2 // for SIGTRAP
+	FromWatchpoint Origin = 4 // likewise
 )
 
 // Siginfo is the kernel's siginfo_t.

@@ -29,6 +29,13 @@ type Stop interface {
 	// Queued returns the signals that wait for the thread or for its process. If there are too many to
 	// list, it returns them all.
 	Queued() (SignalSet, error)
+	// FloatRegs returns the x87 and SSE registers.
+	FloatRegs() (FloatRegs, error)
+	// Watch has the thread get a SIGTRAP after each instruction that writes one of these bytes. It holds
+	// until an exec, and for no new thread.
+	Watch(Watchpoints) error
+	// Written says at such a stop which of them it was for.
+	Written() ([len(Watchpoints{})]bool, error)
 }
 
 // Arch is one of the AUDIT_ARCH values.

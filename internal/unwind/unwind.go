@@ -21,6 +21,8 @@ type Process interface {
 type Call struct {
 	// PC is the next instruction that it would run.
 	PC mem.Addr
+	// SP is the stack pointer there.
+	SP mem.Addr
 	// Returning means that PC follows a call instruction, which may be the last of its line or function.
 	Returning bool
 	// Guessed means that PC was found by a search, and may be left over from an earlier call.
@@ -61,7 +63,7 @@ type walker struct {
 }
 
 func (w *walker) call() Call {
-	return Call{mem.Addr(w.regs[image.ReturnAddress]), w.returning, w.guessed}
+	return Call{mem.Addr(w.regs[image.ReturnAddress]), mem.Addr(w.regs[image.StackPointer]), w.returning, w.guessed}
 }
 
 func (w *walker) step() bool {

@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"os"
+	"regexp"
 	"slices"
 	"strings"
 	"syscall"
@@ -63,6 +64,11 @@ type Report struct {
 		CallsInProcess int `json:"calls_in_process"`
 		SyncOps        int `json:"sync_ops"`
 	} `json:"stats"`
+	Signature string `json:"signature"`
+	Crash     *struct {
+		Signal   int       `json:"signal"`
+		Replicas []Replica `json:"replicas"`
+	} `json:"crash"`
 	Divergence  *Divergence  `json:"divergence"`
 	Divergences []Divergence `json:"divergences"`
 }
@@ -78,10 +84,21 @@ type Divergence struct {
 		Pid     int    `json:"pid"`
 		Syscall string `json:"syscall"`
 	} `json:"first_differed"`
-	Replicas []struct {
-		Pid       int     `json:"pid"`
-		Backtrace []Frame `json:"backtrace"`
-	} `json:"replicas"`
+	Replicas []Replica `json:"replicas"`
+	Trail    *struct {
+		Steps []struct {
+			Kind string `json:"kind"`
+		} `json:"steps"`
+		Suspect int `json:"suspect"`
+	} `json:"trail"`
+}
+
+// A Replica is where one stood at a divergence or a crash.
+type Replica struct {
+	Pid       int     `json:"pid"`
+	Backtrace []Frame `json:"backtrace"`
+	Core      string  `json:"core"`
+	GDB       string  `json:"gdb"`
 }
 
 // A Frame is one call in a backtrace.
@@ -175,7 +192,7 @@ func (r Result) Said(words ...string) Result {
 }
 
 // Matches requires the status and both streams of a native run. Tandem may add only one
-// notice for each weakening in its report, and one that it has chosen the serial agent.
+// notice for each weakening in its report, one that it has chosen the serial agent, and those of crashes.
 func (r Result) Matches(native Result) Result {
 	r.t.Helper()
 	if Policy() == "strict" && strings.Contains(r.Stderr, "a writable shared mapping") {
@@ -183,12 +200,14 @@ func (r Result) Matches(native Result) Result {
 		return r.Ended(StatusFailed).Said("--policy strict")
 	}
 	r.Ended(native.Status).Printed(native.Stdout)
-	lines := slices.Collect(strings.Lines(r.Stderr))
+	lines := slices.Collect(strings.Lines(crashNotice.ReplaceAllString(r.Stderr, "")))
 	own := slices.DeleteFunc(slices.Clone(lines), func(line string) bool { return strings.HasPrefix(line, "tandem:") })
 	r.Require(strings.Join(own, "") == native.Stderr, "stderr differs from the native %s", excerpt(native.Stderr))
 	notices, weakened := len(lines)-len(own)-min(r.SerialNotices(), 1)-len(r.Report().Declined), len(r.Report().Weakened)
 	return r.Require(notices == weakened, "%d notices for %d weakenings", notices, weakened)
 }
+
+var crashNotice = regexp.MustCompile(`tandem: .* crashed alike in every replica.*\n(  .*\n)*?  signature: \w+\n`)
 
 // SerialNotices counts the times that tandem has said that it chose the serial agent.
 func (r Result) SerialNotices() int {

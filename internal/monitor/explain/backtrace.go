@@ -11,6 +11,7 @@ import (
 	"tandem/internal/monitor/space"
 	"tandem/internal/report"
 	"tandem/internal/unwind"
+	"tandem/internal/x86"
 )
 
 // stackOwner is a thread as the unwinder sees it.
@@ -26,17 +27,50 @@ func (o stackOwner) Code(at mem.Addr) (*image.File, image.Vaddr) {
 	return nil, 0
 }
 
-// backtrace returns the calls of a stopped thread as they would be without tandem.
-func (o stackOwner) backtrace(regs guest.Regs) []report.Frame {
+// Freezer stops a thread that is running, and reads its registers. It gives replica.ErrNotStopped for one
+// that must be left to run.
+type Freezer func(*replica.Thread) (guest.Regs, error)
+
+// Stack is where a thread stands, as it would without tandem.
+type Stack struct {
+	Regs  guest.Regs
+	Calls []unwind.Call
+	owner stackOwner
+}
+
+// Stack stops a thread if need be, and returns its stack.
+func (freeze Freezer) Stack(t *replica.Thread) (Stack, error) {
+	regs, known := t.Inspect()
+	if !known {
+		var err error
+		if regs, err = freeze(t); err != nil {
+			return Stack{}, err
+		}
+	}
+	return StackOf(t, regs), nil
+}
+
+// StackOf returns that of a thread that has stopped with these registers.
+func StackOf(t *replica.Thread, regs guest.Regs) Stack {
+	o := stackOwner{t, space.Of(t.Set().Process())}
 	known := o.leaveTandem(&regs)
 	calls := unwind.Stack(o, unwind.Registers((*unix.PtraceRegs)(&regs.Raw)))
 	if !known {
-		calls = calls[1:]
+		if calls = calls[1:]; len(calls) > 0 {
+			regs.SetPC(calls[0].PC)
+			regs.SetSP(calls[0].SP)
+		}
 	}
-	frames := []report.Frame{}
-	for _, call := range calls {
+	regs.SetAgentBase(0)
+	return Stack{regs, calls, o}
+}
+
+// Backtrace names the calls.
+func (s Stack) Backtrace() report.Backtrace {
+	frames := report.Backtrace{}
+	for _, call := range s.Calls {
 		named := []report.Frame{{Offset: uint64(call.PC)}}
-		if place, ok := o.space.PlaceOf(call.Within(), o.Index()); ok {
+		if place, ok := s.owner.space.PlaceOf(call.Within(), s.owner.Index()); ok {
 			named = place.Names().Frames(place.At)
 		}
 		for _, frame := range named {
@@ -57,6 +91,7 @@ func (o stackOwner) leaveTandem(regs *guest.Regs) bool {
 		site, ok := o.space.Site(block.Site)
 		if ok = ok && readable; ok {
 			regs.SetPC(o.space.Address(site, o.Index()))
+			*regs.General(x86.RAX), *regs.General(x86.RCX) = block.RAX, block.RCX
 		}
 		return ok
 	}

@@ -28,7 +28,7 @@ func blameLeak(found *report.Divergence, d *calls.Difference, l *layout.Layout) 
 		correspond := l.Translate(leaders[i], d.Replica) == owns[i] || l.AreOwn(leaders[i], d.Replica, owns[i])
 		if kind := l.Describe(leaders[i]); kind != "" && leaders[i] != owns[i] && correspond {
 			found.Cause = "This is " + kind + " address in each replica: the program is leaking a pointer."
-			found.Next = "look for uninitialised bytes or an over-read in what the frames above send"
+			found.Next = "look for uninitialised bytes or an over-read in what the frames above send, or have 'tandem explain' find their source"
 			if l.ZoneOf(leaders[i]) != layout.Image {
 				found.Next += "; if the program means to show addresses, use --diversity code"
 			}

@@ -1,4 +1,4 @@
-// Package explain puts a divergence into words: what differed, where each replica stood, and the likely
+// Package explain puts a divergence, or a crash, into words: what differed, where each replica stood, and the likely
 // cause. The rooms that find one only say which replica it was, and in what.
 package explain
 
@@ -7,8 +7,9 @@ import (
 	"fmt"
 	"slices"
 
+	"golang.org/x/sys/unix"
+
 	"tandem/internal/calls"
-	"tandem/internal/guest"
 	"tandem/internal/guest/sys"
 	"tandem/internal/monitor/check"
 	"tandem/internal/monitor/journal"
@@ -29,6 +30,11 @@ type Scene struct {
 	// CounterFaults means that RDTSC traps, also in code that the scanner never sees.
 	CounterFaults bool
 
+	// Mismatch is set by Divergence, if the replicas have made one call with different arguments.
+	Mismatch *check.Mismatch
+
+	// parter is the follower that has parted from the leader, if that is known.
+	parter int
 	// leadersCall is the output that a running leader was waiting to have checked in process.
 	leadersCall *calls.Call
 }
@@ -42,9 +48,11 @@ func (s *Scene) Divergence(failure error) *report.Divergence {
 		return s.differed(mismatch)
 	}
 	if strayed, ok := errors.AsType[*journal.Strayed](failure); ok {
+		s.parter = strayed.Index
 		return s.strayed(strayed)
 	}
 	if parted, ok := errors.AsType[replica.Parted](failure); ok {
+		s.parter = int(parted)
 		return s.parted(s.Set.Threads()[parted])
 	}
 	found, _ := errors.AsType[*report.Divergence](failure)
@@ -54,6 +62,7 @@ func (s *Scene) Divergence(failure error) *report.Divergence {
 // differed explains a call whose arguments differ between replicas.
 func (s *Scene) differed(m *check.Mismatch) *report.Divergence {
 	d, call := m.Difference, m.Row.Brief(&m.Leader)
+	s.Mismatch, s.parter = m, d.Replica
 	found := &report.Divergence{Kind: report.Argument, Syscall: m.Leader.Nr.String(), Summary: fmt.Sprintf("%s: argument %d %s", call, d.Arg+1, d.What)}
 	if d.Data {
 		found.Kind = report.Data
@@ -85,15 +94,12 @@ func (s *Scene) parted(t *replica.Thread) *report.Divergence {
 	if found := s.partedInCall(t); found != nil {
 		return found
 	}
-	cameFor := func(reason replica.Reason) int {
-		return slices.IndexFunc(s.Set.Threads(), func(t *replica.Thread) bool { return t.Arrival().Reason == reason })
-	}
 	found := &report.Divergence{Kind: report.Call, Summary: s.contrast(t)}
-	if i := cameFor(replica.ForCall); i >= 0 {
+	if i := s.cameFor(replica.ForCall); i >= 0 {
 		found.Syscall = s.Set.Threads()[i].Call().Nr.String()
 	}
 	switch reason := t.Arrival().Reason; {
-	case cameFor(replica.ForFault) >= 0:
+	case s.cameFor(replica.ForFault) >= 0:
 		found.Kind = report.Crash
 	case reason == replica.WrongCall:
 		found.Kind, found.Syscall = report.Argument, t.Call().Nr.String()
@@ -170,6 +176,9 @@ func (s *Scene) doing(t *replica.Thread) string {
 		return called(*s.leadersCall)
 	case a.Reason == replica.ForCall || a.InProcess:
 		return called(t.Call())
+	case a.Reason == replica.ForFault && a.Fault.Signal() == unix.SIGSEGV && a.Fault.Code == tracee.FromKernel:
+		// The processor does not say which address that was.
+		return fmt.Sprintf("got SIGSEGV (an impossible or misaligned address) at %s", s.place(t))
 	case a.Reason == replica.ForFault:
 		return fmt.Sprintf("got %s (address %#x) at %s", tracee.SignalName(a.Fault.Signal()), a.Fault.Subject, s.place(t))
 	case a.Reason == replica.ForInput:
@@ -204,10 +213,6 @@ func (s *Scene) siteName(id uint32) string {
 	return "the end of a thread"
 }
 
-// Freezer stops a thread that is running, and reads its registers. It gives replica.ErrNotStopped for one
-// that must be left to run.
-type Freezer func(*replica.Thread) (guest.Regs, error)
-
 // Describe adds where each replica stood to what Divergence has returned.
 func (s *Scene) Describe(d *report.Divergence, freeze Freezer) {
 	d.Thread, d.Before, d.Replicas = s.Thread, s.History.lines(), []report.Replica{}
@@ -216,9 +221,7 @@ func (s *Scene) Describe(d *report.Divergence, freeze Freezer) {
 	}
 	d.Program = s.space().Program
 	if s.Set != nil {
-		for _, t := range s.Set.Threads() {
-			d.Replicas = append(d.Replicas, s.standing(t, freeze))
-		}
+		d.Replicas = s.standings(freeze)
 	}
 	if s.BrokenFor != "" && d.Kind != report.Crash {
 		d.Kind = report.Stall
@@ -228,21 +231,41 @@ func (s *Scene) Describe(d *report.Divergence, freeze Freezer) {
 	}
 	s.blameCircumstances(d)
 	s.suggest(d)
+	d.Signature = s.sign(d)
 }
 
-func (s *Scene) standing(t *replica.Thread, freeze Freezer) report.Replica {
-	stood := report.Replica{PID: int32(s.Process.PIDs()[t.Index()]), TID: int32(t.ID()), State: s.doing(t), Backtrace: []report.Frame{}}
-	regs, known := t.Inspect()
-	var err error
-	if !known {
-		regs, err = freeze(t)
+func (s *Scene) standings(freeze Freezer) (all []report.Replica) {
+	for _, t := range s.Set.Threads() {
+		stood := report.Replica{PID: int32(s.Process.PIDs()[t.Index()]), TID: int32(t.ID()), State: s.doing(t), Backtrace: report.Backtrace{}}
+		switch stack, err := freeze.Stack(t); err {
+		case nil:
+			stood.Backtrace = stack.Backtrace()
+		case tracee.ErrGone, replica.ErrNotStopped:
+		default:
+			stood.State += " (no backtrace: " + report.Printable(err.Error()) + ")"
+		}
+		all = append(all, stood)
 	}
-	switch err {
-	case nil:
-		stood.Backtrace = stackOwner{t, s.space()}.backtrace(regs)
-	case tracee.ErrGone, replica.ErrNotStopped:
-	default:
-		stood.State += " (no backtrace: " + report.Printable(err.Error()) + ")"
+	return all
+}
+
+// sign goes by a replica that has faulted, or else by the follower: the leader may have gone on.
+func (s *Scene) sign(d *report.Divergence) report.Signature {
+	if len(d.Replicas) == 0 {
+		return report.SignCall(d.Program, string(d.Kind), nil)
 	}
-	return stood
+	if i := s.cameFor(replica.ForFault); i >= 0 {
+		return report.SignFault(d.Program, d.Replicas[i].Backtrace)
+	}
+	followers := d.Replicas[min(max(s.parter, 1), len(d.Replicas)-1)].Backtrace
+	if d.Kind == report.Data || d.Kind == report.Argument {
+		// An input may change how long an address is as text, which shows before the bytes do.
+		return report.SignOutput(d.Program, d.Syscall, followers)
+	}
+	return report.SignCall(d.Program, "", followers)
+}
+
+// cameFor returns the first replica that has come for that, or -1.
+func (s *Scene) cameFor(reason replica.Reason) int {
+	return slices.IndexFunc(s.Set.Threads(), func(t *replica.Thread) bool { return t.Arrival().Reason == reason })
 }

@@ -32,7 +32,9 @@ type Loader struct {
 	Diversity layout.Level // likewise
 	Gates     []mem.Addr
 	Builds    binaries.Builds
-	Random    *rand.Rand
+	Random    func() *rand.Rand // for one program
+	// Repeatable means that no address of a frame or a mapping may depend on what the kernel has chosen.
+	Repeatable bool
 }
 
 // Program is one on its way to its first instruction.
@@ -42,6 +44,7 @@ type Program struct {
 	loader  *Loader
 	threads replica.Group
 	exe     *binaries.File
+	random  *rand.Rand
 	found   []found // by replica
 }
 
@@ -57,7 +60,7 @@ func (l *Loader) Survey(threads replica.Group) (*Program, error) {
 	if err != nil {
 		return nil, err
 	}
-	p := &Program{loader: l, threads: threads, exe: exe}
+	p := &Program{loader: l, threads: threads, exe: exe, random: l.Random()}
 	var used []mem.Range
 	for t := range threads.All() {
 		own, err := survey(t)
@@ -73,7 +76,7 @@ func (l *Loader) Survey(threads replica.Group) (*Program, error) {
 	if err != nil {
 		return nil, err
 	}
-	chosenLayout, err := layout.New(chosen.Diversity, chosen.Likeness(), l.Gates, used, l.Random)
+	chosenLayout, err := layout.New(chosen.Diversity, chosen.Likeness(), l.Gates, used, p.random)
 	if err != nil {
 		return nil, err
 	}

@@ -34,7 +34,7 @@ func (p *Program) buildStacks(bias mem.Addr, images movedImages, start mem.Addr)
 			return err
 		}
 	}
-	size := mem.PageUp(p.found[0].stack.Size()) + stackHeadroom
+	size := mem.PageUp(p.found[0].stack.Size()+p.gapAboveStack()) + stackHeadroom
 	err := p.threads.Do(func(t *replica.Thread) replica.Request {
 		return replica.MapFresh(mem.Span(t.Own(top)-mem.Addr(size), size), prot, unix.MAP_GROWSDOWN|unix.MAP_STACK)
 	})
@@ -61,10 +61,21 @@ func (p *Program) buildStacks(bias mem.Addr, images movedImages, start mem.Addr)
 	})
 }
 
+// gapAboveStack makes up, in a run that must be repeatable, for the random one that the kernel leaves below the strings.
+func (p *Program) gapAboveStack() uint64 {
+	const widest, alignment = 3 * mem.PageSize, 16
+	if !p.loader.Repeatable {
+		return 0
+	}
+	stack := p.found[0].stack
+	args, _ := stack.Strings()
+	return (widest - min(uint64(args.Start-stack.Vector().End), widest)) &^ (alignment - 1)
+}
+
 // stackFor returns a replica's version of the leader's stack.
 func (p *Program) stackFor(t replica.Stopped, images movedImages) *guest.StartStack {
 	leaders, l := p.found[0].stack, p.Space.Layout
-	stack := leaders.MovedTo(t.Own(l.StackTop()))
+	stack := leaders.MovedTo(t.Own(l.StackTop()) - mem.Addr(p.gapAboveStack()))
 	stack.SetValue(guest.AuxHeaders, t.Own(leaders.Value(guest.AuxHeaders)+images.program))
 	stack.SetValue(guest.AuxEntry, t.Own(leaders.Value(guest.AuxEntry)+images.program))
 	stack.SetValue(guest.AuxBase, t.Own(leaders.Value(guest.AuxBase)+images.loader))
@@ -72,7 +83,7 @@ func (p *Program) stackFor(t replica.Stopped, images movedImages) *guest.StartSt
 	// Each replica gets its own stack canary, unless its runtime seeds itself from these bytes.
 	if at := stack.Value(guest.AuxRandom); !t.IsLeader() && l.Level() != layout.None && !p.Space.Settings.HasGo && stack.Covers(mem.Span(at, randomBytes)) {
 		for i := range mem.Addr(randomBytes) {
-			stack.Bytes[at-stack.Start+i] = byte(p.loader.Random.Uint32())
+			stack.Bytes[at-stack.Start+i] = byte(p.random.Uint32())
 		}
 	}
 	return stack

@@ -199,4 +199,7 @@ func (s stop) Arch() (tracee.Arch, error)           { return guest.AMD64.Arch, s
 func (s stop) Relative() (tracee.TID, error)        { return 0, errors.ErrUnsupported }
 func (s stop) Siginfo() (tracee.Siginfo, error)     { return s.t.signal, s.request(func() {}) }
 func (s stop) Mask() (tracee.SignalSet, error)      { return s.t.blocked, s.request(func() {}) }
+func (s stop) FloatRegs() (tracee.FloatRegs, error) { return tracee.FloatRegs{}, errors.ErrUnsupported }
+func (s stop) Watch(tracee.Watchpoints) error       { return errors.ErrUnsupported }
+func (s stop) Written() ([2]bool, error)            { return [2]bool{}, errors.ErrUnsupported }
 func (s stop) Queued() (tracee.SignalSet, error)    { return s.t.queued(), s.request(func() {}) }

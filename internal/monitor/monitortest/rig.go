@@ -45,7 +45,7 @@ func NewRig(t testing.TB, seed uint64, replicas int, policy calls.Policy) *Rig {
 	r := &Rig{World: NewWorld(t, seed, replicas), t: t}
 	files := execute.NewLimits(policy, false).NewDescriptors(tracee.Self, held.NewTable(nil))
 	t.Cleanup(files.DropAll)
-	r.Signals = signals.NewProcess(0, new(signals.Count), r.tasks).NewThread(r.Set, func() {})
+	r.Signals = signals.NewProcess(0, new(signals.Count), r.tasks).NewThread(r.Set, func() {}, func(tracee.Siginfo) {})
 	r.Checker = check.New(r.Set, &buffers, new(check.Helpers))
 	r.Checker.Enter(new(check.Areas))
 	r.Executor = execute.New(r.Set, r.Checker, files, new(rights.Run).NewThread(), new(outbox.Run).NewProcess().NewThread(), r.Signals, surroundings{r})

@@ -20,6 +20,8 @@ type Record struct {
 	Notice      func(string)  // announces each weakening
 	Warn        func(string)  // gives any other notice
 	Trace       *bufio.Writer // may be nil
+
+	crashes []report.Signature // that have been announced
 }
 
 // Unsupported is something that the program did and that tandem cannot replicate safely.
@@ -53,6 +55,18 @@ func (r *Record) Decline(request string, errno unix.Errno, why string) {
 		notice += "; further such requests go unannounced"
 	}
 	r.Warn(notice)
+}
+
+// mostCrashes does the same for one whose children crash at many places.
+const mostCrashes = 16
+
+// Crash announces a process whose replicas have crashed alike, once for each signature.
+func (r *Record) Crash(c *report.Crashed) {
+	r.Report.Crash = c
+	if len(r.crashes) < mostCrashes && !slices.Contains(r.crashes, c.Signature) {
+		r.crashes = append(r.crashes, c.Signature)
+		r.Warn(c.Text())
+	}
 }
 
 // Log adds a line to the trace, for the thread with this number in a process.

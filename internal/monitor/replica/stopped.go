@@ -236,20 +236,3 @@ func (t Stopped) Save() Saved { return Saved{t.regs, t.marks & displaced, t.arri
 func (t Stopped) Restore(saved Saved) {
 	t.regs, t.marks, t.arrival.Fault = saved.regs, t.marks&^displaced|saved.marks|dirty, saved.fault
 }
-
-// Inspect returns the registers of a thread that has stopped to arrive, for a report.
-func (t *Thread) Inspect() (guest.Regs, bool) { return t.regs, !t.IsRunning() && !t.is(posted) }
-
-// InspectStop is Inspect for any other thread. It fails unless the thread's latest event is a stop,
-// whether its set has seen that or not.
-func (t *Thread) InspectStop() (guest.Regs, error) {
-	regs, stop := t.ABI().Regs(), t.event.Stop
-	if t.hasEvent() {
-		stop = t.inbox[len(t.inbox)-1].Stop
-	}
-	if stop == nil {
-		return regs, ErrNotStopped
-	}
-	err := stop.Regs(&regs.Raw)
-	return regs, err
-}

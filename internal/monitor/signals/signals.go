@@ -21,6 +21,7 @@ type Thread struct {
 	set     *replica.Set
 	process *Process
 	onHold  func()
+	onCrash func(tracee.Siginfo)
 
 	held        []tracee.Siginfo
 	substitutes substitutes
@@ -42,9 +43,10 @@ const (
 	postponed            // what is held waits until it has
 )
 
-// NewThread returns the state of a new set. onHold is told whenever a signal starts to wait for a rendezvous.
-func (p *Process) NewThread(set *replica.Set, onHold func()) *Thread {
-	s := &Thread{set: set, process: p, onHold: onHold}
+// NewThread returns the state of a new set. onHold is told whenever a signal starts to wait for a rendezvous,
+// and onCrash just before a fault or an abort ends the process.
+func (p *Process) NewThread(set *replica.Set, onHold func(), onCrash func(tracee.Siginfo)) *Thread {
+	s := &Thread{set: set, process: p, onHold: onHold, onCrash: onCrash}
 	if set.Leader().ID() == p.pid {
 		p.first = s
 	}
@@ -134,6 +136,9 @@ func (s *Thread) screen(t replica.Stopped, how tracee.Motion) (info tracee.Sigin
 	case what == kills && s.set.Process().SharesMemory() && s.set.IsMeeting():
 		return info, true, nil // It must die at a point that all replicas reach.
 	case what == kills:
+		if info.IsFault() || sig == unix.SIGABRT && info.Code == tracee.FromTkill && info.Sender() == s.process.pid {
+			s.onCrash(info)
+		}
 		s.set.Trace("killed by " + tracee.SignalName(sig))
 		return info, false, s.set.Die(func() error { return t.Resume(how, sig) })
 	}

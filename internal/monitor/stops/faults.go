@@ -17,15 +17,18 @@ func (s *Sorter) faulted(t replica.Stopped, info tracee.Siginfo) error {
 	if err := t.Load(); err != nil {
 		return err
 	}
+	if s.Watched != nil && info.Signal() == unix.SIGTRAP && info.Code == tracee.FromWatchpoint {
+		if err := s.Watched(t); err != nil {
+			return err
+		}
+		return s.goOnFromTrap(t)
+	}
 	if at, input, ours := plantedTrap(t, info); ours {
 		return s.takeTrap(t, at, input)
 	}
 	if to, ours := wayOutOfCall(t); ours {
 		t.Edit().SetPC(t.Entry(to))
-		if err := s.Signals.UndoTrap(t, info.Signal()); err != nil {
-			return err
-		}
-		return t.Proceed()
+		return s.goOnFromTrap(t)
 	}
 	inOp := t.PC() == t.Entry(agent.SwapOp)
 	if original, phase, ok := spaceOf(t).InTrampoline(t.PC(), t.Index()); ok && phase != patch.Glue {
@@ -43,6 +46,13 @@ func (s *Sorter) faulted(t replica.Stopped, info tracee.Siginfo) error {
 	}
 	t.Arrive(replica.Arrival{Reason: replica.ForFault, Fault: info})
 	return nil
+}
+
+func (s *Sorter) goOnFromTrap(t replica.Stopped) error {
+	if err := s.Signals.UndoTrap(t, t.Signal()); err != nil {
+		return err
+	}
+	return t.Proceed()
 }
 
 // wayOutOfCall returns where a thread must go whose script has met a bad pointer, to bring its call to the monitor.

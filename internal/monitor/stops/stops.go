@@ -30,6 +30,8 @@ type Sorter struct {
 	Agent   *agents.Thread
 	Inputs  *inputs.Source
 	Private *private.Thread
+	// Watched takes a thread that has stopped for a watchpoint. It is nil unless tandem sets any.
+	Watched func(replica.Stopped) error
 }
 
 func spaceOf(t replica.Stopped) *space.Space { return space.Of(t.Set().Process()) }

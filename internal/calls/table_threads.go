@@ -60,7 +60,7 @@ func futexCommands() []command {
 		{"FUTEX_WAKE", 1, effect(integer)},
 		{"FUTEX_REQUEUE", 3, effect(integer, integer, opaque)},
 		{"FUTEX_CMP_REQUEUE", 4, effect(integer, integer, opaque, unsigned)},
-		{"FUTEX_WAKE_OP", 5, absent("the kernel would change a word in the leader only")},
+		{"FUTEX_WAKE_OP", 5, monitor(integer, integer, address, unsigned)},
 		{"FUTEX_LOCK_PI", 6, monitor(unused, timespec)},
 		{"FUTEX_UNLOCK_PI", 7, monitor()},
 		{"FUTEX_TRYLOCK_PI", 8, monitor()},

@@ -76,7 +76,7 @@ func (s *threadSet) handlerFor(nr calls.Number) func(execute.Call) error {
 	case sys.GetRobustList:
 		return s.getRobustList
 	case sys.Futex:
-		return s.futexes.PI
+		return s.futexes.Handle
 	case sys.RtSigaction:
 		return s.signals.Sigaction
 	case sys.RtSigreturn:

@@ -103,9 +103,11 @@ func TestSeparateDebugFile(t *testing.T) {
 	if got := Load(f, "m", dir).Frame(at); got != bare {
 		t.Errorf("with another build's debug file: got %+v", got)
 	}
-	run(t, "objcopy", "--only-keep-debug", "--compress-debug-sections", whole, debugFile)
-	if got, want := Load(f, "m", dir).Frame(at), Load(imagetest.Open(t, whole), "m", "").Frame(at); got != want || got.Line == 0 {
-		t.Errorf("got %+v, want %+v", got, want)
+	for _, method := range []string{"zlib", "zstd"} {
+		run(t, "objcopy", "--only-keep-debug", "--compress-debug-sections="+method, whole, debugFile)
+		if got, want := Load(f, "m", dir).Frame(at), Load(imagetest.Open(t, whole), "m", "").Frame(at); got != want || got.Line == 0 {
+			t.Errorf("%s: got %+v, want %+v", method, got, want)
+		}
 	}
 }
 

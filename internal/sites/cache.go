@@ -50,7 +50,13 @@ func OpenCache(dir string) *Cache { return &Cache{dir, newPortable(dir)} }
 
 // Scan is like the function Scan, for the file f that id names.
 func (c *Cache) Scan(f *image.File, id FileID) (*List, error) {
-	return c.lookUp(f, id, "", func(list *List) bool { return list.fits(f) }, func() (*List, error) { return Scan(f) })
+	return c.lookUp(f, id, "", func(list *List) bool { return list.fits(f) }, func() (*List, error) {
+		list, err := Scan(f)
+		if err != nil {
+			return nil, err
+		}
+		return list.fitted(f), nil
+	})
 }
 
 // A part names one of a file's entries.
@@ -83,7 +89,9 @@ func (c *Cache) With(l *List, f *image.File, id FileID, extra []Site) *List {
 		return l.With(f, extra)
 	}
 	fits := func(near *List) bool { return slices.Equal(near.Sites, strangers) && near.fits(f) }
-	near, _ := c.lookUp(f, id, "-extra", fits, func() (*List, error) { return &List{Sites: strangers, Entries: entriesNear(f, strangers)}, nil })
+	near, _ := c.lookUp(f, id, "-extra", fits, func() (*List, error) {
+		return (&List{Sites: strangers, Entries: entriesNear(f, strangers)}).fitted(f), nil
+	})
 	return l.with(extra, near.Entries)
 }
 

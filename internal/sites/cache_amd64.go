@@ -15,35 +15,38 @@ func (l *List) fits(f *image.File) bool {
 	if slices.ContainsFunc(l.Entries, func(at image.Vaddr) bool { return !f.IsCode(at, at+1) }) {
 		return false
 	}
-	var strays []Site
+	targets, strays, ok := l.read(f)
+	unlisted := func(at image.Vaddr) bool {
+		_, found := slices.BinarySearch(l.Entries, at)
+		return !found
+	}
+	return ok && !slices.ContainsFunc(targets, unlisted) && (len(strays) == 0 || straysFit(f, strays))
+}
+
+// fitted makes a fresh list fit. The check reads only some functions, and so may take more for entries than the scan has.
+func (l *List) fitted(f *image.File) *List {
+	targets, _, _ := l.read(f)
+	l.Entries = slices.Compact(slices.Sorted(slices.Values(append(targets, l.Entries...))))
+	return l
+}
+
+// read checks the functions that hold sites. It returns each place near a site to which their jump tables
+// lead, and the sites that are in no function.
+func (l *List) read(f *image.File) (targets []image.Vaddr, strays []Site, ok bool) {
 	var switches []image.Function
 	for rest := l.Sites; len(rest) > 0; {
 		fn, ok := f.FunctionAt(rest[0].Addr)
 		if !ok {
 			strays, rest = append(strays, rest[0]), rest[1:]
 		} else if rest, ok = l.fitsFunction(f, fn, rest, &switches); !ok {
-			return false
+			return nil, nil, false
 		}
 	}
-	return l.hasTargetsOf(f, switches) && (len(strays) == 0 || straysFit(f, strays))
-}
-
-// hasTargetsOf reports whether the list has each place near its sites to which some functions' jump tables lead.
-func (l *List) hasTargetsOf(f *image.File, switches []image.Function) bool {
-	if len(switches) == 0 {
-		return true
+	if len(switches) > 0 {
+		slices.SortFunc(switches, func(a, b image.Function) int { return cmp.Compare(a.Start, b.Start) })
+		targets = f.OwnEntries(slices.Compact(switches), addressesOf(l.Sites))
 	}
-	slices.SortFunc(switches, func(a, b image.Function) int { return cmp.Compare(a.Start, b.Start) })
-	switches = slices.Compact(switches)
-	listed := l.Entries
-	for _, at := range f.OwnEntries(switches, addressesOf(l.Sites)) {
-		i := slices.Index(listed, at) // Both are sorted.
-		if i < 0 {
-			return false
-		}
-		listed = listed[i:]
-	}
-	return true
+	return targets, strays, true
 }
 
 // straysFit checks the sites in code that only the scanner takes for functions. The patcher

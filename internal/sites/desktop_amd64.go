@@ -33,6 +33,54 @@ func prologue(s *suspect) []image.Vaddr {
 	return []image.Vaddr{first.Addr}
 }
 
+// mallocs finds the calls to that. Xlib pads the rows of an image with whatever its scratch buffer holds.
+func mallocs(s *suspect) (found []image.Vaddr) {
+	for _, in := range s.code {
+		if !in.Flow().IsCall() {
+			continue
+		}
+		if _, name := s.module().destination(&in); name == "malloc" {
+			found = append(found, in.Addr)
+		}
+	}
+	return found
+}
+
+// GTK 4 has the X server put a selection in a property that it names after an object's address.
+const gtkPropertyName = "GDK_SELECTION_%p"
+
+func gtkSuspects(f *image.File) []image.Vaddr {
+	if _, ok := f.Export("gdk_x11_display_open"); !ok {
+		return nil
+	}
+	if format, ok := constantAt(f, gtkPropertyName); ok {
+		return codeNaming(f, format)
+	}
+	return nil
+}
+
+// gtkSeeds finds the move that passes that address, beside the one that passes the format.
+func gtkSeeds(s *suspect) (found []image.Vaddr) {
+	var hasFormat bool
+	var passed *image.Instruction
+	for i, in := range s.code {
+		if at, ok := in.Reference(); ok && in.IsLEA() && in.Reg() == x86.RDI {
+			hasFormat = string(s.file.Bytes(at, uint64(len(gtkPropertyName)))) == gtkPropertyName
+		}
+		if in.Defines().Has(x86.RSI) {
+			passed = &s.code[i]
+		}
+		if in.Flow() == x86.Next {
+			continue
+		}
+		if hasFormat && passed != nil && in.Flow().IsCall() && (passed.IsLoad() || passed.IsStore()) {
+			found = append(found, passed.Addr)
+		}
+		hasFormat, passed = false, nil
+	}
+	return found
+}
+
 // dconf maps files that its service marks as stale from outside, by changing their first byte. Replicas
 // would see that at different moments, so followers take each answer from the leader.
 

@@ -25,7 +25,9 @@ type seedRule struct {
 var seedRules = []seedRule{
 	{XlibQuery, "", exported("XQueryExtension"), prologue},
 	{XCBQuery, "", exported("xcb_query_extension", "xcb_query_extension_unchecked"), prologue},
+	{Scratch, "", exported("_XAllocScratch"), mallocs},
 	{Result, "", dconfSuspects, dconfFlags},
+	{Seed, "", gtkSuspects, gtkSeeds},
 	{Seed, "", temporaryNameSuspects, temporaryNameSeeds},
 	{Seed, "", bashSuspects, bashSeeds},
 	{Seed, "", tbbSuspects, tbbSeeds},

@@ -51,10 +51,12 @@ const (
 	// XlibQuery and XCBQuery start the function by which that library asks an X server for an extension.
 	XlibQuery
 	XCBQuery
+	// Scratch is a call to malloc for a buffer that is sent with gaps in it. calloc is called instead.
+	Scratch
 )
 
 func (k Kind) String() string {
-	names := [...]string{"atomic", "fenced", "plain", "timestamp", "cpuid", "random", "processor", "seed", "result", "call", "hash", "spread", "salt", "xlib query", "xcb query"}
+	names := [...]string{"atomic", "fenced", "plain", "timestamp", "cpuid", "random", "processor", "seed", "result", "call", "hash", "spread", "salt", "xlib query", "xcb query", "scratch"}
 	if int(k) < len(names) {
 		return names[k]
 	}

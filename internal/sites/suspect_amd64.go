@@ -11,6 +11,7 @@ import (
 
 // A suspect is a function that a search has led to, in a file that has not been surveyed.
 type suspect struct {
+	file *image.File
 	code []image.Instruction
 	// module knows the file's linkage, but none of its functions. Its first use reads all symbols.
 	module func() *module
@@ -24,7 +25,7 @@ func suspectsIn(f *image.File) func([]image.Vaddr) iter.Seq[*suspect] {
 	return func(addrs []image.Vaddr) iter.Seq[*suspect] {
 		return func(yield func(*suspect) bool) {
 			for code := range listed(f, addrs) {
-				if !yield(&suspect{code, unsurveyed}) {
+				if !yield(&suspect{f, code, unsurveyed}) {
 					return
 				}
 			}

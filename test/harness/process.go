@@ -153,6 +153,9 @@ func (p *Process) keep(interval time.Duration, do func()) {
 	}()
 }
 
+// Output returns its standard output so far.
+func (p *Process) Output() string { return p.stdout.String() }
+
 // Await waits for text on standard output, and returns what came between it and the
 // text that was last awaited.
 func (p *Process) Await(text string) (before string) {

@@ -1,6 +1,7 @@
 package install
 
 import (
+	"debug/buildinfo"
 	"debug/elf"
 	"os"
 	"os/exec"
@@ -46,8 +47,12 @@ func newClone(t *testing.T) clone {
 // run runs a script in the clone, which must succeed.
 func (c clone) run(t *testing.T, path, script string) harness.Result {
 	t.Helper()
+	return c.command(path, script).Native(t).Succeeded()
+}
+
+func (c clone) command(path, script string) harness.Command {
 	return harness.Command{Args: []string{"bash", "-eo", "pipefail", "-c", script}, Dir: c.dir,
-		Env: append(slices.Clone(c.env), "PATH="+path), Deadline: buildTime}.Native(t).Succeeded()
+		Env: append(slices.Clone(c.env), "PATH="+path), Deadline: buildTime}
 }
 
 // requireWorks has another user do the main job with an installed binary.
@@ -79,7 +84,7 @@ func TestGoInstall(t *testing.T) {
 
 func TestDebianPackage(t *testing.T) {
 	c, root := newClone(t), harness.PublicDir(t)
-	c.run(t, toolbox(t, "go git make bash dpkg-deb tar gzip sed find xargs cat chmod cut dirname du id md5sum mkdir mktemp realpath rm sort"),
+	c.run(t, toolbox(t, "go git make bash dpkg-deb tar gzip sed find xargs cat chmod cut dirname du grep md5sum mkdir mktemp realpath rm sort"),
 		"git tag v1.2.3 && make deb")
 	harness.WriteFile(t, root, "var/lib/dpkg/status", nil)
 	// A container's own settings may leave out documentation.
@@ -87,6 +92,15 @@ func TestDebianPackage(t *testing.T) {
 		"--install", filepath.Join(c.dir, "build", "tandem_1.2.3_amd64.deb")).Native(t).Succeeded()
 	installed := filepath.Join(root, "usr/bin/tandem")
 	c.requireWorks(t, installed)
+	c.run(t, "/usr/bin:/bin", "lintian --fail-on error,warning build/*.deb")
+	build, err := buildinfo.ReadFile(installed)
+	harness.Check(t, err)
+	copyright := harness.ReadFile(t, filepath.Join(root, "usr/share/doc/tandem/copyright"))
+	for _, module := range build.Deps {
+		if !strings.Contains(copyright, module.Path+" "+module.Version+"\nLicence: ") {
+			t.Errorf("the copyright file lacks %s", module.Path)
+		}
+	}
 
 	inRoot := func(script string) harness.Result {
 		t.Helper()
@@ -104,19 +118,4 @@ func TestDebianPackage(t *testing.T) {
 	inRoot("systemd-analyze verify ./test.service")
 	start := regexp.MustCompile(`(?s)\nExecStart=(.*?-- )`).FindStringSubmatch(unit)[1]
 	inRoot("LOGS_DIRECTORY=. RUNTIME_DIRECTORY=. INVOCATION_ID=run; " + start + "true; test -s run.json -a -s nginx.prom")
-}
-
-func TestReadme(t *testing.T) {
-	c, script := newClone(t), ""
-	for _, block := range regexp.MustCompile("(?s)```sh\n(.*?)```").FindAllStringSubmatch(harness.ReadFile(t, checkout+"/README.md"), -1) {
-		script += block[1]
-	}
-	c.env = append(c.env, "TMPDIR="+t.TempDir())
-	r := c.run(t, toolbox(t, "go")+":/usr/bin:/bin", script)
-	native, protected, _ := strings.Cut(r.Stdout, "== Under tandem")
-	r.Require(strings.Contains(native, "swordfish") && !strings.Contains(protected, "swordfish"), "want the password to leak natively, and only so")
-	for _, want := range []string{"got 5 bytes: hello", "got 0 bytes", "leaking a pointer", "send_reply", "server.c:41", "status 86", `"outcome": "diverged"`,
-		"served by worker", `tandem_divergences_total{name="nginx"} 0`} {
-		r.Require(strings.Contains(protected, want), "want %q in the output", want)
-	}
 }

@@ -61,7 +61,9 @@ func (c *Cache) SettingsFor(exe *File, leader tracee.TID, kind agent.Kind, diver
 	}
 	s := Defaults(kind, diversity)
 	s.programs, s.HasGo = exe.tuning.Programs, exe.Image.IsGo()
-	for _, library := range c.librariesOf(exe, leader) {
+	libraries := c.librariesOf(exe, leader)
+	c.studyAhead(libraries)
+	for _, library := range libraries {
 		if embedded := c.linkageOf(library).embedded; len(embedded) > 0 {
 			s.programs, s.HasGo = profile.Merge(s.programs, embedded), s.HasGo || library.Image.IsGo()
 		}

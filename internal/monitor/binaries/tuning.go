@@ -45,6 +45,20 @@ func (c *Cache) Tune(t *task.Task, b *File) error {
 	return c.TuneNow(b)
 }
 
+// studyAhead has another core study the libraries of a program that has many, before its loader asks for them.
+func (c *Cache) studyAhead(libraries []*File) {
+	const many = 8
+	fresh := slices.DeleteFunc(slices.Clone(libraries), func(b *File) bool { return b.tuning != nil })
+	if len(fresh) < many {
+		return
+	}
+	c.inBackground(func() {
+		for _, b := range fresh {
+			_, _ = b.study() // It keeps its result.
+		}
+	})
+}
+
 // TuneNow is Tune while no other task runs.
 func (c *Cache) TuneNow(b *File) error {
 	tuning, err := b.study()

@@ -1,12 +1,11 @@
 // Package futex changes the futex words that the kernel would: the word that joiners watch, robust
-// mutexes and priority-inheritance locks. The kernel would write those at a different moment in each
+// mutexes, priority-inheritance locks and that of FUTEX_WAKE_OP. The kernel would write those at a different moment in each
 // replica, so the monitor does it, as a sync op.
 package futex
 
 import (
 	"tandem/internal/agent"
 	"tandem/internal/calls"
-	"tandem/internal/guest/sys"
 	"tandem/internal/layout"
 	"tandem/internal/mem"
 	"tandem/internal/monitor/agents"
@@ -55,6 +54,15 @@ func (t *Thread) SetTIDAddress(c execute.Call) error {
 // GetTIDAddress handles the prctl that asks for it.
 func (t *Thread) GetTIDAddress(c execute.Call) error { return c.ReturnPointer(1, t.clearTID) }
 
+// Handle takes a futex call that would change a word.
+func (t *Thread) Handle(c execute.Call) error {
+	command := uint32(c.Args()[1]) &^ (tracee.FutexPrivate | tracee.FutexRealtime)
+	if command == wakeOpCommand {
+		return t.wakeAfterChange(c)
+	}
+	return t.inherit(c, command)
+}
+
 // Exit gives up an exiting thread's robust mutexes, and clears the word that joiners watch.
 func (t *Thread) Exit() error {
 	if err := t.releaseRobust(); err != nil || t.clearTID == 0 {
@@ -67,10 +75,7 @@ func (t *Thread) Exit() error {
 }
 
 func (t *Thread) wakeOne(word mem.Addr, private uint64) error {
-	leader, err := t.set.StopLeader()
-	if err == nil {
-		_, err = leader.Try(replica.Call(sys.Futex, uint64(word), tracee.FutexWake|private, 1))
-	}
+	_, err := t.wake(word, private, 1)
 	return err
 }
 

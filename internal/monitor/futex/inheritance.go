@@ -19,9 +19,9 @@ const (
 	lock2Command  = 13
 )
 
-// PI emulates priority-inheritance futexes with sync ops and plain waits, because the kernel
+// inherit emulates priority-inheritance futexes with sync ops and plain waits, because the kernel
 // would write the word in the leader only. The mutex works, but lends no priority.
-func (t *Thread) PI(c execute.Call) error {
+func (t *Thread) inherit(c execute.Call, command uint32) error {
 	args := c.Args()
 	word, private := mem.Addr(args[0]), args[1]&tracee.FutexPrivate
 	for r := 1; r < c.Threads.Len(); r++ {
@@ -29,7 +29,6 @@ func (t *Thread) PI(c execute.Call) error {
 			return c.Mismatch(&calls.Difference{Replica: r, What: "names a different word", LeaderValue: args[0], FollowerValue: own})
 		}
 	}
-	command := uint32(args[1]) &^ (tracee.FutexPrivate | tracee.FutexRealtime)
 	if command != unlockCommand && command != tryCommand && args[3] != 0 {
 		if errno := c.Leader().ABI().CheckTimeout(c.Leader(), mem.Addr(args[3])); errno != 0 {
 			return c.Fail(errno)

@@ -12,9 +12,13 @@ func (s *Source) supplyImplicit(threads replica.Group) (agentCould bool, err err
 	in := &threads.Leader().Arrival().Input
 	sp := space.Of(threads.Set().Process())
 	if place, ok := sp.PlaceOf(threads.Leader().PC(), 0); ok {
-		if kind, ok := place.Tuning().SeedAt(place.At); ok && kind == sites.Seed {
+		switch kind, ok := place.Tuning().SeedAt(place.At); {
+		case !ok:
+		case kind == sites.Seed:
 			return false, s.supplySeed(threads)
-		} else if ok {
+		case kind == sites.Scratch:
+			return false, threads.Each(callCalloc)
+		default:
 			return false, threads.Each(func(t replica.Stopped) error { return startQuery(t, kind, !sp.Settings.SharesWithX) })
 		}
 	}

@@ -1,6 +1,6 @@
 // Package inputs emulates the instructions that would give each replica a value of its own: reads of
 // the processor's counter, randomness and identity, and the places where an address becomes a seed. It also
-// keeps X clients from the extensions that share memory.
+// keeps X clients from the extensions that share memory, and from sending stale bytes.
 package inputs
 
 import (

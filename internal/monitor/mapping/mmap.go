@@ -47,6 +47,9 @@ func (c change) mmap() error {
 	if errno := c.identify(n); errno != 0 {
 		return c.Fail(errno)
 	}
+	if n.isDispensable() {
+		return c.Fail(unix.ENODEV)
+	}
 	if err := c.findObject(n); err != nil {
 		return err
 	}

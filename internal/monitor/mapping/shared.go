@@ -3,6 +3,8 @@ package mapping
 import (
 	"fmt"
 	"io"
+	"path"
+	"strings"
 
 	"golang.org/x/sys/unix"
 
@@ -16,6 +18,16 @@ import (
 	"tandem/internal/report"
 	"tandem/internal/tracee"
 )
+
+// isDispensable reports whether a mapping would weaken the protection, though its library does without it.
+// Mesa then keeps no cache of shaders, whose entries would also hold addresses.
+func (n *newMapping) isDispensable() bool {
+	if n.path == "" || n.isPrivate() || n.prot&unix.PROT_WRITE == 0 {
+		return false
+	}
+	folder, name := path.Split(tracee.NameOf(n.path))
+	return name == "index" && strings.HasPrefix(path.Base(folder), "mesa_shader_cache")
+}
 
 // findObject gives a shared mapping its object, and a private one that which its file has already. A file that
 // nothing here can write through a mapping needs none: all replicas map the real one.
@@ -84,6 +96,7 @@ func (c change) noteWritable(object *sharing.Object) error {
 	if c.policy == calls.Strict {
 		return c.Refuse("a writable shared mapping of "+object.Name, "the leader's stores to it cannot be checked, which --policy strict forbids")
 	}
+	object.Written = true
 	return c.space.Record.Weaken(c.space.Program + " has a writable shared mapping of a file or segment: the leader's stores to it are not checked")
 }
 

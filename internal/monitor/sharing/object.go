@@ -16,13 +16,18 @@ import (
 type Object struct {
 	Name   string     // escaped
 	Killed tracee.TID // a process that had it mapped, and was killed from outside
-	source *os.File   // the real file, if it is one
-	size   int64
-	copies []*os.File // by replica, from 1
+	// Written means that some process of the run has mapped it writable.
+	Written bool
+	source  *os.File // the real file, if it is one
+	size    int64
+	copies  []*os.File // by replica, from 1
 }
 
 // IsCopied reports whether followers have copies, so that only the leader's stores reach the real thing.
 func (o *Object) IsCopied() bool { return o.copies != nil }
+
+// MayHoldLocks reports false for a file that the run only reads, and that is too short for a futex.
+func (o *Object) MayHoldLocks() bool { return !o.IsCopied() || o.Written || o.size >= 4 }
 
 // Copy returns a follower's.
 func (o *Object) Copy(replica int) *os.File { return o.copies[replica] }

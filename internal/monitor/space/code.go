@@ -46,6 +46,16 @@ func (sp *Space) PlaceOf(at mem.Addr, replica int) (Place, bool) {
 	return Place{}, false
 }
 
+// Export returns a replica's address of the first function of that name that has been loaded.
+func (sp *Space) Export(name string, replica int) (mem.Addr, bool) {
+	for _, mod := range sp.modules {
+		if symbol, ok := mod.in(replica).Image.Export(name); ok && symbol.IsFunction {
+			return sp.Address(Place{mod.in(replica), symbol.Addr}, replica), true
+		}
+	}
+	return 0, false
+}
+
 // Site finds a site by the id that the agent knows it by.
 func (sp *Space) Site(id uint32) (Place, bool) {
 	for _, mod := range sp.modules {

@@ -119,6 +119,14 @@ func (sp *Space) EachPatched(do func(*Module)) {
 	}
 }
 
+// PatchIfLoaded is Patch for a module that may have been unmapped since it was chosen.
+func (sp *Space) PatchIfLoaded(threads replica.Group, mod *Module) error {
+	if !slices.Contains(sp.modules, mod) {
+		return nil
+	}
+	return sp.Patch(threads, mod)
+}
+
 // Patch leads each of a module's sites to the agent, in every replica. No thread may be running
 // the module's code.
 func (sp *Space) Patch(threads replica.Group, mod *Module) error {

@@ -19,7 +19,10 @@ type Shared struct {
 }
 
 // Shares implements replica.Space.
-func (sp *Space) Shares() bool { return sp.shares }
+func (sp *Space) Shares() bool {
+	sp.shares = sp.shares || slices.ContainsFunc(sp.shared, func(s Shared) bool { return s.Object.IsCopied() && s.Object.MayHoldLocks() })
+	return sp.shares
+}
 
 // Shared returns the mappings of shared memory. No other process need have them yet.
 func (sp *Space) Shared() []Shared { return sp.shared }
@@ -49,7 +52,6 @@ func (sp *Space) SharedAt(a mem.Addr) (mapping Shared, offset uint64, ok bool) {
 func (sp *Space) AddShared(threads replica.Group, shared Shared) error {
 	sp.cutShared(shared.Range)
 	sp.shared = append(sp.shared, shared)
-	sp.shares = sp.shares || shared.Object.IsCopied()
 	sp.Sharing.Join(sp)
 	return sp.Watcher.MappedShared(threads)
 }

@@ -83,7 +83,7 @@ func Of(p *replica.Process) *Space {
 
 // Fork returns the space of a forked child. The kernel gives it the patched code.
 func (sp *Space) Fork() *Space {
-	sp.shares = sp.shares || len(sp.shared) > 0
+	sp.shares = sp.shares || slices.ContainsFunc(sp.shared, func(s Shared) bool { return s.Object.MayHoldLocks() })
 	child := &Space{Run: sp.Run, Settings: sp.Settings, Program: sp.Program, Layout: sp.Layout.Clone(), VDSO: sp.VDSO, Vectors: sp.Vectors,
 		variants: sp.variants, counterparts: maps.Clone(sp.counterparts), apart: sp.apart,
 		cookies: sp.cookies.fork(), shared: slices.Clone(sp.shared), shares: sp.shares, files: slices.Clone(sp.files)}

@@ -6,6 +6,7 @@ import (
 
 	"tandem/internal/mem"
 	"tandem/internal/monitor/replica"
+	"tandem/internal/monitor/space"
 	"tandem/internal/sites"
 	"tandem/internal/x86"
 )
@@ -43,3 +44,18 @@ func nameAt(t replica.Stopped, at uint64) []byte {
 }
 
 func isSharing(name []byte) bool { return slices.Contains(sharingExtensions, string(name)) }
+
+// callCalloc runs a call to malloc as one to calloc, so that the block holds no stale addresses.
+func callCalloc(t replica.Stopped) error {
+	sp := space.Of(t.Set().Process())
+	calloc, ok := sp.Export("calloc", t.Index())
+	if !ok {
+		return sp.Refuse("a call to Xlib", "it has no calloc")
+	}
+	if !push(t, uint64(t.PC())+uint64(t.Arrival().Input.Len)) {
+		return t.Unreachable()
+	}
+	*t.Edit().General(x86.RSI) = 1
+	t.Present(calloc)
+	return nil
+}

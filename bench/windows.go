@@ -15,7 +15,7 @@ func firstWindow(args ...string) setup {
 			return contest{}, err
 		}
 		window := func(w way) probe { return func() (float64, error) { return l.timeWindow(w, args) } }
-		// A program with one thread may show its window before its scan has ended. Mesa has a cache too.
+		// A program may show its window before the scan of libc has ended. Mesa has a cache too.
 		_, err := l.execute(native, []string{l.tandem, "scan", "--cache", "/bin/true"})
 		for _, w := range []way{native, l.monitored()} {
 			if err == nil {

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"debug/elf"
 	"maps"
+	"slices"
 	"strings"
 )
 
@@ -48,7 +49,13 @@ func (f *File) Mentions(name string) bool {
 
 // dynamicName reads one name, and not the whole table of them.
 func (f *File) dynamicName(offset uint64) string {
-	return stringTable(f.peek(f.tagAddr(elf.DT_STRTAB)+Vaddr(offset), maxName)).at(0)
+	const usual = 64
+	at := f.tagAddr(elf.DT_STRTAB) + Vaddr(offset)
+	raw := f.peek(at, usual)
+	if !slices.Contains(raw, 0) {
+		raw = f.peek(at, maxName)
+	}
+	return stringTable(raw).at(0)
 }
 
 func (f *File) dynamicNames() stringTable { return stringTable(f.tagged(elf.DT_STRTAB, elf.DT_STRSZ)) }

@@ -103,3 +103,23 @@ func (m *module) openMPFunctions() []*function {
 	}
 	return m.span(members, maxGap)
 }
+
+// orderCairoPools covers cairo's arrays of freed objects. Threads swap pointers in and out of the slot that
+// a plain int names, which follows the sixteen slots.
+func (m *module) orderCairoPools() {
+	const intSize, cursorOffset = 4, 16 * 8
+	if _, ok := m.file.Export("cairo_create"); !ok {
+		return
+	}
+	for fn := range m.with(hasAtomic) {
+		b := m.bodyOf(fn)
+		if !b.has(func(a *access) bool { return a.swaps && a.size > intSize }) {
+			continue
+		}
+		for a := range b.all {
+			if a.size == intSize && (a.displacement == cursorOffset || a.at.from(absolute) && slices.ContainsFunc(a.at, m.mayBeShared)) {
+				m.order(a)
+			}
+		}
+	}
+}

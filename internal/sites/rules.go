@@ -16,6 +16,7 @@ func (m *module) applyRules() error {
 	m.orderGlibc()
 	m.orderMusl()
 	m.orderOpenMP()
+	m.orderCairoPools()
 	m.orderLinkedQueues()
 	m.orderEarlyExits()
 	m.markSpreads()

@@ -80,6 +80,11 @@ func TestOpenGLIsRenderedInSoftware(t *testing.T) {
 	harness.Repeat(t, 30, func(t *testing.T) { c.Run(t).Succeeded().Shows("llvmpipe") })
 }
 
+func TestThreadsDrawWithCairoInParallel(t *testing.T) {
+	c := harness.Cmd(harness.Compile(t, "testdata/drawing.c", "-l:libcairo.so.2")).With("--agent", "secure-woc")
+	harness.Repeat(t, 100, func(t *testing.T) { c.Run(t).Finished() })
+}
+
 func TestAProfileLetsASetIDProgramRun(t *testing.T) {
 	harness.IgnoresPolicy(t)
 	dir := t.TempDir()

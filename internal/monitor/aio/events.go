@@ -10,7 +10,6 @@ import (
 	"tandem/internal/guest/sys"
 	"tandem/internal/layout"
 	"tandem/internal/mem"
-	"tandem/internal/monitor/check"
 	"tandem/internal/monitor/execute"
 	"tandem/internal/monitor/replica"
 	"tandem/internal/tracee"
@@ -77,10 +76,8 @@ func (x *context) wait(c execute.Call, longest time.Duration) (signalled bool, e
 	defer func() { x.waiters-- }()
 	var result calls.Result
 	seen := x.changes
-	err = c.WithArea(func(area check.Area) (err error) {
-		if err = c.WriteSealed(area.Sealed.Start, c.Leader().ABI().Timespec(longest)); err == nil {
-			result, err = c.Wait(replica.Call(sys.Futex, uint64(x.word()), tracee.FutexWait|tracee.FutexPrivate, uint64(seen), uint64(area.Sealed.Start)))
-		}
+	err = c.WithSealed(c.Leader().ABI().Timespec(longest), func(at mem.Addr) (err error) {
+		result, err = c.Wait(replica.Call(sys.Futex, uint64(x.word()), tracee.FutexWait|tracee.FutexPrivate, uint64(seen), uint64(at)))
 		return err
 	})
 	switch {

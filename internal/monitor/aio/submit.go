@@ -6,7 +6,6 @@ import (
 	"tandem/internal/calls"
 	"tandem/internal/guest/sys"
 	"tandem/internal/mem"
-	"tandem/internal/monitor/check"
 	"tandem/internal/monitor/execute"
 	"tandem/internal/monitor/replica"
 	"tandem/internal/tracee"
@@ -101,11 +100,9 @@ func (x *context) submitOne(c execute.Call, index uint64, run Maker) (unix.Errno
 	if err := x.announce(c); err != nil || all[0].Extras&notifies == 0 {
 		return 0, err
 	}
-	return 0, c.WithArea(func(area check.Area) (err error) {
-		one := []byte{1, 7: 0}
-		if err = c.WriteSealed(area.Sealed.Start, one); err == nil {
-			_, err = c.Leader().Try(replica.Call(sys.Write, uint64(all[0].Notify), uint64(area.Sealed.Start), uint64(len(one))))
-		}
+	one := []byte{1, 7: 0}
+	return 0, c.WithSealed(one, func(at mem.Addr) error {
+		_, err := c.Leader().Try(replica.Call(sys.Write, uint64(all[0].Notify), uint64(at), uint64(len(one))))
 		return err
 	})
 }

@@ -104,6 +104,16 @@ func (c *Call) WithArea(use func(Area) error) error {
 	return use(area)
 }
 
+// WithSealed runs use with a few bytes at an address where no thread can change them.
+func (c *Call) WithSealed(data []byte, use func(at mem.Addr) error) error {
+	return c.WithArea(func(area Area) error {
+		if err := c.WriteSealed(area.Sealed.Start, data); err != nil {
+			return err
+		}
+		return use(area.Sealed.Start)
+	})
+}
+
 // WriteSealed changes the sealed half of an area.
 func (c *Call) WriteSealed(at mem.Addr, data []byte) error {
 	if _, err := c.checker.areas.file.WriteAt(data, int64(at)); err != nil {

@@ -156,7 +156,7 @@ func (l leaderCall) attempt(r replica.Request) (calls.Result, error) {
 		return failure, err
 	}
 	if l.showsIgnored() {
-		return l.enterShunning(r, l.signals.Ignored)
+		return l.enterShunning(r)
 	}
 	return l.enter(r)
 }
@@ -170,18 +170,29 @@ func (e *Executor) Nap(c *check.Call, length time.Duration) (calls.Result, error
 	return leaderCall{e, c, leader}.enter(replica.Call(sys.Poll, 0, 0, uint64(length.Milliseconds())))
 }
 
-func (l leaderCall) enter(r replica.Request) (calls.Result, error) { return l.enterShunning(r, nil) }
-
-// enterShunning is enter, with some more signals blocked for the length of the call.
-func (l leaderCall) enterShunning(r replica.Request, shunned func() tracee.SignalSet) (result calls.Result, err error) {
+func (l leaderCall) enter(r replica.Request) (calls.Result, error) {
 	if err := l.leader.Enter(r); err != nil {
 		return 0, err
 	}
-	if shunned != nil {
-		if err := l.shun(r, shunned()); err != nil {
-			return 0, err
-		}
+	return l.goThrough()
+}
+
+// enterShunning is enter, with the ignored signals blocked for the length of the call.
+func (l leaderCall) enterShunning(r replica.Request) (result calls.Result, err error) {
+	if err = l.leader.Enter(r); err == nil {
+		err = l.shun(r, l.signals.Ignored())
 	}
+	if err == nil {
+		result, err = l.goThrough()
+	}
+	if err != nil {
+		return 0, err
+	}
+	return result, l.leader.Shun(0)
+}
+
+// goThrough makes the call that the leader has entered.
+func (l leaderCall) goThrough() (result calls.Result, err error) {
 	// A signal may have been held on the way in.
 	if err := l.signals.Requeue(l.leader); err != nil {
 		return 0, err
@@ -192,9 +203,6 @@ func (l leaderCall) enterShunning(r replica.Request, shunned func() tracee.Signa
 		}
 		return err
 	})
-	if shunned != nil && err == nil {
-		err = l.leader.Shun(0)
-	}
 	return result, err
 }
 

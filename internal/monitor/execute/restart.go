@@ -105,7 +105,7 @@ func (l leaderCall) attemptUndisturbed(made replica.Request) (calls.Result, erro
 	if failure, err := l.around.Admit(l.call); failure != 0 || err != nil {
 		return failure, err
 	}
-	return l.enterShunning(made, l.signals.Ignored)
+	return l.enterShunning(made)
 }
 
 // shun blocks signals in a leader that has entered a call. One that came on its way in would break into

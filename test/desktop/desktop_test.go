@@ -4,6 +4,7 @@ package desktop
 import (
 	"fmt"
 	"os"
+	"slices"
 	"strings"
 	"syscall"
 	"testing"
@@ -78,6 +79,15 @@ func TestASettingMayChangeWhileAProgramRuns(t *testing.T) {
 func TestOpenGLIsRenderedInSoftware(t *testing.T) {
 	c := on(newDisplay(t), harness.Cmd("glxinfo", "-B")).With("--no-weakening")
 	harness.Repeat(t, 30, func(t *testing.T) { c.Run(t).Succeeded().Shows("llvmpipe") })
+}
+
+// Elsewhere a native run has filled the cache.
+func TestMesaAddsNothingToItsCache(t *testing.T) {
+	harness.IgnoresPolicy(t)
+	cache, calculator := t.TempDir(), programs[slices.IndexFunc(programs, func(p program) bool { return p.name == "gnome-calculator" })]
+	calculator.args = append([]string{"env", "MESA_SHADER_CACHE_DIR=" + cache}, calculator.args...)
+	calculator.close(calculator.use(t, harness.Command.Start))
+	harness.Cmd("find", cache, "-type", "f", "-printf", "%f\n").Native(t).Succeeded().Printed("index\n")
 }
 
 func TestThreadsDrawWithCairoInParallel(t *testing.T) {

@@ -16,8 +16,13 @@ import (
 )
 
 // Guard keeps calls that ask about memory, or give advice on it, from tandem's own. They fail as they do
-// where nothing is mapped, so a program learns nothing by them. It reports whether it has answered.
+// where nothing is mapped, so a program learns nothing by them. It also keeps Mesa from writing its cache.
+// It reports whether it has answered.
 func Guard(c *check.Call) bool {
+	if addsShader(c) {
+		c.Answer(calls.Failure(unix.EROFS))
+		return true
+	}
 	r, ok := rangeAskedAbout(c)
 	// A range that is empty, or that wraps around, is left for the kernel to turn down.
 	if !ok || r.End <= r.Start || space.Of(c.Set().Process()).Layout.Standing(r) != layout.Forbidden {

@@ -47,7 +47,7 @@ func (c change) mmap() error {
 	if errno := c.identify(n); errno != 0 {
 		return c.Fail(errno)
 	}
-	if n.isDispensable() {
+	if !c.unshareShaderIndex(n) {
 		return c.Fail(unix.ENODEV)
 	}
 	if err := c.findObject(n); err != nil {

@@ -3,8 +3,6 @@ package mapping
 import (
 	"fmt"
 	"io"
-	"path"
-	"strings"
 
 	"golang.org/x/sys/unix"
 
@@ -18,16 +16,6 @@ import (
 	"tandem/internal/report"
 	"tandem/internal/tracee"
 )
-
-// isDispensable reports whether a mapping would weaken the protection, though its library does without it.
-// Mesa then keeps no cache of shaders, whose entries would also hold addresses.
-func (n *newMapping) isDispensable() bool {
-	if n.path == "" || n.isPrivate() || n.prot&unix.PROT_WRITE == 0 {
-		return false
-	}
-	folder, name := path.Split(tracee.NameOf(n.path))
-	return name == "index" && strings.HasPrefix(path.Base(folder), "mesa_shader_cache")
-}
 
 // findObject gives a shared mapping its object, and a private one that which its file has already. A file that
 // nothing here can write through a mapping needs none: all replicas map the real one.

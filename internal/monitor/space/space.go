@@ -47,6 +47,8 @@ type Space struct {
 	Watcher Watcher
 	// Vectors holds each replica's auxiliary vector, as it started with it.
 	Vectors [][]byte
+	// ReadsShaders means that Mesa has opened its cache, to which it may not add.
+	ReadsShaders bool
 
 	lock     task.Lock
 	members  int // sets that live here
@@ -84,7 +86,7 @@ func Of(p *replica.Process) *Space {
 // Fork returns the space of a forked child. The kernel gives it the patched code.
 func (sp *Space) Fork() *Space {
 	sp.shares = sp.shares || slices.ContainsFunc(sp.shared, func(s Shared) bool { return s.Object.MayHoldLocks() })
-	child := &Space{Run: sp.Run, Settings: sp.Settings, Program: sp.Program, Layout: sp.Layout.Clone(), VDSO: sp.VDSO, Vectors: sp.Vectors,
+	child := &Space{Run: sp.Run, Settings: sp.Settings, Program: sp.Program, Layout: sp.Layout.Clone(), VDSO: sp.VDSO, Vectors: sp.Vectors, ReadsShaders: sp.ReadsShaders,
 		variants: sp.variants, counterparts: maps.Clone(sp.counterparts), apart: sp.apart,
 		cookies: sp.cookies.fork(), shared: slices.Clone(sp.shared), shares: sp.shares, files: slices.Clone(sp.files)}
 	if sp.IsPatched() {

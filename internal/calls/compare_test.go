@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	"tandem/internal/guest/sys"
+	"tandem/internal/mem"
 
 	"golang.org/x/sys/unix"
 )
@@ -124,9 +125,9 @@ func TestDifferences(t *testing.T) {
 			Difference{Arg: 2, What: "has a different length", LeaderValue: 8, FollowerValue: 9}},
 		{example{sys.Write, func(f *fake) []uint64 { return []uint64{1, f.put(long(f)), 3 * bulkSize} }},
 			Difference{Data: true, Arg: 1, What: "would send different bytes", Offset: 2*bulkSize + 8, Length: 3 * bulkSize,
-				Leader: u64(0, 0), Follower: u64(1<<24, 0)}},
+				Leader: u64(0, 0), Follower: u64(1<<24, 0), index: 2*bulkSize + 11}},
 		{example{sys.Write, func(f *fake) []uint64 { return []uint64{1, f.put([]byte(either(f, "ab", "a"))), 9} }},
-			Difference{Data: true, Arg: 1, What: unevenlyReadable, Length: 9, Leader: []byte("ab"), Follower: []byte("a")}},
+			Difference{Data: true, Arg: 1, What: unevenlyReadable, Length: 9, Leader: []byte("ab"), Follower: []byte("a"), index: 1}},
 		{example{sys.Time, func(f *fake) []uint64 { return []uint64{either[uint64](f, 0, 8)} }},
 			Difference{What: "has a pointer that is null in only one replica", FollowerValue: 8}},
 		{example{sys.Brk, func(*fake) []uint64 { return []uint64{stride} }},
@@ -137,7 +138,9 @@ func TestDifferences(t *testing.T) {
 			Difference{Arg: 2, What: "has a different value", FollowerValue: 1}},
 	} {
 		row, calls := build(test.nr, 2, test.arguments)
-		test.want.Replica = 1
+		if test.want.Replica = 1; test.want.Data {
+			test.want.At = mem.Addr(calls[1].Args[1] + test.want.index)
+		}
 		got := new(Checker).Compare(row, calls, new(offsets))
 		if got != nil {
 			got.LeaderAround, got.FollowerAround = nil, nil // The tests of reports cover these.

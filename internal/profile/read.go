@@ -116,7 +116,7 @@ func readProgram(entry value, members []value) (p Program) {
 		"needs":        func(v value) { p.Needs = readPatterns(v) },
 		"movable":      func(v value) { p.Movable = v.boolean() },
 		"x11-sharing":  func(v value) { p.SharesWithX = v.boolean() },
-		"allow-set-id": func(v value) { p.AllowSetID = v.boolean() },
+		"set-id":       func(v value) { p.AllowSetID = v.boolean() },
 		"leader-files": func(v value) { p.LeaderFiles = readTexts(v, `[".", "/var/lib/server"]`) },
 		"agent":        func(v value) { p.Agent = oneOf(v, agent.Kinds) },
 		"diversity":    func(v value) { p.Diversity = oneOf(v, layout.Levels) },

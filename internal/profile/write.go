@@ -37,7 +37,7 @@ func (w *writer) program(p Program) {
 	w.list("needs", p.Needs)
 	w.flag("movable", p.Movable)
 	w.flag("x11-sharing", p.SharesWithX)
-	w.flag("allow-set-id", p.AllowSetID)
+	w.flag("set-id", p.AllowSetID)
 	w.text("agent", string(p.Agent))
 	w.text("diversity", string(p.Diversity))
 	if p.PageShift != Unset {

@@ -58,18 +58,19 @@ func TestFindsTheCaller(t *testing.T) {
 			stack   []byte
 			want    uint64
 			guessed bool
+			popped  mem.Addr
 		}{
-			"restored rule":    {unix.PtraceRegs{Rip: at["popped"]}, words(decoy, main), decoy, false},
-			"recalled rule":    {unix.PtraceRegs{Rip: at["recalled"]}, words(main, decoy), decoy, false},
-			"expression":       {unix.PtraceRegs{Rip: at["realigned"], Rbp: top + 8}, words(top+24, main, decoy), decoy, false},
-			"register":         {unix.PtraceRegs{Rip: at["in_register"], Rdi: decoy}, nil, decoy, false},
-			"wild call":        {unix.PtraceRegs{Rip: 0x4141414141}, words(main), main, false},
-			"frame pointer":    {unix.PtraceRegs{Rip: at["no_table"], Rbp: top + 8}, words(decoy, 0, main), main, false},
-			"no frame pointer": {unix.PtraceRegs{Rip: at["no_table"]}, words(decoy, 0, main), main, true},
+			"restored rule":    {unix.PtraceRegs{Rip: at["popped"]}, words(decoy, main), decoy, false, 8},
+			"recalled rule":    {unix.PtraceRegs{Rip: at["recalled"]}, words(main, decoy), decoy, false, 16},
+			"expression":       {unix.PtraceRegs{Rip: at["realigned"], Rbp: top + 8}, words(top+24, main, decoy), decoy, false, 24},
+			"register":         {unix.PtraceRegs{Rip: at["in_register"], Rdi: decoy}, nil, decoy, false, 0},
+			"wild call":        {unix.PtraceRegs{Rip: 0x4141414141}, words(main), main, false, 8},
+			"frame pointer":    {unix.PtraceRegs{Rip: at["no_table"], Rbp: top + 8}, words(decoy, 0, main), main, false, 24},
+			"no frame pointer": {unix.PtraceRegs{Rip: at["no_table"]}, words(decoy, 0, main), main, true, 24},
 		} {
 			c.regs.Rsp = top
 			got := unwind.Stack(process{file: imagetest.Open(t, path), stack: c.stack}, unwind.Registers(&c.regs))
-			want := []unwind.Call{{PC: mem.Addr(c.regs.Rip)}, {PC: mem.Addr(c.want), Returning: true, Guessed: c.guessed}}
+			want := []unwind.Call{{PC: mem.Addr(c.regs.Rip), SP: top}, {PC: mem.Addr(c.want), SP: top + c.popped, Returning: true, Guessed: c.guessed}}
 			if !slices.Equal(got, want) {
 				t.Errorf("%s, with %s: got %v, want %v", name, index, got, want)
 			}

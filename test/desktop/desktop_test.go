@@ -102,5 +102,5 @@ func TestAProfileLetsASetIDProgramRun(t *testing.T) {
 	harness.Check(t, os.Chmod(helper, 0o755|os.ModeSetgid))
 	c := harness.Cmd("env", helper)
 	c.Run(t).Ended(harness.StatusFailed).Said("set-id")
-	c.With("--profile", harness.WriteFile(t, dir, "profile", []byte("version = 1\nprogram.helper.allow-set-id = true\n"))).Run(t).Succeeded()
+	c.With("--profile", harness.WriteFile(t, dir, "profile", []byte("version = 1\nprogram.helper.set-id = true\n"))).Run(t).Succeeded()
 }

@@ -16,6 +16,11 @@ static void futexes(int scope)
 	EQ(sys(futex, &word, FUTEX_WAKE_BITSET | scope, 1, stale(), stale(), -1), 0);
 	EQ(sys(futex, &word, FUTEX_REQUEUE | scope, 1, 1, &other), 0);
 	EQ(sys(futex, &word, FUTEX_CMP_REQUEUE | scope, 1, 1, &other, 8), -EAGAIN);
+	int changed = 5;
+	EQ(sys(futex, &word, FUTEX_WAKE_OP | scope, 1, 1, &changed, FUTEX_OP(FUTEX_OP_ADD, -7, FUTEX_OP_CMP_EQ, 5)), 0);
+	EQ(changed, -2);
+	EQ(sys(futex, &word, FUTEX_WAKE_OP | scope, 1, 1, &changed, FUTEX_OP((FUTEX_OP_ANDN | 8u), 4, FUTEX_OP_CMP_LT, 0)), 0);
+	EQ(changed, -18);
 }
 
 static void thread_state(void)

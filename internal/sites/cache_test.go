@@ -143,10 +143,18 @@ func TestNoEntryCanBeHidden(t *testing.T) {
 		if len(list.Sites) < 9 || !list.fits(f) {
 			t.Fatalf("%s: got %v", flags, list)
 		}
+		restored := 0
 		for i, at := range list.Entries {
-			if forged := (&List{list.Sites, slices.Delete(slices.Clone(list.Entries), i, i+1)}); forged.fits(f) {
+			forged := &List{list.Sites, slices.Delete(slices.Clone(list.Entries), i, i+1)}
+			if forged.fits(f) {
 				t.Errorf("%s: a list without the entry at %v fits", flags, at)
 			}
+			if equalLists(forged.fitted(f), list) {
+				restored++
+			}
+		}
+		if restored < 6 { // the cases of the switch
+			t.Errorf("%s: fitting restored %d of the jump table's targets", flags, restored)
 		}
 	}
 }

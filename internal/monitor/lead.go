@@ -97,6 +97,10 @@ func (s *threadSet) hasCompany() bool { return s.memory.IsThreaded() || len(s.me
 
 // mayGoAhead reports whether nothing is due that only a rendezvous can do.
 func (s *threadSet) mayGoAhead(made *calls.Call) bool {
+	// Each run of a search must blame the same follower, and not whichever catches up first.
+	if s.m.Watch != nil {
+		return false
+	}
 	// Another process would not wait for the close to be checked, and a thread that does must get its turn.
 	if made.Nr == sys.Close && s.process.Size() > 1 && (s.process.SharesMemory() || s.process.held.IsAwaited()) {
 		return false

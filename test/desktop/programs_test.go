@@ -83,6 +83,9 @@ func (p program) use(t *testing.T, start harness.Starter) *session {
 	t.Helper()
 	s, c := &session{t: t, display: newDisplay(t)}, harness.Cmd(p.args...).With("--no-weakening")
 	c.Env, c.Dir = s.display.Env, t.TempDir()
+	if harness.Policy() == "strict" {
+		c.Env = append(slices.Clone(c.Env), "GDK_DEBUG=gl-disable") // Mesa's heap grows differently in each replica.
+	}
 	harness.Check(t, display.WriteInputs(c.Dir))
 	harness.WriteFile(t, c.Dir, "typed", nil)
 	s.Process = start(c, t)

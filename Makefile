@@ -7,6 +7,9 @@ JOBS ?= $(shell echo $$(($$(nproc) + 1)))
 POLICY_PACKAGES = $(filter-out tandem/test/install,$(shell go list ./test/...))
 # The long packages come first, lest one of them end the run alone.
 ALL_PACKAGES = $(POLICY_PACKAGES) $(filter-out $(POLICY_PACKAGES),$(shell go list ./...))
+# These also run on 32-bit builds of their programs. The second list goes on beside the first.
+I386_TESTS = TANDEM_BUILD=i386 $(1) ./test/security ./test/differential ./test/hunting ./test/tools
+MORE_I386_TESTS = TANDEM_BUILD=i386-static $(1) ./test/security && TANDEM_BUILD=i386 $(1) ./test/faults -run LoopIsStopped
 RACE_PACKAGES = $(filter $(foreach tree,monitor guest calls,tandem/internal/$(tree) tandem/internal/$(tree)/%),$(shell go list ./internal/...))
 RACE_TESTS = CGO_ENABLED=1 go test -race -vet=off -count 1 -timeout 15m $(RACE_PACKAGES)
 STATICCHECK := honnef.co/go/tools/cmd/staticcheck@v0.8.2
@@ -18,7 +21,7 @@ export GOFLAGS += -trimpath
 
 SHELL := bash
 .SHELLFLAGS := -eo pipefail -c
-.PHONY: tandem deb example deps test race check lint soak soak-busy survey fuzz bench bench-short clean
+.PHONY: tandem deb example deps test test-i386 race check lint soak soak-busy soak-i386 survey fuzz bench bench-short clean
 
 tandem:
 	go build -buildvcs=auto -o $@ ./cmd/tandem
@@ -33,7 +36,7 @@ deps:
 	test/install-deps
 
 # A failure does not stop the later runs, since the policies that share it are a clue to its cause.
-test: export TANDEM_BIN ?= $(CURDIR)/tandem
+test test-i386: export TANDEM_BIN ?= $(CURDIR)/tandem
 test: tandem
 	@status=0; packages='$(ALL_PACKAGES)'; \
 	for policy in $(POLICIES); do \
@@ -41,8 +44,15 @@ test: tandem
 		TANDEM_POLICY=$$policy go test -vet=off -count 1 -p $(JOBS) -timeout 15m $$packages || status=1; \
 		packages='$(POLICY_PACKAGES)'; \
 	done; \
+	$(MAKE) test-i386 || status=1; \
 	go -C bench test -vet=off -count 1 ./... || status=1; \
 	$(RACE_TESTS) || status=1; exit $$status
+
+test-i386: tandem
+	@echo i386; status=0; \
+	{ $(call MORE_I386_TESTS,go test -vet=off -count 1 -timeout 15m); } & \
+	$(call I386_TESTS,go test -vet=off -count 1 -p $(JOBS) -timeout 15m) || status=1; \
+	wait $$! || status=1; exit $$status
 
 race:
 	$(RACE_TESTS)
@@ -68,6 +78,11 @@ soak soak-busy:
 		go test -count 1 -p 1 -timeout 0 -v -run '$(value RUN)' $(PKGS) | \
 		grep --text --line-buffered -Ev '^(=== | *--- PASS: .*/run[0-9]+ )'
 
+soak-i386: export TANDEM_SOAK := 1
+soak-i386:
+	$(call I386_TESTS,go test -count 1 -p 1 -timeout 0)
+	$(call MORE_I386_TESTS,go test -count 1 -timeout 0)
+
 survey: tandem
 	test/install-deps $$(go run ./test/survey -packages)
 	go run ./test/survey -run '$(value RUN)' -runs $(or $(RUNS),1) -keep '$(KEEP)' -page docs/compatibility.md
@@ -80,7 +95,8 @@ fuzz:
 
 bench-short: BENCH_FORM := -short
 bench bench-short: tandem
-	test/install-deps ffmpeg
+	test/install-deps ffmpeg libc6-i386
+	test/fetch-i386
 	go -C bench build -o ../build/bench/suite .
 	build/bench/suite $(BENCH_FORM) $(value BENCH)
 

@@ -28,6 +28,8 @@ type lab struct {
 	ctx     context.Context
 	tandem  string
 	sources string // the C programs
+	i386    string // where test/fetch-i386 unpacks
+	env     []string
 	dir     string // the working folder of every run, with the inputs and programs
 	cache   string // the site cache, within dir
 	scale   float64
@@ -41,6 +43,9 @@ func newLab(ctx context.Context, root, dir, tandem string) (l lab, err error) {
 		return l, fmt.Errorf("run this from the top of the repository: %w", err)
 	}
 	if l, err = l.withBuild(tandem, "cache"); err != nil {
+		return l, err
+	}
+	if l.i386, err = filepath.Abs(filepath.Join(root, "build/i386")); err != nil {
 		return l, err
 	}
 	if l.dir, err = filepath.Abs(dir); err != nil {
@@ -105,7 +110,7 @@ func (l lab) command(w way, args []string) (cmd *exec.Cmd, stop context.CancelFu
 	args = slices.Concat(w.prefix, args)
 	cmd = exec.CommandContext(ctx, args[0], args[1:]...)
 	cmd.Dir = l.dir
-	cmd.Env = append(os.Environ(), "LC_ALL=C", "XDG_CACHE_HOME="+filepath.Join(l.dir, l.cache))
+	cmd.Env = append(slices.Concat(os.Environ(), l.env), "LC_ALL=C", "XDG_CACHE_HOME="+filepath.Join(l.dir, l.cache))
 	cmd.Cancel = func() error { return cmd.Process.Signal(syscall.SIGTERM) }
 	cmd.WaitDelay = grace
 	return cmd, stop

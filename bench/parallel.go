@@ -25,6 +25,8 @@ var (
 	pigz   = stock("pigz -p%d -c %s", text, 56*mebibyte, standardOutput)
 	zstd   = stock("zstd -T%d -c %s", text, 160*mebibyte, standardOutput)
 	pbzip2 = stock("pbzip2 -p%d -c %s", text, 18*mebibyte, standardOutput)
+	xz32   = stock32("/usr/bin/xz -T%d --block-size=256KiB -c %s", 3*mebibyte)
+	pigz32 = stock32("/usr/bin/pigz -p%d -c %s", 56*mebibyte)
 	// This one is smaller, as it takes several times the floor.
 	rg = stock("rg -j%d --no-config --no-ignore-parent -n ^[a-f]+.[a-m]+$ %s", tree, 20_000, sortedLines)
 
@@ -56,6 +58,14 @@ func stock(command string, in input, size int, e essence) parallel {
 		}
 		j, err := l.newJob(strings.Fields(fmt.Sprintf(command, workers, path)), e)
 		return j, "", err
+	}
+}
+
+// stock32 is stock for a program that test/fetch-i386 has unpacked, with text as its input.
+func stock32(command string, size int) parallel {
+	return func(l lab, workers int) (job, string, error) {
+		l.env = []string{"LD_LIBRARY_PATH=" + l.i386 + "/lib/i386-linux-gnu:" + l.i386 + "/usr/lib/i386-linux-gnu"}
+		return stock(l.i386+command, text, size, standardOutput)(l, workers)
 	}
 }
 

@@ -69,6 +69,8 @@ var parallelRows = []row{
 var rgRow = row{"rg", "Search a tree of small files", ofFloor, 3, overFloor(rg)}
 
 var rows = append(parallelRows, rgRow,
+	row{"i386/xz", "Compress text, in 32 bits", ofFloor, 1.25, overFloor(xz32)},
+	row{"i386/pigz", "Compress text, in 32 bits", ofFloor, 1.25, overFloor(pigz32)},
 	row{"dd/strict", "A call in `dd bs=64`", ofBare, 1.2, ddCall(strict, 3000)},
 	row{"dd/balanced", "A call in `dd bs=64`", ofBare, 0.25, ddCall(balanced, 15_000)},
 	row{"dd/fast", "A call in `dd bs=64`", ofBare, 0.05, ddCall(fast, 750_000)},

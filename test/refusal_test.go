@@ -20,9 +20,9 @@ func TestUnsupportedCall(t *testing.T) {
 	requireOutcome(t, r, "unsupported", harness.StatusFailed)
 }
 
-func Test32BitProgram(t *testing.T) {
-	r := harness.Cmd(harness.Compile(t, "testdata/programs/i386.c", "-m32", "-nostdlib", "-static")).Run(t)
-	requireOutcome(t, r.Said("32-bit"), "unsupported", harness.StatusFailed)
+func TestX32Program(t *testing.T) {
+	r := harness.Cmd(harness.Compile(t, "testdata/programs/x32.c", "-mx32", "-nostdlib", "-static")).Run(t)
+	requireOutcome(t, r.Said("x32"), "unsupported", harness.StatusFailed)
 }
 
 func TestMissingProgram(t *testing.T) {

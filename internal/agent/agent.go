@@ -4,25 +4,59 @@ package agent
 
 import (
 	_ "embed"
+	"sync"
 	"unsafe"
 
 	"tandem/internal/agent/abi"
+	"tandem/internal/guest"
 	"tandem/internal/mem"
 	"tandem/internal/patch"
+	"tandem/internal/x86"
 )
 
 //go:generate go run ./generate
 
-// Code is the agent's machine code. It runs at any address.
-//
-//go:embed agent_amd64.bin
-var Code []byte
+// Build is the agent for the programs of one ABI.
+type Build struct {
+	// Code is its machine code, which runs at any address.
+	Code []byte
 
-// Entry is an offset into Code.
-type Entry uint64
+	abi     *guest.ABI
+	entries *[entryCount]uint64
+	images  [2]func() []byte // without disguises, and with them
+}
 
-// In returns the entry's address in a replica that has Code at gate.
-func (e Entry) In(gate mem.Addr) mem.Addr { return gate.Add(uint64(e)) }
+var (
+	//go:embed agent_for_amd64.bin
+	amd64Code []byte
+	//go:embed agent_for_i386.bin
+	i386Code []byte
+
+	builds = [...]*Build{x86.Bits64: newBuild(guest.AMD64, amd64Code, &amd64Entries), x86.Bits32: newBuild(guest.I386, i386Code, &i386Entries)}
+)
+
+func newBuild(of *guest.ABI, code []byte, entries *[entryCount]uint64) *Build {
+	b := &Build{Code: code, abi: of, entries: entries}
+	for i, ofPosted := range [...]abi.Posters{0, abi.Disguised} {
+		b.images[i] = sync.OnceValue(func() []byte { return b.buildImage(ofPosted) })
+	}
+	return b
+}
+
+// For returns the build for an ABI.
+func For(a *guest.ABI) *Build { return builds[a.Mode] }
+
+// Placed is a build at its address in one replica.
+type Placed struct {
+	*Build
+	Start mem.Addr
+}
+
+// Entry names a place in the code.
+type Entry uint8
+
+// In returns the entry's address in a replica.
+func (e Entry) In(gate Placed) mem.Addr { return gate.Start.Add(gate.entries[e]) }
 
 // Kind names a way to replicate the order of threads.
 type Kind string
@@ -93,7 +127,7 @@ func (k Kind) entries() (leader, follower, leave Entry) {
 }
 
 // Hooks returns the entry points for a thread of one replica.
-func (k Kind) Hooks(mode Mode, replica int, gate mem.Addr) abi.Hooks {
+func (k Kind) Hooks(mode Mode, replica int, gate Placed) abi.Hooks {
 	enter, followerEnter, followerLeave := k.entries()
 	leave, timestamp, result, hash := LeaderLeave, LeaderTimestamp, LeaderResult, LeaderHash
 	if replica > 0 {

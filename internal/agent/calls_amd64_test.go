@@ -128,7 +128,7 @@ func TestFollowerAtAnotherSiteDiffers(t *testing.T) {
 	m.reset(0, allInProcess)
 	m.block(1).Site++
 	threads := m.plainCall(c, unix.SYS_GETPID)
-	if runBoth(threads, c.Rand); TrapIn(threads[1].regs.RAX) != abi.TrapWrongSite {
+	if runBoth(threads, c.Rand); abi.Trap(threads[1].regs.RAX>>32) != abi.TrapWrongSite {
 		t.Errorf("the follower %s", threads[1].verdict)
 	}
 }

@@ -39,8 +39,8 @@ func (r *Rings) Equip(ring *Ring) (ExchangeNumber, bool) {
 type ExchangeNumber int
 
 // ExchangeLink is what leads a thread with its block at base to an exchange.
-func (w Window) ExchangeLink(base mem.Addr, replica int, n ExchangeNumber) abi.Offset {
-	return abi.Offset(w.Start.Add(exchangeOffset(w.Replicas, replica, n)) - base)
+func (w Window) ExchangeLink(base mem.Addr, n ExchangeNumber) abi.Offset {
+	return abi.Offset(w.inPosting(exchangeOffset(w.Replicas, 0, n)) - base)
 }
 
 // ExchangeLinkOffset is where that goes in a Block.
@@ -108,15 +108,20 @@ func (at JournalOffset) Fits(bytes uint64) bool {
 // Journal shows a follower an input that the leader had after so many ops. It returns the entry's end, and
 // its copy of the results.
 func (x *Exchange) Journal(at JournalOffset, r *calls.Record, ops Count) (end JournalOffset, results []byte) {
-	entry := abi.Entry{Position: uint64(ops) * abi.RecordSize, Result: int64(r.Result), Masks: r.Masks, Number: uint32(r.Nr),
-		TextSize: uint32(len(r.Text)), ResultsSize: uint32(len(r.Results)), Pointers: r.Pointers,
-		TextArg: uint8(max(r.TextAt, 0)), ResultsArg: uint8(max(r.ResultsAt, 0))}
+	form := r.Form()
+	registerOf := func(arg int) uint8 {
+		register, _ := form.Place(max(arg, 0)).Low()
+		return uint8(register)
+	}
+	entry := abi.Entry{Position: uint64(ops) * abi.RecordSize, Result: int64(r.Result), Masks: form.Registers(r.Masks), Number: form.Number,
+		TextSize: uint32(len(r.Text)), ResultsSize: uint32(len(r.Results)), TextArg: registerOf(r.TextAt), ResultsArg: registerOf(r.ResultsAt)}
 	for i, value := range r.Args {
 		// No address of the leader's may get here.
 		if entry.Values[i] = value & r.Masks[i]; r.Pointers&(1<<i) != 0 {
-			entry.Values[i] = min(value, 1)
+			entry.Values[i], entry.Pointers = min(value, 1), entry.Pointers|1<<registerOf(i)
 		}
 	}
+	entry.Values = form.Registers(entry.Values)
 	*(*abi.Entry)(unsafe.Pointer(&x.shared.Journal[at])) = entry
 	text := x.shared.Journal[int(at)+entrySize:]
 	results = text[wholeWords(copy(text, r.Text)):][:len(r.Results)]

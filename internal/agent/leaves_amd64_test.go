@@ -7,16 +7,17 @@ import (
 
 	"tandem/internal/agent/abi"
 	"tandem/internal/calls"
+	"tandem/internal/guest"
 	"tandem/internal/mem"
 )
 
 // This file says where a script allows the agent to leave a call to the monitor.
 
 func scriptFor(call calls.Call) (calls.Script, bool) {
-	i := slices.IndexFunc(calls.Scripts(), func(s calls.Script) bool {
+	i := slices.IndexFunc(calls.Scripts(guest.AMD64), func(s calls.Script) bool {
 		return s.Nr == call.Nr && uint32(call.Args[s.CommandArg])&s.CommandMask == s.Command
 	})
-	return calls.Scripts()[max(i, 0)], i >= 0
+	return calls.Scripts(guest.AMD64)[max(i, 0)], i >= 0
 }
 
 func leavesBefore(call calls.Call) bool {

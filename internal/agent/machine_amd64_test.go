@@ -13,6 +13,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"tandem/internal/agent/abi"
+	"tandem/internal/guest"
 	"tandem/internal/mem"
 )
 
@@ -81,11 +82,11 @@ func newMachine(t *testing.T, processor string) *machine {
 	hung, cancel := context.WithTimeout(context.Background(), time.Minute)
 	m := &machine{t: t, command: exec.CommandContext(hung, processor)}
 	m.code = m.share(m.newFile(uint64(vdsoAddr+2-gateAddr)), gateAddr)
-	m.code.Write(gateAddr, Image(false))
+	m.code.Write(gateAddr, For(guest.AMD64).Image(false))
 	m.code.Write(callAddr, slices.Repeat([]byte{0x0f, 0x0b}, 3))
 	m.shareRings()
 	for r := range m.data {
-		m.private[r] = m.share(m.newFile(PrivateSize), privateAddr+mem.Addr(r)*replicaDistance)
+		m.private[r] = m.share(m.newFile(PrivateSize(abi.MaxThreads)), privateAddr+mem.Addr(r)*replicaDistance)
 		m.dataFiles[r] = m.newFile(dataSize)
 		m.data[r] = m.share(m.dataFiles[r], dataAddr+mem.Addr(r)*replicaDistance)
 	}
@@ -165,7 +166,7 @@ func (m *machine) equip() {
 		m.t.Fatal("no exchange is left")
 	}
 	for r := range m.data {
-		m.block(r).Links.Exchange = Window{windowAddr, len(m.data)}.ExchangeLink(m.base(r), r, n)
+		m.block(r).Links.Exchange = Window{windowAddr, len(m.data)}.ExchangeLink(m.base(r), n) + abi.Offset(r*postingSize)
 	}
 }
 
@@ -177,7 +178,19 @@ func (m *machine) reset(position uint64, terms Terms) {
 	*m.ring.cursors[1] = abi.Cursor{Tail: position, Lap: position &^ (abi.LapSize - 1)}
 	for r := range m.data {
 		*m.block(r) = abi.Block{Position: position, Site: abi.FirstSite,
-			Links: SecureWoC.Links(Private(m.private[r].start), Window{windowAddr, len(m.data)}, r, threadSlot, 1, 0)}
+			Links: inWholeFile(SecureWoC.Links(Private(m.private[r].start), Window{windowAddr, len(m.data)}, r, threadSlot, 1, mem.Range{}), r, len(m.data))}
 		m.ring.Mailbox(r).Offer(terms)
 	}
+}
+
+var placed = Placed{For(guest.AMD64), gateAddr}
+
+// inWholeFile adapts a replica's links to these tests, which map all of the rings' file in place of its window.
+func inWholeFile(links abi.Links, replica, replicas int) abi.Links {
+	links.Mailbox += abi.Offset(replica * postingSize)
+	links.Ring += abi.Offset(othersPosting(replicas))
+	if links.Plain != 0 {
+		links.Plain, links.Common = links.Plain.Add(othersPosting(replicas)), links.Common.Add(othersPosting(replicas))
+	}
+	return links
 }

@@ -44,15 +44,14 @@ func (m *Mailbox) HasPost() bool { return abi.State(atomic.LoadUint32(m.state())
 func (m *Mailbox) Peek() uint32 { return atomic.LoadUint32(&m.shared.Number) }
 
 // Claim takes the posted call, if there is one. The thread then waits for Answer or Decline.
-func (m *Mailbox) Claim(how abi.State) (calls.Number, tracee.Args, bool) {
+func (m *Mailbox) Claim(how abi.State) (number uint32, args tracee.Args, ok bool) {
 	if !m.HasPost() || !atomic.CompareAndSwapUint32(m.state(), uint32(abi.MailPosted), uint32(how)) {
 		return 0, tracee.Args{}, false
 	}
-	var args tracee.Args
 	for i := range args {
 		args[i] = atomic.LoadUint64(&m.shared.Args[i])
 	}
-	return calls.Number(atomic.LoadUint32(&m.shared.Number)), args, true
+	return atomic.LoadUint32(&m.shared.Number), args, true
 }
 
 // Expect tells a thread whose call has been claimed how to wait.

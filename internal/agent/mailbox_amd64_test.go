@@ -71,8 +71,8 @@ func (p *posting) claim() {
 	p.t.Helper()
 	p.wait(1 + p.IntN(6))
 	nr, args, ok := p.mailbox.Claim(pick(p.chance, abi.MailClaimed, abi.MailServed))
-	if !ok || nr != p.call.Nr || args != p.call.Args {
-		p.t.Fatalf("%s%#x was posted as %s%#x (%t)", p.call.Nr, p.call.Args, nr, args, ok)
+	if !ok || calls.Number(nr) != p.call.Nr || args != p.call.Args {
+		p.t.Fatalf("%s%#x was posted as %s%#x (%t)", p.call.Nr, p.call.Args, calls.Number(nr), args, ok)
 	}
 	p.wait(p.IntN(3))
 }

@@ -4,7 +4,9 @@ import (
 	"unsafe"
 
 	"tandem/internal/agent/abi"
+	"tandem/internal/guest"
 	"tandem/internal/mem"
+	"tandem/internal/x86"
 )
 
 // Slot is a thread's index into the tables of blocks, cursors and rings.
@@ -33,7 +35,15 @@ const (
 type Private mem.Addr
 
 // PrivateSize is the size of that memory.
-const PrivateSize = 2*abi.WallSize + replaySize + abi.MaxThreads*blockStride
+func PrivateSize(slots Slot) uint64 {
+	return mem.PageUp(2*abi.WallSize + replaySize + uint64(slots)*blockStride)
+}
+
+// SlotsWithin returns how many slots a replica's private memory and window can have, if they may take so much room together.
+func SlotsWithin(room uint64, replicas int) Slot {
+	fixed := PrivateSize(0) + WindowSize(replicas, 0) + mem.PageSize
+	return Slot(min((max(room, fixed)-fixed)/(blockStride+ringStride), abi.MaxThreads) / slotsPerChunk * slotsPerChunk)
+}
 
 // OwnWall is the range of the clocks for the process's own words.
 func (p Private) OwnWall() mem.Range { return mem.Span(mem.Addr(p), abi.WallSize) }
@@ -41,30 +51,41 @@ func (p Private) OwnWall() mem.Range { return mem.Span(mem.Addr(p), abi.WallSize
 // SharedWall is the range of the clocks for words that it shares with other processes.
 func (p Private) SharedWall() mem.Range { return mem.Span(p.OwnWall().End, abi.WallSize) }
 
-// Block is the gs base of the thread in a slot.
+// Block is the segment's base for the thread in a slot.
 func (p Private) Block(slot Slot) mem.Addr {
 	return p.SharedWall().End.Add(replaySize + uint64(slot)*blockStride)
 }
 
-// ProgramSP returns the stack pointer that the program gave a thread which has stopped with sp. The
-// two differ while the agent is on its own stack. The agent's code leaves alone the other registers
-// that an unwinder needs: those that a callee must preserve.
-func ProgramSP(block *abi.Block, sp mem.Addr) mem.Addr {
-	if base := block.Links.Base; base < sp && sp <= base.Add(blockStride) {
-		return block.RSP
+// LeaveStack gives the registers of a thread that has stopped in the agent the program's stack. The agent's code
+// leaves alone the other registers that an unwinder needs, those that a callee must preserve, except at i386's gate.
+func (g Placed) LeaveStack(block *abi.Block, regs *guest.Regs) {
+	if base := block.Links.Base; base < regs.SP() && regs.SP() <= base.Add(blockStride) {
+		regs.SetSP(block.RSP)
 	}
-	return sp
+	if g.abi == guest.I386 && regs.PC() <= GateEnd.In(g) {
+		*regs.General(x86.RBX), *regs.General(x86.RBP) = *regs.General(x86.R12), *regs.General(x86.R13)
+	}
 }
 
 // Window is the address at which a replica maps the file that Rings manages. The file holds a
 // table of cursors for each follower, mailboxes and exchanges for each replica, and then a ring for each slot.
+// A window leaves out the mailboxes and exchanges of other replicas.
 type Window struct {
 	Start    mem.Addr
 	Replicas int
 }
 
 // WindowSize is the most that a window can grow to.
-func WindowSize(replicas int) uint64 { return ringOffset(replicas, abi.MaxThreads) }
+func WindowSize(replicas int, slots Slot) uint64 {
+	return ringOffset(replicas, slots) - othersPosting(replicas)
+}
+
+func othersPosting(replicas int) uint64 { return uint64(replicas-1) * postingSize }
+
+// inPosting returns where a replica has its own counterpart of an offset in the leader's mailboxes and exchanges.
+func (w Window) inPosting(leaders uint64) mem.Addr { return w.Start.Add(leaders) }
+
+func (w Window) ring(slot Slot) mem.Addr { return w.Start.Add(WindowSize(w.Replicas, slot)) }
 
 func cursorOffset(follower int, slot Slot) uint64 {
 	return uint64(follower-1)*abi.CursorsSize + uint64(slot)*cursorStride
@@ -107,31 +128,30 @@ func (w Window) Cursors(replica int) Part {
 // Mailboxes is the part that holds a replica's own mailboxes and exchanges. They show its addresses, so no
 // other replica maps them.
 func (w Window) Mailboxes(replica int) Part {
-	offset := mailboxOffset(w.Replicas, replica, 0)
-	return Part{Range: mem.Span(w.Start.Add(offset), postingSize), Offset: offset, Writable: true}
+	return Part{Range: mem.Span(w.inPosting(mailboxOffset(w.Replicas, 0, 0)), postingSize), Offset: mailboxOffset(w.Replicas, replica, 0), Writable: true}
 }
 
 // Rings is the part that holds the rings of the first slots.
 func (w Window) Rings(replica int, slots Slot) Part {
-	offset := ringOffset(w.Replicas, 0)
-	return Part{Range: mem.Span(w.Start.Add(offset), uint64(slots)*ringStride), Offset: offset, Writable: replica == 0}
+	return Part{Range: mem.Range{Start: w.ring(0), End: w.ring(slots)}, Offset: ringOffset(w.Replicas, 0), Writable: replica == 0}
 }
 
 // Holder tells apart the threads that may hold a clock, across all processes of a run.
 type Holder uint32
 
 // Links returns what ties the thread in a slot to its replica's memory.
-func (k Kind) Links(p Private, w Window, replica int, slot Slot, holder Holder, sharedBase mem.Addr) abi.Links {
+func (k Kind) Links(p Private, w Window, replica int, slot Slot, holder Holder, shared mem.Range) abi.Links {
 	base := p.Block(slot)
 	relative := func(offset uint64) abi.Offset { return abi.Offset(w.Start.Add(offset) - base) }
 	links := abi.Links{
 		Base:       base,
-		Ring:       relative(ringOffset(w.Replicas, slot)),
+		Ring:       abi.Offset(w.ring(slot) - base),
 		Cursor:     relative(cursorOffset(max(replica, 1), slot)),
 		LastCursor: relative(cursorOffset(lastFollower(w.Replicas), slot)),
 		Clocks:     abi.Offset(p.OwnWall().Start - base),
-		Mailbox:    relative(mailboxOffset(w.Replicas, replica, slot)),
-		SharedBase: sharedBase,
+		Mailbox:    abi.Offset(w.inPosting(mailboxOffset(w.Replicas, 0, slot)) - base),
+		SharedBase: shared.Start,
+		SharedSize: shared.Size(),
 		Owner:      uint64(holder)<<32 | 1,
 
 		CommonCursor:     relative(cursorOffset(max(replica, 1), CommonSlot)),
@@ -139,7 +159,7 @@ func (k Kind) Links(p Private, w Window, replica int, slot Slot, holder Holder, 
 	}
 	// These agents keep no pointer to a ring.
 	if k != SecureWoC && k != Serial {
-		links.Plain, links.Common = w.Start.Add(ringOffset(w.Replicas, slot)), w.Start.Add(ringOffset(w.Replicas, CommonSlot))
+		links.Plain, links.Common = w.ring(slot), w.ring(CommonSlot)
 	}
 	return links
 }

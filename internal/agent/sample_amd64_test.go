@@ -7,6 +7,7 @@ import (
 
 	"tandem/internal/agent/abi"
 	"tandem/internal/calls"
+	"tandem/internal/guest"
 	"tandem/internal/mem"
 )
 
@@ -195,7 +196,7 @@ var changes = []struct {
 		s.repoint(func(r int) mem.Addr { return s.data[r].end() - room })
 	}},
 	{"what a guard forbids", func(s *sample) { withOne(s, s.guards, func(offend func()) { offend() }) }},
-	{"the number", func(s *sample) { s.numbers[1] = pick(s.chance, calls.Scripts()...).Nr }},
+	{"the number", func(s *sample) { s.numbers[1] = pick(s.chance, calls.Scripts(guest.AMD64)...).Nr }},
 }
 
 func withOne[T any](s *sample, among []T, do func(T)) {

@@ -2,12 +2,12 @@ package agent
 
 import (
 	"slices"
-	"sync"
 	"sync/atomic"
 	"unsafe"
 
 	"tandem/internal/agent/abi"
 	"tandem/internal/calls"
+	"tandem/internal/guest"
 	"tandem/internal/guest/sys"
 	"tandem/internal/mem"
 )
@@ -16,68 +16,66 @@ import (
 var ErrandCalls = []calls.Number{sys.Brk, sys.Mmap, sys.Munmap}
 
 // Image is what a replica gets at its gate: Code, the index of calls, and their scripts.
-func Image(underFilter bool) []byte {
+func (b *Build) Image(underFilter bool) []byte {
 	if underFilter {
-		return disguisingImage()
+		return b.images[1]()
 	}
-	return plainImage()
+	return b.images[0]()
 }
 
-var (
-	plainImage      = sync.OnceValue(func() []byte { return buildImage(0) })
-	disguisingImage = sync.OnceValue(func() []byte { return buildImage(abi.Disguised) })
-)
-
-// TrapIn returns the reason in the register by which the agent has named a call.
-func TrapIn(register uint64) abi.Trap { return abi.Trap(register >> 32) }
-
-// DisguisedIn returns the program's own value of that register, if the agent has changed it.
-func DisguisedIn(register uint64) (uint32, bool) {
-	original := uint32(TrapIn(register)) - abi.Disguise
+// DisguisedBy returns the number of the program's own call, if the agent has put a getpid with this mark in its place.
+func DisguisedBy(mark uint32) (uint32, bool) {
+	original := mark - abi.Disguise
 	return original, original < abi.CallLimit
 }
 
-func buildImage(ofPosted abi.Posters) []byte {
+func postersOf(nr calls.Number) (posters abi.Posters) {
+	if slices.Contains(ErrandCalls, nr) {
+		return abi.MemoryPosts
+	}
+	if calls.Led(nr) {
+		posters = abi.FollowerPosts
+	}
+	if calls.Proxied(nr) {
+		posters |= abi.HolderPosts
+	}
+	if calls.GoesAhead(nr) {
+		posters |= abi.ServedAlone
+	}
+	if calls.ProxiedWithoutHolding(nr) {
+		posters |= abi.LeaderPosts
+	}
+	return posters
+}
+
+func (b *Build) buildImage(ofPosted abi.Posters) []byte {
 	var index abi.Index
 	// Calls without a script start at one that is for no call, and another such ends the list.
 	none := bytesOf([]abi.Script{{Number: abi.CallLimit}})
 	scripts := slices.Clone(none)
-	for nr := range calls.Number(abi.CallLimit) {
-		index.Scripts[nr] = uint16(unsafe.Sizeof(index))
-		if calls.Led(nr) {
-			index.Posters[nr] = abi.FollowerPosts
-		}
-		if calls.Proxied(nr) {
-			index.Posters[nr] |= abi.HolderPosts
-			index.Inlines[nr] = inlinesOf(nr)
-		}
-		if calls.GoesAhead(nr) {
-			index.Posters[nr] |= abi.ServedAlone
-		}
-		if calls.ProxiedWithoutHolding(nr) {
-			index.Posters[nr] |= abi.LeaderPosts
+	for number := range uint32(abi.CallLimit) {
+		form := b.abi.Asked(number)
+		index.Scripts[number], index.Inlines[number] = uint16(unsafe.Sizeof(index)), inlinesOf(form)
+		if posters := postersOf(form.Nr); posters != 0 || form.Nr == sys.Socketcall {
+			index.Posters[number] = posters | ofPosted
 		}
 	}
-	for _, nr := range ErrandCalls {
-		index.Posters[nr] = abi.MemoryPosts
+	for i := 0; i < len(guest.SocketCalls) && b.abi == guest.I386; i++ {
+		inner := guest.SocketCalls[i]
+		index.Wrapped[i] = abi.Wrapped{Number: uint16(b.abi.Form(inner.Nr, guest.Narrow).Number), Words: uint16(inner.Words)}
 	}
-	for nr, posters := range index.Posters {
-		if posters != 0 {
-			index.Posters[nr] |= ofPosted
-		}
-	}
-	previous := calls.Number(abi.CallLimit)
-	for _, script := range calls.Scripts() {
-		if script.Nr != previous {
-			index.Scripts[script.Nr], previous = uint16(int(unsafe.Sizeof(index))+len(scripts)), script.Nr
+	previous := uint32(abi.CallLimit)
+	for _, script := range calls.Scripts(b.abi) {
+		if script.Number != previous {
+			index.Scripts[script.Number], previous = uint16(int(unsafe.Sizeof(index))+len(scripts)), script.Number
 		}
 		steps := stepsOf(script)
-		scripts = append(scripts, bytesOf([]abi.Script{{Number: uint32(script.Nr), CommandArg: uint8(script.CommandArg),
+		scripts = append(scripts, bytesOf([]abi.Script{{Number: script.Number, CommandArg: uint8(script.CommandArg),
 			CommandMask: script.CommandMask, Command: script.Command, Steps: uint8(len(steps)),
 			Kind: uint8(script.Kind), Eager: script.Kind == calls.Transfers}})...)
 		scripts = append(scripts, bytesOf(steps)...)
 	}
-	return slices.Concat(Code, bytesOf([]abi.Index{index}), scripts, none)
+	return slices.Concat(b.Code, bytesOf([]abi.Index{index}), scripts, none)
 }
 
 func bytesOf[T abi.Index | abi.Script | abi.Step](values []T) []byte {
@@ -87,8 +85,8 @@ func bytesOf[T abi.Index | abi.Script | abi.Step](values []T) []byte {
 var forms = [...]abi.Form{calls.Received: abi.InlineReceived, calls.Updated: abi.InlineUpdated, calls.Sent: abi.InlineSent,
 	calls.Text: abi.InlineText, calls.Gathered: abi.InlineGathered, calls.Message: abi.InlineMessage}
 
-func inlinesOf(nr calls.Number) (described [abi.MaxInlines]abi.Inline) {
-	all := calls.Inlines(nr)
+func inlinesOf(form guest.Form) (described [abi.MaxInlines]abi.Inline) {
+	all := calls.Inlines(form)
 	for i, inline := range all[:min(len(all), len(described))] {
 		if inline.Count == calls.NoRegister {
 			inline.Count = abi.NoArg
@@ -117,8 +115,8 @@ func stepsOf(script calls.Script) []abi.Step {
 // invocation is the step that makes the call.
 func invocation(script calls.Script) abi.Step {
 	switch {
-	case script.Makes != script.Nr:
-		return abi.Step{Action: abi.StepWithoutPath, Value: uint32(script.Makes)}
+	case script.Makes != script.Form:
+		return abi.Step{Action: abi.StepWithoutPath, Value: script.Makes.Number}
 	case script.Row.Completion == calls.SendsAll && !script.Row.Positioned() || script.Nr == sys.Writev: // No signal cuts short a write to a file.
 		return abi.Step{Action: abi.StepSend}
 	case script.Nr == sys.ClockGettime:
@@ -169,7 +167,7 @@ const _ = uint(unsafe.Sizeof(block.Structure) - calls.MaxStructure)
 var _ [abi.MayDiscard]byte = [calls.Discards]byte{}
 
 // CallHook returns the hook that has a replica's thread take calls in process.
-func CallHook(replica int, gate mem.Addr) mem.Addr {
+func CallHook(replica int, gate Placed) mem.Addr {
 	if replica > 0 {
 		return FollowerCall.In(gate)
 	}

@@ -7,6 +7,7 @@ import (
 
 	"tandem/internal/agent/abi"
 	"tandem/internal/calls"
+	"tandem/internal/guest"
 	"tandem/internal/mem"
 	"tandem/internal/tracee"
 )
@@ -41,14 +42,14 @@ func (m *machine) enter(replica int, call calls.Call, random *rand.Rand) *thread
 	a := call.Args
 	regs := registers{RAX: uint64(call.Nr), RDI: a[0], RSI: a[1], RDX: a[2], R10: a[3], R8: a[4], R9: a[5], RCX: uint64(callAddr),
 		RBX: random.Uint64(), RBP: random.Uint64(), R12: random.Uint64(), R13: random.Uint64(), R14: random.Uint64(), R15: random.Uint64(),
-		RSP: 5<<40 + mem.Addr(random.Uint32()), RIP: CallHook(replica, gateAddr), Flags: random.Uint64() & arithmeticFlags}
+		RSP: 5<<40 + mem.Addr(random.Uint32()), RIP: CallHook(replica, placed), Flags: random.Uint64() & arithmeticFlags}
 	return &thread{machine: m, replica: replica, before: regs, regs: regs, verdict: unfinished}
 }
 
-func (t *thread) isAt(e Entry) bool { return t.regs.RIP == e.In(gateAddr) }
+func (t *thread) isAt(e Entry) bool { return t.regs.RIP == e.In(placed) }
 
 func (t *thread) isBetween(from, to Entry) bool {
-	return mem.Range{Start: from.In(gateAddr), End: to.In(gateAddr)}.Contains(t.regs.RIP)
+	return mem.Range{Start: from.In(placed), End: to.In(placed)}.Contains(t.regs.RIP)
 }
 
 // step runs the thread to its next stop, and returns the futex that it wakes there, if any.
@@ -65,7 +66,7 @@ func (t *thread) step() (wakes mem.Addr) {
 		t.regs.RIP, t.regs.RSP = *view[mem.Addr](t.private[t.replica], t.regs.RSP), t.regs.RSP+8
 	case t.isAt(TrapEnd):
 		t.trapped()
-	case t.isAt(GateEnd) && t.block(t.replica).Resume == Invoked.In(gateAddr):
+	case t.isAt(GateEnd) && t.block(t.replica).Resume == Invoked.In(placed):
 		t.atGate(t)
 	case t.isAt(GateEnd):
 		return t.ownCall()
@@ -77,7 +78,10 @@ func (t *thread) step() (wakes mem.Addr) {
 
 // checkRules checks what holds at any stop.
 func (t *thread) checkRules() {
-	if t.regs.calleeSaved() != t.before.calleeSaved() || ProgramSP(t.block(t.replica), t.regs.RSP) != t.before.RSP ||
+	programs := guest.AMD64.Regs()
+	programs.SetSP(t.regs.RSP)
+	placed.LeaveStack(t.block(t.replica), &programs)
+	if t.regs.calleeSaved() != t.before.calleeSaved() || programs.SP() != t.before.RSP ||
 		unix.Signal(t.regs.Signal) == unix.SIGSYS && t.regs.RSP != t.before.RSP {
 		t.t.Fatalf("replica %d came with %+x, which cannot be found from %+x", t.replica, t.before, t.regs)
 	}
@@ -100,7 +104,7 @@ func (t *thread) finish(v verdict, rax uint64) {
 }
 
 func (t *thread) trapped() {
-	v, ok := map[abi.Trap]verdict{abi.TrapWrongCall: differs, abi.TrapWrongSite: differs, abi.TrapAfterCall: signalled}[TrapIn(t.regs.RAX)]
+	v, ok := map[abi.Trap]verdict{abi.TrapWrongCall: differs, abi.TrapWrongSite: differs, abi.TrapAfterCall: signalled}[abi.Trap(t.regs.RAX>>32)]
 	if !ok {
 		t.t.Fatalf("replica %d made trap %#x", t.replica, t.regs.RAX)
 	}
@@ -110,9 +114,9 @@ func (t *thread) trapped() {
 func (t *thread) faulted() {
 	switch {
 	case t.isBetween(LoadInline, InlineLoaded):
-		t.regs.RIP = StopForCall.In(gateAddr)
+		t.regs.RIP = StopForCall.In(placed)
 	case t.isBetween(LeaderCall, FollowerAbandon):
-		t.regs.RIP = [...]Entry{LeaderAbandon, FollowerAbandon}[t.replica].In(gateAddr)
+		t.regs.RIP = [...]Entry{LeaderAbandon, FollowerAbandon}[t.replica].In(placed)
 	default:
 		t.t.Fatalf("replica %d faulted where the monitor does not expect it: %+x", t.replica, t.regs)
 	}

@@ -25,7 +25,7 @@ var allInProcess = Terms{Allowed: calls.Fast.InProcess()}
 // The agent and the monitor's Checker get the same calls, and must agree on the verdict and on the bytes.
 func TestAgentAgreesWithChecker(t *testing.T) {
 	processor := build(t, "processor")
-	for _, script := range calls.Scripts() {
+	for _, script := range calls.Scripts(guest.AMD64) {
 		t.Run(script.Nr.String()+script.Row.Command, func(t *testing.T) {
 			m, seen := newMachine(t, processor), map[verdict]int{}
 			var checker calls.Checker

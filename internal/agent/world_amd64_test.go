@@ -13,6 +13,7 @@ import (
 	"unsafe"
 
 	"tandem/internal/agent/abi"
+	"tandem/internal/guest"
 	"tandem/internal/mem"
 	"tandem/internal/tracee"
 )
@@ -77,11 +78,11 @@ func newWorld(t *testing.T, kind Kind, replicas int, scripts []script) *world {
 	}
 	t.Cleanup(func() { file.Close() })
 	w := &world{t: t, file: file, free: worldBase + mem.PageSize, scripts: scripts}
-	gate := w.take(uint64(len(Code)))
-	store(w, gate, Code)
-	w.window = Window{Start: w.take(WindowSize(replicas)), Replicas: replicas}
+	gate := w.take(uint64(len(amd64Code)))
+	store(w, gate, amd64Code)
+	w.window = Window{Start: w.take(ringOffset(replicas, abi.MaxThreads)), Replicas: replicas}
 	for r := range replicas {
-		w.private, w.data = append(w.private, Private(w.take(PrivateSize))), append(w.data, w.take(2*zoneSize))
+		w.private, w.data = append(w.private, Private(w.take(PrivateSize(abi.MaxThreads)))), append(w.data, w.take(2*zoneSize))
 		for thread, words := range scripts {
 			ops := make([]op, len(words))
 			for i, word := range words {
@@ -89,8 +90,8 @@ func newWorld(t *testing.T, kind Kind, replicas int, scripts []script) *world {
 			}
 			j := job{Block: w.private[r].Block(slotOf(thread)), Ops: w.take(uint64(binary.Size(ops))), Count: uint64(len(ops))}
 			store(w, j.Ops, ops)
-			store(w, j.Block, abi.Block{Hooks: kind.Hooks(Ordering, r, gate),
-				Links: kind.Links(w.private[r], w.window, r, slotOf(thread), Holder(thread+1), w.data[r]+zoneSize)})
+			store(w, j.Block, abi.Block{Hooks: kind.Hooks(Ordering, r, Placed{For(guest.AMD64), gate}),
+				Links: inWholeFile(kind.Links(w.private[r], w.window, r, slotOf(thread), Holder(thread+1), mem.Span(w.data[r]+zoneSize, zoneSize)), r, replicas)})
 			store(w, w.job(r, thread), j)
 		}
 	}

@@ -18,30 +18,34 @@ import (
 // JumpSize is how many bytes a breakpoint replaces, and Reach how many it must see to decode them.
 const JumpSize, Reach = 5, JumpSize - 1 + x86.MaxLen
 
-// badOpcodes are invalid in 64-bit code. None makes a distance of more than 1 GiB.
-var badOpcodes = []byte{0x06, 0x07, 0x0e, 0x16, 0x17, 0x1e, 0x1f, 0x27, 0x2f, 0x37, 0x3f, 0xea, 0xd4, 0xce}
+// badOpcodes are invalid in 64-bit code, where none makes a distance of more than 1 GiB. 32-bit code has only privileged ones.
+var badOpcodes = [...][]byte{
+	x86.Bits64: {0x06, 0x07, 0x0e, 0x16, 0x17, 0x1e, 0x1f, 0x27, 0x2f, 0x37, 0x3f, 0xea, 0xd4, 0xce},
+	x86.Bits32: {0xfb, 0xfa, 0xf4, 0xef, 0xee, 0xed, 0xec, 0x6c, 0x6d, 0x6e, 0x6f},
+}
 
 var le = binary.LittleEndian
 
 // Window is the instructions that the jump would cover.
 type Window struct {
 	mem.Range
+	mode  x86.Mode
 	code  []byte
 	insts []x86.Inst
 }
 
 // NewWindow decodes the code at an address. It fails if some of that cannot run from another place.
-func NewWindow(at mem.Addr, code []byte) (Window, bool) {
+func NewWindow(mode x86.Mode, at mem.Addr, code []byte) (Window, bool) {
 	var insts []x86.Inst
 	size := 0
 	for size < JumpSize {
-		in, err := x86.Decode(code[size:])
+		in, err := mode.Decode(code[size:])
 		if flow := in.Flow(); err != nil || in.AddrSize || flow != x86.Next && flow != x86.Jump && flow != x86.Conditional {
 			return Window{}, false
 		}
 		insts, size = append(insts, in), size+int(in.Len)
 	}
-	return Window{mem.Span(at, uint64(size)), slices.Clone(code[:size]), insts}, true
+	return Window{mem.Span(at, uint64(size)), mode, slices.Clone(code[:size]), insts}, true
 }
 
 // Original returns the bytes that the jump replaces.
@@ -55,7 +59,7 @@ type Place struct {
 
 // Places returns all that a window has, the nearest first.
 func (w Window) Places() (all []Place) {
-	for _, filler := range badOpcodes {
+	for _, filler := range badOpcodes[w.mode] {
 		all = append(all, Place{w, filler})
 	}
 	return all
@@ -66,7 +70,7 @@ func (p Place) Jump() []byte { return []byte{opJump, p.filler, p.filler, p.fille
 
 // Entry is where that leads.
 func (p Place) Entry() mem.Addr {
-	return p.Start + JumpSize + mem.Addr(int32(le.Uint32(p.Jump()[1:])))
+	return mem.Addr(p.mode.Cut(uint64(p.Start + JumpSize + mem.Addr(int32(le.Uint32(p.Jump()[1:]))))))
 }
 
 // Pages are those that the stub needs. The last is its Slots, and the rest are code.
@@ -75,7 +79,7 @@ func (p Place) Pages() mem.Range { return mem.Span(mem.PageDown(p.Entry()), 3*me
 // Slots returns where the stub stores the registers.
 func (p Place) Slots() Slots { return Slots(p.Pages().End - mem.PageSize) }
 
-// Slots is the address of the general registers, which XMM0 to XMM15 follow. All are there after a trap.
+// Slots is the address of the general registers, which XMM0 to XMM15 follow. All that the mode has are there after a trap.
 type Slots mem.Addr
 
 const (
@@ -98,12 +102,13 @@ type Width uint8
 
 // The widths.
 const (
+	Low8  Width = 8
 	Low16 Width = 16
 	Low32 Width = 32
 	Whole Width = 64
 )
 
-// Test is one part of a condition: that the eight bytes at an address hold a value. The address of a slot
+// Test is one part of a condition: that the word at an address holds a value. The address of a slot
 // stands for its register.
 type Test struct {
 	At    mem.Addr

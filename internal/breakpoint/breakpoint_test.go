@@ -22,14 +22,14 @@ func TestWindowHoldsOnlyWhatCanBeMoved(t *testing.T) {
 		"\x90\x90\x90\xe2\xfb":     0, // loop
 		"\x90\x90\x90\x90\x48\xb8": 0, // cut short
 	} {
-		if w, ok := NewWindow(start, []byte(code)); ok != (size > 0) || w.Size() != size {
+		if w, ok := NewWindow(x86.Bits64, start, []byte(code)); ok != (size > 0) || w.Size() != size {
 			t.Errorf("% x: got %d bytes (%t), want %d", code, w.Size(), ok, size)
 		}
 	}
 }
 
 func TestEveryInstructionOfAStubLeadsBack(t *testing.T) {
-	w, _ := NewWindow(start, []byte(loop))
+	w, _ := NewWindow(x86.Bits64, start, []byte(loop))
 	for _, place := range w.Places() {
 		tests := make([]Test, MaxTests)
 		for i := range tests {
@@ -40,7 +40,7 @@ func TestEveryInstructionOfAStubLeadsBack(t *testing.T) {
 			t.Fatalf("the stub at %v does not fit", place.Entry())
 		}
 		for at := place.Entry(); int(at-place.Entry()) < len(stub.Code); {
-			in, err := x86.Decode(stub.Code[at-place.Entry():])
+			in, err := x86.Bits64.Decode(stub.Code[at-place.Entry():])
 			original, _ := stub.Original(at)
 			if err != nil || original != start && original != start+3 && original != w.End {
 				t.Fatalf("%v leads back to %v (%v)", at, original, err)

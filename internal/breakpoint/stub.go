@@ -59,10 +59,17 @@ func (p Place) Stub(tests []Test) (*Stub, bool) {
 // compare ends with a jump that is taken if the test fails, and whose distance is left open.
 func (s *Stub) compare(test Test) {
 	s.fill(test.At)
-	s.Code = le.AppendUint64(append(s.Code, 0x48, 0xa1), uint64(test.At)) // movabs At,%rax
-	s.Code = le.AppendUint64(append(s.Code, 0x48, 0xb9), -test.Value)     // movabs $-Value,%rcx
-	s.Code = append(s.Code, 0x48, 0x8d, 0x0c, 0x08)                       // lea (%rax,%rcx),%rcx
+	if s.isNarrow() {
+		s.Code = le.AppendUint32(append(s.Code, 0xa1), uint32(test.At))           // mov At,%eax
+		s.Code = le.AppendUint32(append(s.Code, 0x8d, 0x88), uint32(-test.Value)) // lea -Value(%eax),%ecx
+	} else {
+		s.Code = le.AppendUint64(append(s.Code, 0x48, 0xa1), uint64(test.At)) // movabs At,%rax
+		s.Code = le.AppendUint64(append(s.Code, 0x48, 0xb9), -test.Value)     // movabs $-Value,%rcx
+		s.Code = append(s.Code, 0x48, 0x8d, 0x0c, 0x08)                       // lea (%rax,%rcx),%rcx
+	}
 	switch test.Width {
+	case Low8:
+		s.Code = append(s.Code, 0x0f, 0xb6, 0xc9) // movzbl %cl,%ecx
 	case Low16:
 		s.Code = append(s.Code, 0x0f, 0xb7, 0xc9) // movzwl %cx,%ecx
 	case Low32:
@@ -78,14 +85,27 @@ func (s *Stub) fill(at mem.Addr) {
 		s.move(opStore, x86.Reg((at-general.Start)/generalSize))
 	case vector.Contains(at):
 		n := byte((at - vector.Start) / vectorSize)
-		s.reach(vector.Start.Add(uint64(n)*vectorSize), x86.RexPresent|n>>3*x86.RexR, 0x0f, 0x11, n&7<<3|5) // movups
+		s.withSlot(vector.Start.Add(uint64(n)*vectorSize), n, 0, 0x0f, 0x11) // movups
 	}
 }
 
 // move stores a register in its slot, or loads it.
 func (s *Stub) move(opcode byte, r x86.Reg) {
-	s.reach(s.place.Slots().Of(r), x86.RexPresent|x86.RexW|byte(r>>3)*x86.RexR, opcode, byte(r&7)<<3|5)
+	s.withSlot(s.place.Slots().Of(r), byte(r), x86.RexW, opcode)
 }
+
+// withSlot writes an instruction whose operands are a slot and a register, unless the mode lacks that register.
+func (s *Stub) withSlot(slot mem.Addr, register, rex byte, opcode ...byte) {
+	opcode = append(opcode, register&7<<3|5)
+	if !s.isNarrow() {
+		s.Code = append(s.Code, x86.RexPresent|rex|register>>3*x86.RexR)
+		s.reach(slot, opcode...)
+	} else if register < 8 {
+		s.Code = le.AppendUint32(append(s.Code, opcode...), uint32(slot))
+	}
+}
+
+func (s *Stub) isNarrow() bool { return s.place.mode == x86.Bits32 }
 
 func (s *Stub) giveBack() {
 	s.move(opLoad, x86.RAX)
@@ -124,7 +144,7 @@ func (s *Stub) reach(target mem.Addr, opcode ...byte) {
 // aim fills in a distance in the latest instruction.
 func (s *Stub) aim(offset int, target mem.Addr) {
 	distance := int64(target - s.here())
-	s.tooFar = s.tooFar || distance != int64(int32(distance))
+	s.tooFar = s.tooFar || !s.isNarrow() && distance != int64(int32(distance))
 	le.PutUint32(s.Code[offset:], uint32(distance))
 }
 

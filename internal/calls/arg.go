@@ -28,6 +28,11 @@ type arg struct {
 	gaps    gaps
 	// witness, counted from 1, is a sibling that points to an int. If the call leaves that at 0, this is not written.
 	witness int
+
+	// What i386 has otherwise:
+	isWord    bool
+	variation variation
+	large     *arg
 }
 
 type kind uint8
@@ -80,22 +85,27 @@ var (
 	ushort    = number(2, asUnsigned)
 	integer   = number(4, asSigned)
 	unsigned  = number(4, asUnsigned)
-	long      = number(8, asSigned)
+	long      = wide.word()
 	flags     = number(4, asHex)
-	longFlags = number(8, asHex)
+	longFlags = wideFlags.word()
 	mode      = number(2, asOctal)
 	fd        = number(4, asDescriptor)
 	dirfd     = number(4, asDirectory)
-	size      = number(8, asLength)
+	size      = wideSize.word()
 	size32    = number(4, asLength)
 	signal    = number(4, asSignal)
 	clock     = number(4, asClock)
 	timeoutMs = number(4, asTimeout)
 
-	address = arg{kind: kindAddress, width: 8, mask: math.MaxUint64, notation: asHex, read: true}
-	cookie  = arg{kind: kindCookie, width: 8, mask: math.MaxUint64, notation: asHex, read: true}
+	// These have 64 bits in any program.
+	wide      = number(8, asSigned)
+	wideFlags = number(8, asHex)
+	wideSize  = number(8, asLength)
+
+	address = arg{kind: kindAddress, width: 8, mask: math.MaxUint64, notation: asHex, read: true}.word()
+	cookie  = arg{kind: kindCookie, width: 8, mask: math.MaxUint64, notation: asHex, read: true}.word()
 	// opaque points to something that is neither compared nor copied.
-	opaque = arg{kind: kindPointer, width: 8, mask: math.MaxUint64, notation: asHex, unit: 1}
+	opaque = arg{kind: kindPointer, width: 8, mask: math.MaxUint64, notation: asHex, unit: 1}.word()
 
 	path  = text(fixed(maxPath)).shown(asPath)
 	texts = in(extent{}).holding(contentTextList)

@@ -11,6 +11,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"tandem/internal/guest"
 	"tandem/internal/guest/sys"
 	"tandem/internal/mem"
 )
@@ -20,10 +21,17 @@ const maxArgs = 6
 
 // A Call is one replica's view of a system call. Slices of them have the leader first.
 type Call struct {
-	Nr   Number
-	Args Args
-	Mem  mem.Memory
+	Nr      Number
+	Dialect Dialect
+	Args    Args
+	Mem     mem.Memory
 }
+
+// In returns a call as made in some memory.
+func In(m mem.Memory, c guest.Call) Call { return Call{c.Nr, c.Dialect, c.Args, m} }
+
+// Plain is the opposite.
+func (c *Call) Plain() guest.Call { return guest.Call{Nr: c.Nr, Dialect: c.Dialect, Args: c.Args} }
 
 // Number identifies a system call.
 type Number = sys.Number

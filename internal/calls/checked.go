@@ -1,5 +1,7 @@
 package calls
 
+import "tandem/internal/guest"
+
 // Checked is a call that every replica has asked for. Only a comparison makes one.
 type Checked struct {
 	row  *Row
@@ -30,6 +32,9 @@ func (c Checked) Row() *Row { return c.row }
 
 // Number identifies the call.
 func (c Checked) Number() Number { return c.nr }
+
+// Call is all that the kernel may be given.
+func (c Checked) Call() guest.Call { return guest.Call{Nr: c.nr, Dialect: c.row.Dialect, Args: c.args} }
 
 // Args are the arguments that the kernel may be given.
 func (c Checked) Args() Args { return c.args }

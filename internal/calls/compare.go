@@ -85,11 +85,11 @@ func (p *comparison) content(a *arg, s span, v *both[values], i int) *Difference
 		_, d := p.text(s, a.notation)
 		return d
 	case contentTextList:
-		return p.textList(s)
+		return p.textList(s, a.width)
 	case contentSockaddr, contentPeer:
 		return p.sockaddr(a.content, s)
 	case contentControl:
-		return p.control(s)
+		return p.control(s, a.width)
 	case contentBitmap:
 		return p.bitmap(s, nonNegative(v.leader[a.count.sibling]))
 	case contentStructures:
@@ -177,17 +177,17 @@ func (c *Checker) rememberCookies(r *Row, calls []Call, a Addresses) {
 		}
 		for j := range pointer.shape.fields {
 			if f := &pointer.shape.fields[j]; f.kind == kindCookie && f.read {
-				c.rememberCookie(calls, i, pointer.shape.offsets[j], a)
+				c.rememberCookie(calls, i, pointer.shape.offsets[j], f.width, a)
 			}
 		}
 	}
 }
 
-func (c *Checker) rememberCookie(calls []Call, arg int, offset uint64, a Addresses) {
+func (c *Checker) rememberCookie(calls []Call, arg int, offset, width uint64, a Addresses) {
 	c.cookies = c.cookies[:0]
 	for replica := range calls {
 		p := c.pair(calls, replica, a)
-		value, ok := p.follower.load(mem.Addr(calls[replica].Args[arg]).Add(offset), cookie.width)
+		value, ok := p.follower.load(mem.Addr(calls[replica].Args[arg]).Add(offset), width)
 		if !ok {
 			return // The kernel will fail the call, and keep nothing.
 		}

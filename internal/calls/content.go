@@ -149,10 +149,10 @@ func (p *comparison) text(s span, as notation) (uint64, *Difference) {
 const maxListedText, maxTextList = 32 * mem.PageSize, 6 << 20
 
 // textList compares the argument or environment lists of execve.
-func (p *comparison) textList(list span) *Difference {
-	for offset, total := uint64(0), uint64(0); total <= maxTextList; offset += opaque.width {
-		ours, weCan := p.leader.load(list.leader.Add(offset), opaque.width)
-		theirs, theyCan := p.follower.load(list.follower.Add(offset), opaque.width)
+func (p *comparison) textList(list span, word uint64) *Difference {
+	for offset, total := uint64(0), uint64(0); total <= maxTextList; offset += word {
+		ours, weCan := p.leader.load(list.leader.Add(offset), word)
+		theirs, theyCan := p.follower.load(list.follower.Add(offset), word)
 		if weCan != theyCan || (ours == 0) != (theirs == 0) {
 			return &Difference{Data: true, What: "has a different number of strings", Offset: offset, Length: offset}
 		}
@@ -163,31 +163,35 @@ func (p *comparison) textList(list span) *Difference {
 		if d != nil {
 			return d
 		}
-		total += opaque.width + n
+		total += word + n
 	}
 	return nil
 }
 
 // control compares the control messages of sendmsg, without the padding after each.
-func (p *comparison) control(s span) *Difference {
-	for offset := uint64(0); offset+unix.SizeofCmsghdr <= s.length; {
+func (p *comparison) control(s span, word uint64) *Difference {
+	header := controlHeaderSize(word)
+	for offset := uint64(0); offset+header <= s.length; {
 		// The length is part of the message, so the follower's is compared with the rest.
-		length, _ := p.leader.load(s.leader.Add(offset), size.width)
-		if length < unix.SizeofCmsghdr || length > s.length-offset {
-			return p.raw(s, offset, offset+size.width) // The kernel fails the call here.
+		length, _ := p.leader.load(s.leader.Add(offset), word)
+		if length < header || length > s.length-offset {
+			return p.raw(s, offset, offset+word) // The kernel fails the call here.
 		}
-		const kindAt, packetInfo, unusedAddress = 8, unix.IP_PKTINFO<<32 | unix.SOL_IP, 4
+		const packetInfo, unusedAddress = unix.IP_PKTINFO<<32 | unix.SOL_IP, 4
 		read := length
-		if kind, _ := p.leader.load(s.leader.Add(offset+kindAt), 8); kind == packetInfo && length == unix.SizeofCmsghdr+unix.SizeofInet4Pktinfo {
+		if kind, _ := p.leader.load(s.leader.Add(offset+word), 8); kind == packetInfo && length == header+unix.SizeofInet4Pktinfo {
 			read -= unusedAddress
 		}
 		if d := p.raw(s, offset, offset+read); d != nil {
 			return d
 		}
-		offset += (length + size.width - 1) &^ (size.width - 1)
+		offset += (length + word - 1) &^ (word - 1)
 	}
 	return nil
 }
+
+// controlHeaderSize is that of a struct cmsghdr: a length, a level and a type.
+func controlHeaderSize(word uint64) uint64 { return word + 8 }
 
 // bitmap compares the first bits of a descriptor set.
 func (p *comparison) bitmap(s span, bits uint64) *Difference {

@@ -1,6 +1,10 @@
 package calls
 
-import "slices"
+import (
+	"slices"
+
+	"tandem/internal/guest"
+)
 
 // A Param describes a register or a field, for a program that makes up calls.
 type Param struct {
@@ -86,15 +90,15 @@ type Choice struct {
 
 // A Route leads to a row. One for "any other" command lacks the last choice.
 type Route struct {
-	Nr      Number
+	guest.Form
 	Row     *Row
 	Choices []Choice
 }
 
-// Routes returns one for each of the Rows.
-func Routes() (all []Route) {
-	for _, nr := range sortedNumbers() {
-		all = table[nr].appendRoutes(all, Route{Nr: nr})
+// Routes returns one to each row that an ABI has.
+func Routes(abi *guest.ABI) (all []Route) {
+	for _, form := range formsOf(abi) {
+		all = tableOf(form.Dialect)[form.Nr].appendRoutes(all, Route{Form: form})
 	}
 	return all
 }
@@ -106,9 +110,9 @@ func (n *node) appendRoutes(all []Route, soFar Route) []Route {
 		return append(all, soFar)
 	}
 	b := n.branches()
-	for _, c := range s.commands {
-		choices := append(slices.Clone(soFar.Choices), Choice{len(n.args) - 1, s.indirect, s.offset, s.mask, c.value})
-		all = b.commands[c.value].appendRoutes(all, Route{Nr: soFar.Nr, Choices: choices})
+	for _, c := range s.commandsIn(n.Dialect) {
+		choices := append(slices.Clone(soFar.Choices), Choice{len(n.args) - 1, s.indirect, n.fieldOffset(), s.mask, c.value})
+		all = b.commands[c.value].appendRoutes(all, Route{Form: soFar.Form, Choices: choices})
 	}
 	if b.fallback != nil {
 		all = b.fallback.appendRoutes(all, soFar)

@@ -22,6 +22,7 @@ type extent struct {
 	base    uint64 // the count if there is no source, or if the source gives 0
 	ceiling uint64 // if not 0, the kernel goes no further than this
 	limit   uint64 // if not 0, the kernel fails a greater count and touches nothing
+	narrow  bool   // its words have 32 bits
 }
 
 type source uint8
@@ -36,6 +37,7 @@ const (
 	sourceSemaphores        // the size of the System V set that the sibling names
 	sourceIoctl             // the size that is part of the sibling, an ioctl's request
 	sourceNodes             // bytes in the whole words that hold one bit fewer than the sibling says
+	sourceWideNodes         // the same in words of 64 bits, which the kernel fills for any ABI
 )
 
 func fixed(count uint64) extent       { return extent{base: count} }
@@ -109,10 +111,15 @@ func (v *view) measure(e extent, sibling uint64) (n uint64) {
 		n, _ = v.load(mem.Addr(sibling).Add(e.offset), 4)
 		return nonNegative(n)
 	case sourceBits:
-		return (nonNegative(sibling) + 63) / 64 * 8
+		return e.wordsFor(nonNegative(sibling))
 	case sourceIoctl:
 		return max(sibling&requestSizeBits>>16, e.offset) - e.offset
 	case sourceNodes:
+		return e.wordsFor(min(max(sibling, 1)-1, MaxTransfer))
+	case sourceWideNodes:
+		if e.narrow && sibling == 1 {
+			return 4 // The kernel stores a word even for no bits.
+		}
 		return (min(max(sibling, 1)-1, MaxTransfer) + 63) / 64 * 8
 	case sourcePages:
 		return mem.PageUp(sibling) / mem.PageSize
@@ -123,6 +130,14 @@ func (v *view) measure(e extent, sibling uint64) (n uint64) {
 		}
 	}
 	return n
+}
+
+// wordsFor returns the size of the whole words that hold some bits.
+func (e extent) wordsFor(bits uint64) uint64 {
+	if e.narrow {
+		return (bits + 31) / 32 * 4
+	}
+	return (bits + 63) / 64 * 8
 }
 
 func nonNegative(n uint64) uint64 { return uint64(max(int32(n), 0)) }

@@ -90,7 +90,7 @@ func (p *printer) arg(a *arg, v *values, i int) string {
 func (p *printer) target(a *arg, at mem.Addr, length uint64) string {
 	switch a.content {
 	case contentTextList:
-		return p.textList(at)
+		return p.textList(at, a.width)
 	case contentStructures, contentVersioned:
 		return p.structures(a, at, length)
 	}
@@ -101,10 +101,10 @@ func (p *printer) target(a *arg, at mem.Addr, length uint64) string {
 	return formatContent(a.content, raw)
 }
 
-func (p *printer) textList(at mem.Addr) string {
+func (p *printer) textList(at mem.Addr, word uint64) string {
 	var parts []string
 	for i := uint64(0); ; i++ {
-		switch next, _ := p.load(at.Add(i*opaque.width), opaque.width); {
+		switch next, _ := p.load(at.Add(i*word), word); {
 		case next == 0:
 			return enclose("[]", parts)
 		case i == shownElements:
@@ -128,7 +128,7 @@ func (p *printer) structures(a *arg, at mem.Addr, length uint64) string {
 	switch {
 	case parts == nil:
 		return ""
-	case a.count == fixed(1):
+	case a.count.source == sourceNone && a.count.base == 1:
 		return parts[0]
 	case length > shownElements*s.size:
 		parts = append(parts, "...")

@@ -1,6 +1,10 @@
 package calls
 
-import "slices"
+import (
+	"slices"
+
+	"tandem/internal/guest"
+)
 
 // An Inline is one of a call's buffers that a thread can pass through memory which it shares with the
 // monitor. That spares the monitor a system call to reach it.
@@ -30,13 +34,16 @@ const (
 
 // Inlines returns the buffers of a call that the monitor may make itself. One that takes results is first,
 // and there is only one of those.
-func Inlines(nr Number) (all []Inline) {
-	n := table[nr]
+func Inlines(form guest.Form) (all []Inline) {
+	n := tableOf(form.Dialect)[form.Nr]
 	if n == nil || !n.Proxied() {
 		return nil
 	}
 	for i := range n.args {
 		inline, ok := n.args[i].inline(i)
+		if inline.Pointer, _ = form.Place(i).Low(); ok && inline.Count != NoRegister {
+			inline.Count, _ = form.Place(inline.Count).Low()
+		}
 		switch takes := inline.Form <= Updated; {
 		case !ok:
 		case !takes:
@@ -58,11 +65,11 @@ func (a *arg) inline(register int) (Inline, bool) {
 		return inline, false
 	}
 	switch {
-	case a.kind != kindPointer || a.when != condition{} || a.shape == iovecOut:
+	case a.kind != kindPointer || a.when != condition{} || a.shape.is(iovecOut):
 		return inline, false
 	case a.content == contentText:
 		inline.Form = Text
-	case a.shape == iovecIn:
+	case a.shape.is(iovecIn):
 		inline.Form = Gathered
 	case a.role == roleMessage:
 		inline.Form = Message

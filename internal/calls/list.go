@@ -6,6 +6,9 @@ import (
 	"io"
 	"strings"
 	"text/tabwriter"
+
+	"tandem/internal/guest"
+	"tandem/internal/guest/sys"
 )
 
 //go:embed introduction.md
@@ -17,10 +20,13 @@ var headings = []string{"Call", "Command", "Handling", "Class", "Balanced", "Fas
 func listing() [][]string {
 	var lines [][]string
 	previous := ""
-	for _, r := range Rows() {
+	for _, r := range append(Rows(), rowsOnlyOfI386()...) {
 		command, class, note := r.Command, r.Class.String(), r.Reason
 		if r.Name == previous && command == "" {
 			command = "(any other)"
+		}
+		if r.Dialect != guest.Native {
+			command = strings.TrimSpace(command + " (i386)")
 		}
 		switch r.Who {
 		case Absent:
@@ -35,6 +41,16 @@ func listing() [][]string {
 		previous = r.Name
 	}
 	return lines
+}
+
+// rowsOnlyOfI386 returns those of the calls and commands that x86-64 lacks.
+func rowsOnlyOfI386() (all []*Row) {
+	for _, route := range Routes(guest.I386) {
+		if _, isOwn := i386Rows[route.Nr]; isOwn && route.Nr != sys.Socketcall || route.Row.lacking&ofAMD64 != 0 {
+			all = append(all, route.Row)
+		}
+	}
+	return all
 }
 
 // WriteTable prints how each call and command is treated, in columns.
@@ -72,7 +88,7 @@ func WriteMarkdown(w io.Writer) error {
 
 // shortcut names the way, if any, in which a policy spares the leader its stops for a row's call.
 func (p Policy) shortcut(r *Row) string {
-	for _, script := range Scripts() {
+	for _, script := range Scripts(r.Dialect.ABI()) {
 		if script.Row == r && p.InProcess()&script.Kind != 0 {
 			return "in process"
 		}

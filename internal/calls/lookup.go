@@ -2,13 +2,13 @@ package calls
 
 import (
 	"fmt"
-	"maps"
 	"slices"
 	"strings"
 	"sync"
 
 	"golang.org/x/sys/unix"
 
+	"tandem/internal/guest"
 	"tandem/internal/mem"
 )
 
@@ -25,8 +25,8 @@ type command struct {
 // A selector chooses a row by the value of the last argument that its own row lists.
 type selector struct {
 	mask     uint64
-	indirect bool   // the value is not the argument, but a 32-bit field that it points to
-	offset   uint64 // of that field
+	indirect bool // the value is not the argument, but a 32-bit field that it points to
+	index    int  // of that field
 	commands []command
 	fallback *Row       // for other values
 	unknown  unix.Errno // what those get without one
@@ -54,9 +54,9 @@ func (s selection) bits(mask uint64) selection {
 	return s
 }
 
-// field selects on the 32 bits that lie at an offset from where the argument points.
-func (s selection) field(offset uint64) selection {
-	s.indirect, s.offset = true, offset
+// field selects on a 32-bit field of what the argument points to.
+func (s selection) field(index int) selection {
+	s.indirect, s.index = true, index
 	return s
 }
 
@@ -76,12 +76,22 @@ func (s selection) among(lists ...[]command) Row {
 	return Row{args: s.shared, selector: &s.selector}
 }
 
-func (s *selector) valueIn(m mem.Memory, register uint64) uint64 {
-	if !s.indirect {
-		return register & s.mask
+// fieldOffset is that of the field on which a row's selector chooses.
+func (r *Row) fieldOffset() uint64 {
+	if r.selector.index == 0 {
+		return 0
+	}
+	return r.args[len(r.args)-1].shape.offsets[r.selector.index]
+}
+
+// selection is the value by which a row's selector chooses.
+func (r *Row) selection(c *Call) uint64 {
+	register := c.Args[len(r.args)-1]
+	if !r.selector.indirect {
+		return register & r.selector.mask
 	}
 	// An unreadable field counts as 0, and the kernel then fails the call.
-	value, _ := mem.Load[uint32](m, mem.Addr(register).Add(s.offset))
+	value, _ := mem.Load[uint32](c.Mem, mem.Addr(register).Add(r.fieldOffset()))
 	return uint64(value)
 }
 
@@ -97,14 +107,34 @@ type branches struct {
 	fallback *node
 }
 
-var table = buildTable()
+type nodes map[Number]*node
 
-func buildTable() map[Number]*node {
+// table is x86-64's. What holds for a call in every dialect is looked up there.
+var table = buildTable(guest.Native, subjects...)
+
+var tablesOfI386 = sync.OnceValue(func() (all [guest.Dialects]nodes) {
+	for _, d := range guest.I386.Dialects {
+		all[d] = buildTable(d, append(slices.Clone(subjects), i386Rows)...)
+	}
+	return all
+})
+
+func tableOf(d Dialect) nodes {
+	if d == guest.Native {
+		return table
+	}
+	return tablesOfI386()[d]
+}
+
+func buildTable(d Dialect, subjects ...rows) nodes {
 	const roughly = 400
-	table := make(map[Number]*node, roughly)
+	table := make(nodes, roughly)
 	for _, subject := range subjects {
 		for nr, row := range subject {
-			table[nr] = buildNode(row.under(&Row{Name: nr.String()}))
+			// Most calls have no later form.
+			if d != guest.Large || guest.I386.Form(nr, d).Dialect == d {
+				table[nr] = buildNode(row.under(&Row{Name: nr.String(), Dialect: d}))
+			}
 		}
 	}
 	return table
@@ -121,7 +151,7 @@ func buildNode(row *Row) *node {
 func buildBranches(row *Row) branches {
 	s := row.selector
 	b := branches{commands: make(map[uint64]*node, len(s.commands))}
-	for _, c := range s.commands {
+	for _, c := range s.commandsIn(row.Dialect) {
 		child := c.row.under(row)
 		child.Command = strings.TrimSpace(row.Command + " " + c.name)
 		child.labels[len(row.args)-1] = c.name
@@ -136,12 +166,12 @@ func buildBranches(row *Row) branches {
 // Lookup returns the row for the leader's call. A call or a command that the table does not know is
 // answered as by a kernel that lacks it.
 func Lookup(leader *Call) *Row {
-	n := table[leader.Nr]
+	n := tableOf(leader.Dialect)[leader.Nr]
 	if n == nil {
-		return unknownCall(leader.Nr).under(&Row{Name: leader.Nr.String()})
+		return unknownCall(leader.Nr).under(&Row{Name: leader.Nr.String(), Dialect: leader.Dialect})
 	}
 	for n.selector != nil {
-		value := n.selector.valueIn(leader.Mem, leader.Args[len(n.args)-1])
+		value := n.selection(leader)
 		b := n.branches()
 		switch next := b.commands[value]; {
 		case next != nil:
@@ -175,16 +205,27 @@ func (n *node) valueAsked(leader *Call, selected uint64) uint64 {
 	return selected
 }
 
-// Rows returns every row that Lookup can return for a known call and command, in order of
+// Rows returns every row that Lookup can return for a known call and command of x86-64, in order of
 // call number.
 func Rows() (all []*Row) {
-	for _, route := range Routes() {
+	for _, route := range Routes(guest.AMD64) {
 		all = append(all, route.Row)
 	}
 	return all
 }
 
-func sortedNumbers() []Number { return slices.Sorted(maps.Keys(table)) }
+// formsOf returns each number by which an ABI asks for a call of the table, in order.
+func formsOf(abi *guest.ABI) (all []guest.Form) {
+	for number := range uint32(NumberLimit) {
+		if form := abi.Asked(number); tableOf(form.Dialect)[form.Nr] != nil {
+			all = append(all, form)
+		}
+	}
+	return all
+}
+
+// NumberLimit is above all of those.
+const NumberLimit = 512
 
 // leadsTo reports whether a row, or any that its selector leads to, is wanted. It builds no branches.
 func (r *Row) leadsTo(wanted func(*Row) bool) bool {

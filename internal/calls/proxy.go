@@ -62,10 +62,12 @@ func (r Row) proxied(on fileKinds, conditions ...condition) Row {
 	return r
 }
 
+// LargeFile is O_LARGEFILE. x/sys/unix has it as 0, since the kernel sets it anyway for x86-64.
+const LargeFile = 0o100000
+
 // ifOnlyReading holds for the flags of an open that changes nothing.
 func ifOnlyReading(sibling int) condition {
-	const largeFile = 0o100000 // x/sys/unix has it as 0, since the kernel sets it anyway.
-	return ifNone(sibling, math.MaxUint32&^(unix.O_CLOEXEC|unix.O_NONBLOCK|unix.O_DIRECTORY|unix.O_NOFOLLOW|unix.O_NOCTTY|largeFile))
+	return ifNone(sibling, math.MaxUint32&^(unix.O_CLOEXEC|unix.O_NONBLOCK|unix.O_DIRECTORY|unix.O_NOFOLLOW|unix.O_NOCTTY|LargeFile))
 }
 
 // proxiedFor is proxied for a call whose subject is no open descriptor of the leader's.

@@ -3,6 +3,7 @@ package calls
 import (
 	"bytes"
 
+	"tandem/internal/guest"
 	"tandem/internal/mem"
 )
 
@@ -79,6 +80,9 @@ func (r *Record) Complete(staged Args, s *Stage, result Result) {
 	}
 }
 
+// Form is the way in which it was asked for.
+func (r *Record) Form() guest.Form { return r.row.Dialect.ABI().Form(r.Nr, r.row.Dialect) }
+
 // Row describes the call.
 func (r *Record) Row() *Row { return r.row }
 
@@ -88,7 +92,7 @@ func (r *Record) Call() Call {
 	if r.TextAt != NoRegister {
 		text.at = mem.Addr(r.Args[r.TextAt])
 	}
-	return Call{Nr: r.Nr, Args: r.Args, Mem: text}
+	return Call{r.Nr, r.row.Dialect, r.Args, text}
 }
 
 type recordedText struct {

@@ -2,7 +2,6 @@ package calls
 
 import (
 	"bytes"
-	"encoding/binary"
 
 	"tandem/internal/mem"
 )
@@ -54,7 +53,7 @@ func (p *replication) target(a *arg, v *both[values], i int) *Difference {
 	case a.shape != nil:
 		return p.structures(s, a.shape)
 	case a.gaps != noGaps && !isMonitors: // The monitor clears its own buffer.
-		return p.aroundGaps(s, a.gaps)
+		return p.aroundGaps(s, a.gaps, int(a.width))
 	}
 	return p.raw(s)
 }
@@ -146,7 +145,7 @@ func (p *replication) merge(of *shape, raw both[[]byte], leader *values) (end ui
 		// Where a cookie's condition fails, its bytes hold some other, ordinary result.
 		switch holds := f.when.holds(leader); {
 		case f.kind == kindCookie && holds:
-			binary.LittleEndian.PutUint64(value, p.addresses.Recall(leader[i], p.replica))
+			putNumber(value, p.addresses.Recall(leader[i], p.replica))
 		case f.kind != kindCookie && !holds:
 			continue
 		}

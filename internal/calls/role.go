@@ -23,7 +23,7 @@ const (
 )
 
 var (
-	fileOffset   = long.as(roleFileOffset)
+	fileOffset   = wide.as(roleFileOffset)
 	messageFlags = flags.as(roleMessageFlags) // MSG_DONTWAIT and its kin
 	pathFlags    = flags.as(rolePathFlags)    // AT_EMPTY_PATH and its kin
 	// timeout is relative, and the kernel keeps no record of the time left when a signal ends the call.
@@ -65,7 +65,7 @@ func registersOf(args []arg) (found registers) {
 		case asDescriptor, asDirectory:
 			found.descriptors |= 1 << i
 		}
-		if a.partial || a.shape == iovecOut {
+		if a.partial || a.shape.is(iovecOut) {
 			found.consume |= 1 << i
 		}
 	}

@@ -50,6 +50,7 @@ func (c Class) String() string {
 type Row struct {
 	Name    string // of the call
 	Command string // such as TCGETS, or empty
+	Dialect Dialect
 	Who     Who
 	Class   Class
 	Errno   unix.Errno // the answer of an Absent row
@@ -67,6 +68,8 @@ type Row struct {
 	proxy         proxy
 	standsForCall Number    // if not zero
 	selector      *selector // if set, the row only leads to others
+	lacking       dialects  // do not have this command
+	value32       uint64    // if not zero, i386 has this value for it
 }
 
 // Opens reports whether the result is a descriptor that was opened by path.
@@ -114,8 +117,8 @@ func declined(errno unix.Errno, reason string) Row {
 
 // under completes r with the name and the leading arguments of the row that leads to it.
 func (r Row) under(parent *Row) *Row {
-	r.Name, r.Command, r.labels = parent.Name, parent.Command, parent.labels
-	if len(parent.args) > 0 {
+	r.Name, r.Command, r.Dialect, r.labels = parent.Name, parent.Command, parent.Dialect, parent.labels
+	if r.args = argsIn(r.Dialect, r.args); len(parent.args) > 0 {
 		r.args = slices.Concat(parent.args, r.args)
 	}
 	r.registers = registersOf(r.args)

@@ -4,6 +4,7 @@ import (
 	"slices"
 	"sync"
 
+	"tandem/internal/guest"
 	"tandem/internal/guest/sys"
 
 	"golang.org/x/sys/unix"
@@ -12,8 +13,8 @@ import (
 // A Script tells the agent how to check and replicate a call without the monitor. The leader logs
 // what the steps name. A follower compares that with its own before the call, and stores it after.
 type Script struct {
-	Nr    Number
-	Makes Number // the call that the leader makes for it
+	guest.Form
+	Makes guest.Form // the call that the leader makes for it
 	Row   *Row
 	Kind  Kinds
 	// The script applies if the argument CommandArg, cut to CommandMask, equals Command.
@@ -73,35 +74,49 @@ const (
 // MaxStructure is the size of the largest structure that a script looks into.
 const MaxStructure = 32
 
-// Scripts returns, in order of number, those of the calls that a policy can leave to the replicas
-// and whose arguments are simple enough for the agent.
-var Scripts = sync.OnceValue(func() (all []Script) {
-	for _, nr := range sortedNumbers() {
-		n := table[nr]
+// Scripts returns, in the order of an ABI's numbers, those of the calls that a policy can leave to the replicas
+// and whose arguments are simple enough for the agent. i386 has them for no other calls than x86-64.
+func Scripts(abi *guest.ABI) []Script {
+	if abi == guest.I386 {
+		return scriptsOfI386()
+	}
+	return nativeScripts()
+}
+
+var (
+	nativeScripts = sync.OnceValue(func() []Script { return writeScripts(guest.AMD64) })
+	scriptsOfI386 = sync.OnceValue(func() []Script {
+		return slices.DeleteFunc(writeScripts(guest.I386), func(s Script) bool { return KindsOf(s.Nr) == 0 })
+	})
+)
+
+func writeScripts(abi *guest.ABI) (all []Script) {
+	for _, form := range formsOf(abi) {
+		n := tableOf(form.Dialect)[form.Nr]
 		if n.standsForCall != 0 {
-			all = append(all, n.emptyPathScript(nr))
+			all = append(all, n.emptyPathScript(form))
 		}
 		if n.selector == nil {
-			all = n.appendScript(all, Script{Nr: nr})
+			all = n.appendScript(all, Script{Form: form})
 			continue
 		}
 		// Of the calls with commands, only futex is frequent, and only its waits and wakes.
 		for _, command := range []uint64{0, 1, 9, 10} {
-			if command |= futexPrivate; nr == sys.Futex {
-				all = n.branches().commands[command].appendScript(all, Script{Nr: nr, CommandArg: len(n.args) - 1,
+			if command |= futexPrivate; form.Nr == sys.Futex {
+				all = n.branches().commands[command].appendScript(all, Script{Form: form, CommandArg: len(n.args) - 1,
 					CommandMask: uint32(n.selector.mask), Command: uint32(command)})
 			}
 		}
 	}
 	return all
-})
+}
 
 // KindsOf returns the kinds of the scripts that a call has.
-func KindsOf(nr Number) Kinds { return kindsByNumber()[nr] }
+func KindsOf(nr Number) Kinds { return nativeKinds()[nr] }
 
-var kindsByNumber = sync.OnceValue(func() map[Number]Kinds {
+var nativeKinds = sync.OnceValue(func() map[Number]Kinds {
 	kinds := map[Number]Kinds{}
-	for _, script := range Scripts() {
+	for _, script := range nativeScripts() {
 		kinds[script.Nr] |= script.Kind
 	}
 	return kinds
@@ -109,12 +124,13 @@ var kindsByNumber = sync.OnceValue(func() map[Number]Kinds {
 
 // emptyPathScript is for a call that stands for another when its path is empty, as glibc's fstat does.
 // The agent makes that other call, so the gate need admit none that takes a path.
-func (r *Row) emptyPathScript(nr Number) Script {
+func (r *Row) emptyPathScript(form guest.Form) Script {
 	const negative = 1 << 31 // as AT_FDCWD is
 	pathArg, _ := r.Path()
 	flagsArg, _ := r.withRole(rolePathFlags)
-	script := table[r.standsForCall].appendScript(nil, Script{Nr: r.standsForCall, CommandArg: flagsArg, CommandMask: 1<<32 - 1, Command: unix.AT_EMPTY_PATH})[0]
-	script.Nr = nr
+	makes := r.Dialect.ABI().Form(r.standsForCall, r.Dialect)
+	script := tableOf(makes.Dialect)[makes.Nr].appendScript(nil, Script{Form: makes, CommandArg: flagsArg, CommandMask: 1<<32 - 1, Command: unix.AT_EMPTY_PATH})[0]
+	script.Form = form
 	path := register(pathArg)
 	for _, steps := range [][]Step{script.Before, script.After} {
 		for i := range steps {
@@ -130,7 +146,7 @@ func (r *Row) emptyPathScript(nr Number) Script {
 func register(i int) Place { return Place{Registers, uint8(8 * i)} }
 
 func (r *Row) appendScript(all []Script, script Script) []Script {
-	script.Makes, script.Row, script.Kind = script.Nr, r, r.kind(script.Nr)
+	script.Makes, script.Row, script.Kind = script.Form, r, r.kind(script.Nr)
 	if script.Kind == 0 {
 		return all
 	}
@@ -150,8 +166,27 @@ func (r *Row) appendScript(all []Script, script Script) []Script {
 			return all
 		}
 	}
-	script.Before, script.After = slices.Concat(guards, w.before, w.bytes), w.after
+	script.Before, script.After = inRegisters(script.Form, slices.Concat(guards, w.before, w.bytes)), inRegisters(script.Form, w.after)
 	return append(all, script)
+}
+
+// inRegisters points steps that name arguments at the registers which hold those.
+func inRegisters(form guest.Form, steps []Step) []Step {
+	move := func(at Place) *Place {
+		const size, half = 8, 4
+		place := form.Place(int(at.Offset / size))
+		if high, isSplit := place.High(); isSplit && at.Offset%size == half {
+			return new(register(high))
+		}
+		low, _ := place.Low()
+		return &Place{Registers, register(low).Offset + at.Offset%size}
+	}
+	for i := range steps {
+		if steps[i].At = *move(steps[i].At); steps[i].Count != nil {
+			steps[i].Count = move(*steps[i].Count)
+		}
+	}
+	return steps
 }
 
 // A scriptWriter writes the steps for the registers of a call, or for the fields of a structure.
@@ -234,6 +269,12 @@ func (w *scriptWriter) target(a *arg, at Place) bool {
 		}
 		if step.Action = StoreBytes; a.written != 0 {
 			after = append(after, step)
+		}
+	case a.content == contentStructures && step.Count == nil && a.count.base == 1 && a.unit > MaxStructure && a.shape.isReply():
+		for i, f := range a.shape.fields {
+			if f.written != 0 {
+				after = append(after, Step{Action: StoreBytes, At: at, Offset: uint8(a.shape.offsets[i]), Size: uint32(f.width)})
+			}
 		}
 	case a.content == contentStructures && !w.nested && !a.partial && a.unit <= MaxStructure && a.unit%8 == 0:
 		fields := scriptWriter{siblings: a.shape.fields, nested: true, place: func(i int) Place { return Place{Structure, uint8(a.shape.offsets[i])} }}

@@ -1,6 +1,10 @@
 package calls
 
-import "encoding/binary"
+import (
+	"encoding/binary"
+	"math"
+	"slices"
+)
 
 // maxFields bounds the fields of a structure, padding included.
 const maxFields = 12
@@ -14,7 +18,11 @@ type shape struct {
 	fields  []arg
 	offsets []uint64
 	size    uint64
+	origin  *shape // x86-64's, if this is i386's
 }
+
+// is reports whether a shape, which may be nil, is some dialect's form of another.
+func (s *shape) is(other *shape) bool { return s == other || s != nil && s.origin == other }
 
 func structure(fields ...arg) *shape {
 	s := &shape{fields: fields}
@@ -25,9 +33,23 @@ func structure(fields ...arg) *shape {
 	return s
 }
 
+// isReply reports whether a shape holds only padding and bytes that the kernel writes, at offsets that a Step can give.
+func (s *shape) isReply() bool {
+	return s.size <= math.MaxUint8 && !slices.ContainsFunc(s.fields, func(f arg) bool {
+		return f.kind != kindUnused && (f.kind != kindInline || f.read || f.gaps != noGaps || f.when != condition{})
+	})
+}
+
 // field returns the bytes of field i in one structure.
 func (s *shape) field(raw []byte, i int) []byte {
 	return raw[s.offsets[i]:][:s.fields[i].width]
+}
+
+// putNumber fills a field of up to 8 bytes.
+func putNumber(field []byte, value uint64) {
+	for i := range field {
+		field[i] = byte(value >> (8 * i))
+	}
 }
 
 func (s *shape) decode(raw []byte) (v values) {

@@ -90,7 +90,7 @@ func (c *Checker) Stage(r *Row, leader Call, s *Stage, reach Reach) Call {
 		reach = max(reach, Outputs)
 	}
 	p := staging{view: c.view(leader.Mem), Stage: s, reach: reach, sends: r.Class == Output}
-	v, staged := r.decode(&leader), Call{Nr: leader.Nr, Args: leader.Args, Mem: s}
+	v, staged := r.decode(&leader), In(s, leader.Plain())
 	if reach == Everything {
 		copy(staged.Args[:], v[:])
 	}
@@ -120,7 +120,7 @@ func (p *staging) target(a *arg, v *values, i int) mem.Addr {
 	case ignored || !a.read && p.reach == Inputs:
 		return from
 	case a.content == contentTextList:
-		return p.textList(from)
+		return p.textList(from, a.width)
 	}
 	length := a.bytes(p.count(a.count, v))
 	switch {
@@ -234,7 +234,7 @@ func (p *staging) copyIn(into *Area, from mem.Addr, length uint64, of *shape) me
 		v := of.decode(raw)
 		for i := range of.fields {
 			if f := &of.fields[i]; f.kind == kindPointer {
-				binary.LittleEndian.PutUint64(of.field(raw, i), uint64(p.target(f, &v, i)))
+				putNumber(of.field(raw, i), uint64(p.target(f, &v, i)))
 			}
 		}
 	}
@@ -282,11 +282,11 @@ func (p *staging) text(from mem.Addr, limit uint64) mem.Addr {
 }
 
 // textList stages the argument or environment list of execve.
-func (p *staging) textList(from mem.Addr) mem.Addr {
+func (p *staging) textList(from mem.Addr, word uint64) mem.Addr {
 	var list []byte
 	a, before := &p.Sealed, p.Sealed.Used
 	for a.fits() {
-		entry, readable := p.load(from.Add(uint64(len(list))), opaque.width)
+		entry, readable := p.load(from.Add(uint64(len(list))), word)
 		switch {
 		case !readable:
 			entry = uint64(nowhere)
@@ -295,7 +295,7 @@ func (p *staging) textList(from mem.Addr) mem.Addr {
 		case entry != 0:
 			entry = uint64(p.text(mem.Addr(entry), maxListedText))
 		}
-		if list = binary.LittleEndian.AppendUint64(list, entry); entry == 0 || !readable {
+		if list = binary.LittleEndian.AppendUint64(list, entry)[:len(list)+int(word)]; entry == 0 || !readable {
 			break
 		}
 	}

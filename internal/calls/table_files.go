@@ -51,24 +51,24 @@ var fileRows = rows{
 	sys.Symlinkat:  effect(path, dirfd, path),
 	sys.Readlink:   effect(path, filled(intIn(2)), size32),
 	sys.Readlinkat: effect(dirfd, path, filled(intIn(3)), size32),
-	sys.Truncate:   effect(path, size),
+	sys.Truncate:   effect(path, fileSize),
 
 	sys.InotifyInit:     effect(),
 	sys.InotifyInit1:    effect(flags),
 	sys.InotifyAddWatch: effect(fd, path, flags),
 	sys.InotifyRmWatch:  effect(fd, integer),
 	sys.FanotifyInit:    effect(flags, openFlags),
-	sys.FanotifyMark:    effect(fd, flags, longFlags, dirfd, path),
+	sys.FanotifyMark:    effect(fd, flags, wideFlags, dirfd, path),
 }
 
 const maxXattr = 64 << 10
 
 var (
-	stat   = out(fixed(144))
-	statfs = out(fixed(120))
+	stat   = out(fixed(144)).in32(64).whereLarge(ref(structure(reply(8), pad(4), reply(28), pad(4), reply(52))))
+	statfs = out(fixed(120)).byDialect(64, 84)
 
 	// The seconds mean nothing beside UTIME_OMIT or UTIME_NOW, which differ in the last bit.
-	fileTimes = array(structure(long.only(unlessBits(1, ^uint64(1), unix.UTIME_OMIT)), long), fixed(2))
+	fileTimes = array(structure(seconds.only(unlessBits(1, ^uint64(1), unix.UTIME_OMIT)), fraction), fixed(2))
 	timevals  = array(timespec.shape, fixed(2))
 
 	xattrName      = text(fixed(256))
@@ -87,8 +87,8 @@ var attributeRows = rows{
 	sys.Fstat:      leader(Input, fd, stat).proxied(impersonalFiles).ahead(),
 	sys.Newfstatat: effect(dirfd, path, stat, pathFlags).standsFor(sys.Fstat).proxied(impersonalFiles, ifPlainStat(3)).ahead(),
 	sys.Statx:      effect(dirfd, path, pathFlags, flags, out(fixed(256))).proxied(impersonalFiles).ahead(),
-	sys.Statfs:     effect(path, statfs),
-	sys.Fstatfs:    leader(Input, fd, statfs).proxied(diskFiles | directories).ahead(),
+	sys.Statfs:     effect(path, statfs, ifLarge(size)),
+	sys.Fstatfs:    leader(Input, fd, statfs, ifLarge(size)).proxied(diskFiles | directories).ahead(),
 	sys.Access:     effect(path, flags),
 	sys.Faccessat:  effect(dirfd, path, flags),
 	sys.Faccessat2: effect(dirfd, path, flags, flags),
@@ -97,9 +97,9 @@ var attributeRows = rows{
 	sys.Fchmod:    effect(fd, mode),
 	sys.Fchmodat:  effect(dirfd, path, mode),
 	sys.Fchmodat2: effect(dirfd, path, mode, flags),
-	sys.Chown:     effect(path, integer, integer),
-	sys.Lchown:    effect(path, integer, integer),
-	sys.Fchown:    effect(fd, integer, integer),
+	sys.Chown:     effect(path, userID, userID),
+	sys.Lchown:    effect(path, userID, userID),
+	sys.Fchown:    effect(fd, userID, userID),
 	sys.Fchownat:  effect(dirfd, path, integer, integer, flags),
 	sys.Utime:     effect(path, ref(structure(long, long))),
 	sys.Utimes:    effect(path, timevals),
@@ -109,11 +109,11 @@ var attributeRows = rows{
 	sys.Setxattr:      effect(path, xattrName, xattrValue(3), size, flags),
 	sys.Lsetxattr:     effect(path, xattrName, xattrValue(3), size, flags),
 	sys.Fsetxattr:     effect(fd, xattrName, xattrValue(3), size, flags),
-	sys.Setxattrat:    effect(dirfd, path, flags, xattrName, versioned(structure(xattrValue(1), size32, flags), xattrArguments), size),
+	sys.Setxattrat:    effect(dirfd, path, flags, xattrName, versioned(structure(xattrValue(1).whole(), size32, flags), xattrArguments), size),
 	sys.Getxattr:      effect(path, xattrName, filled(lenIn(3)), size),
 	sys.Lgetxattr:     effect(path, xattrName, filled(lenIn(3)), size),
 	sys.Fgetxattr:     effect(fd, xattrName, filled(lenIn(3)), size),
-	sys.Getxattrat:    effect(dirfd, path, flags, xattrName, versioned(structure(filled(lenIn(1)), size32, flags), xattrArguments), size),
+	sys.Getxattrat:    effect(dirfd, path, flags, xattrName, versioned(structure(filled(lenIn(1)).whole(), size32, flags), xattrArguments), size),
 	sys.Listxattr:     effect(path, filled(lenIn(2)), size),
 	sys.Llistxattr:    effect(path, filled(lenIn(2)), size),
 	sys.Flistxattr:    effect(fd, filled(lenIn(2)), size),

@@ -9,23 +9,26 @@ import (
 
 const maxGroups = 65536
 
+// i386 began with ids of 16 bits, for users and groups alike.
+var userID, userIDOut = integer.byDialect(2, 4), intOut.byDialect(2, 4)
+
 var identityRows = rows{
 	sys.Getuid:    leader(Local),
 	sys.Geteuid:   leader(Local),
 	sys.Getgid:    leader(Local),
 	sys.Getegid:   leader(Local),
-	sys.Getresuid: leader(Local, intOut, intOut, intOut),
-	sys.Getresgid: leader(Local, intOut, intOut, intOut),
-	sys.Getgroups: leader(Local, size32, filled(intIn(0)).of(4)),
-	sys.Setuid:    effect(integer),
-	sys.Setgid:    effect(integer),
-	sys.Setfsuid:  effect(integer),
-	sys.Setfsgid:  effect(integer),
-	sys.Setreuid:  effect(integer, integer),
-	sys.Setregid:  effect(integer, integer),
-	sys.Setresuid: effect(integer, integer, integer),
-	sys.Setresgid: effect(integer, integer, integer),
-	sys.Setgroups: effect(size32, in(intIn(0).failsOver(maxGroups)).of(4)),
+	sys.Getresuid: leader(Local, userIDOut, userIDOut, userIDOut),
+	sys.Getresgid: leader(Local, userIDOut, userIDOut, userIDOut),
+	sys.Getgroups: leader(Local, size32, filled(intIn(0)).of(4).varying(ofUnit, 2, 4)),
+	sys.Setuid:    effect(userID),
+	sys.Setgid:    effect(userID),
+	sys.Setfsuid:  effect(userID),
+	sys.Setfsgid:  effect(userID),
+	sys.Setreuid:  effect(userID, userID),
+	sys.Setregid:  effect(userID, userID),
+	sys.Setresuid: effect(userID, userID, userID),
+	sys.Setresgid: effect(userID, userID, userID),
+	sys.Setgroups: effect(size32, in(intIn(0).failsOver(maxGroups)).of(4).varying(ofUnit, 2, 4)),
 	sys.Capget:    capabilities(out),
 	sys.Capset:    capabilities(in),
 
@@ -39,8 +42,8 @@ var identityRows = rows{
 	}),
 	sys.LandlockCreateRuleset: effect(in(lenIn(1).failsOver(mem.PageSize)), size, flags),
 	sys.LandlockAddRule: by(fd, integer).among([]command{
-		{"LANDLOCK_RULE_PATH_BENEATH", 1, effect(ref(structure(longFlags, fd)), flags)},
-		{"LANDLOCK_RULE_NET_PORT", 2, effect(ref(structure(longFlags, long)), flags)},
+		{"LANDLOCK_RULE_PATH_BENEATH", 1, effect(ref(structure(wideFlags, fd)), flags)},
+		{"LANDLOCK_RULE_NET_PORT", 2, effect(ref(structure(wideFlags, wide)), flags)},
 	}),
 	sys.LandlockRestrictSelf: effect(fd, flags),
 
@@ -58,7 +61,7 @@ var (
 )
 
 // filter points to a struct sock_fprog.
-var filter = ref(structure(ushort, pad(6), in(lenIn(0).failsOver(unix.BPF_MAXINSNS)).of(unix.SizeofSockFilter)))
+var filter = ref(structure(ushort, pad(6).in32(2), in(lenIn(0).failsOver(unix.BPF_MAXINSNS)).of(unix.SizeofSockFilter)))
 
 // capabilities is the row of capget or capset. The version in the header gives the size of
 // the sets; the kernel replaces one that it does not know with its own.

@@ -1,9 +1,17 @@
 package calls
 
-import "golang.org/x/sys/unix"
+import (
+	"golang.org/x/sys/unix"
 
-// A struct ifreq is a name and a union.
-const ifreqUnionSize = 24
+	"tandem/internal/guest"
+)
+
+// restOfUnion ends a struct ifreq, which is a name and a union.
+func restOfUnion(start ...arg) arg {
+	const size, size32 = 24, 16
+	used := structure(start...)
+	return pad(size - used.size).in32(size32 - used.as32(guest.Narrow).size)
+}
 
 var (
 	interfaceName = blob(unix.IFNAMSIZ - 1).holding(contentText)
@@ -14,15 +22,15 @@ var (
 // aboutInterface is a request about a named interface, whose union starts with the given fields.
 func aboutInterface(union ...arg) Row {
 	fields := append([]arg{interfaceName, endOfName}, union...)
-	return effect(ref(structure(append(fields, pad(ifreqUnionSize-structure(union...).size))...)))
+	return effect(ref(structure(append(fields, restOfUnion(union...))...)))
 }
 
 // hardwareAddress is a struct sockaddr, of which the kernel fills six bytes for Ethernet and loopback.
 var hardwareAddress = []arg{ushort.returned(), reply(6), reply(8).only(ifAny(2, ushort.mask&^(unix.ARPHRD_ETHER|unix.ARPHRD_LOOPBACK)))}
 
 var networkIoctls = []command{
-	{"SIOCGIFCONF", unix.SIOCGIFCONF, effect(ref(structure(size32.on(onSuccess), pad(4), out(intIn(0)))))},
-	{"SIOCGIFNAME", unix.SIOCGIFNAME, effect(ref(structure(reply(unix.IFNAMSIZ-1).skipping(gapAfterText), endOfName, integer, pad(ifreqUnionSize-4))))},
+	{"SIOCGIFCONF", unix.SIOCGIFCONF, effect(ref(structure(size32.on(onSuccess), alignment, out(intIn(0)))))},
+	{"SIOCGIFNAME", unix.SIOCGIFNAME, effect(ref(structure(reply(unix.IFNAMSIZ-1).skipping(gapAfterText), endOfName, integer, restOfUnion(integer))))},
 	{"SIOCGIFINDEX", unix.SIOCGIFINDEX, aboutInterface(reply(4))},
 	{"SIOCGIFFLAGS", unix.SIOCGIFFLAGS, aboutInterface(reply(2))},
 	{"SIOCGIFMTU", unix.SIOCGIFMTU, aboutInterface(reply(4))},
@@ -33,7 +41,7 @@ var networkIoctls = []command{
 	{"SIOCGIFBRDADDR", unix.SIOCGIFBRDADDR, aboutInterface(reply(16))},
 	{"SIOCGIFNETMASK", unix.SIOCGIFNETMASK, aboutInterface(reply(16))},
 	{"SIOCGIFHWADDR", unix.SIOCGIFHWADDR, aboutInterface(hardwareAddress...)},
-	{"SIOCGIFMAP", unix.SIOCGIFMAP, aboutInterface(reply(21))},
+	{"SIOCGIFMAP", unix.SIOCGIFMAP, aboutInterface(reply(21).in32(13))},
 
 	// SIOCSIFADDR, SIOCADDRT and their kin have no row, as the socket's family chooses their structure.
 	{"SIOCSIFFLAGS", unix.SIOCSIFFLAGS, aboutInterface(number(2, asHex))},

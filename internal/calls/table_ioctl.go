@@ -43,7 +43,7 @@ var (
 
 // anySizeIoctls are listed with a size of 0, as the program chooses that.
 var anySizeIoctls = []command{
-	{"PIDFD_GET_INFO", 0xc000ff0b, effect(headed(structure(longFlags.on(onSuccess)), pidfdInfo, pidfdInfo, 1))},
+	{"PIDFD_GET_INFO", 0xc000ff0b, effect(headed(structure(wideFlags.on(onSuccess)), pidfdInfo, pidfdInfo, 1))},
 	{"NS_MNT_GET_INFO", 0x8000b70a, effect(out(sizeOfRequest(1).cutTo(16)))},
 	{"EVIOCGNAME", 0x80004506, inputText},
 	{"EVIOCGPHYS", 0x80004507, inputText},
@@ -59,7 +59,7 @@ var descriptorIoctls = []command{
 	{"FIOSETOWN", FioSetOwn, effect(intArg)},
 	{"FIOGETOWN", fiogetown, effect(intOut)},
 	{"RNDGETENTCNT", unix.RNDGETENTCNT, effect(intOut)},
-	{"MTIOCGET", mtiocget, failing(unix.ENOTTY, "tape drives are not supported")},
+	{"MTIOCGET", mtiocget, failing(unix.ENOTTY, "tape drives are not supported").numbered32(0x801c6d02)},
 	{"CDROM_GET_CAPABILITY", cdromCapability, failing(unix.ENOTTY, "optical drives are not supported")},
 	{"KDGKBTYPE", kdgkbtype, failing(unix.ENOTTY, "a virtual console is treated as a plain terminal")},
 }
@@ -86,7 +86,7 @@ var terminalIoctls = []command{
 	{"TCSETA", unix.TCSETA, effect(termio)},
 	{"TCSETAW", unix.TCSETAW, effect(termio)},
 	{"TCSETAF", unix.TCSETAF, effect(termio)},
-	{"TIOCGWINSZ", unix.TIOCGWINSZ, effect(longOut)},
+	{"TIOCGWINSZ", unix.TIOCGWINSZ, effect(wideOut)},
 	{"TIOCSWINSZ", unix.TIOCSWINSZ, effect(ref(structure(ushort, ushort, ushort, ushort)))},
 	{"TIOCGETD", unix.TIOCGETD, effect(intOut)},
 	{"TIOCSETD", unix.TIOCSETD, effect(intArg)},
@@ -127,23 +127,23 @@ var terminalIoctls = []command{
 }
 
 // extentMap points to a struct fiemap.
-var extentMap = headed(structure(long, size, flags.on(always), reply(4), unsigned, pad(4)), lenAt(2).past(24), lenAt(2).past(20), 56)
+var extentMap = headed(structure(wide, wideSize, flags.on(always), reply(4), unsigned, pad(4)), lenAt(2).past(24), lenAt(2).past(20), 56)
 
 var fileIoctls = []command{
 	{"FICLONE", unix.FICLONE, effect(fd)},
-	{"FICLONERANGE", unix.FICLONERANGE, effect(ref(structure(fd, pad(4), long, size, long)))},
+	{"FICLONERANGE", unix.FICLONERANGE, effect(ref(structure(fd, pad(4), wide, wideSize, wide)))},
 	{"FIGETBSZ", figetbsz, effect(intOut)},
-	{"FIOQSIZE", fioqsize, effect(longOut)},
+	{"FIOQSIZE", fioqsize, effect(wideOut)},
 	// These three are numbered for a long, but move an int.
-	{"FS_IOC_GETFLAGS", unix.FS_IOC_GETFLAGS, effect(intOut)},
-	{"FS_IOC_SETFLAGS", unix.FS_IOC_SETFLAGS, effect(intArg)},
-	{"FS_IOC_GETVERSION", fsIocGetversion, effect(intOut)},
+	{"FS_IOC_GETFLAGS", unix.FS_IOC_GETFLAGS, effect(intOut).numbered32(0x80046601)},
+	{"FS_IOC_SETFLAGS", unix.FS_IOC_SETFLAGS, effect(intArg).numbered32(0x40046602)},
+	{"FS_IOC_GETVERSION", fsIocGetversion, effect(intOut).numbered32(0x80047601)},
 	{"FS_IOC_FSGETXATTR", fsIocFsgetxattr, effect(out(fixed(28)))},
 	{"FS_IOC_FSSETXATTR", fsIocFssetxattr, effect(ref(structure(flags, unsigned, pad(4), unsigned, unsigned, pad(8))))},
 	{"FS_IOC_FIEMAP", fsIocFiemap, effect(extentMap)},
 	{"FIBMAP", fibmap, effect(ref(structure(integer.on(always))))},
-	{"FITRIM", fitrim, effect(ref(structure(long, size.on(onSuccess), size)))},
-	{"FS_IOC_SETVERSION", fsIocSetversion, effect(intArg)},
+	{"FITRIM", fitrim, effect(ref(structure(wide, wideSize.on(onSuccess), wideSize)))},
+	{"FS_IOC_SETVERSION", fsIocSetversion, effect(intArg).numbered32(0x40047602)},
 	{"FS_IOC_GETFSLABEL", fsIocGetfslabel, effect(ref(structure(reply(256).skipping(gapAfterText))))},
 	{"FS_IOC_GETFSUUID", fsIocGetfsuuid, effect(out(fixed(17)))},
 	{"FIDEDUPERANGE", unix.FIDEDUPERANGE, failing(unix.EOPNOTSUPP, "as on a file system that cannot share extents")},
@@ -151,9 +151,9 @@ var fileIoctls = []command{
 
 var blockIoctls = []command{
 	{"BLKGETSIZE", unix.BLKGETSIZE, effect(longOut)},
-	{"BLKGETSIZE64", unix.BLKGETSIZE64, effect(longOut)},
+	{"BLKGETSIZE64", unix.BLKGETSIZE64, effect(wideOut).numbered32(0x80041272)},
 	{"BLKSSZGET", unix.BLKSSZGET, effect(intOut)},
-	{"BLKBSZGET", unix.BLKBSZGET, effect(intOut)},
+	{"BLKBSZGET", unix.BLKBSZGET, effect(intOut).numbered32(0x80041270)},
 	{"BLKPBSZGET", unix.BLKPBSZGET, effect(intOut)},
 	{"BLKIOMIN", unix.BLKIOMIN, effect(intOut)},
 	{"BLKIOOPT", unix.BLKIOOPT, effect(intOut)},
@@ -164,11 +164,11 @@ var blockIoctls = []command{
 	{"BLKSECTGET", unix.BLKSECTGET, effect(out(fixed(2)))},
 	{"BLKROTATIONAL", unix.BLKROTATIONAL, effect(out(fixed(2)))},
 	{"BLKDISCARDZEROES", unix.BLKDISCARDZEROES, effect(intOut)},
-	{"BLKGETDISKSEQ", unix.BLKGETDISKSEQ, effect(longOut)},
+	{"BLKGETDISKSEQ", unix.BLKGETDISKSEQ, effect(wideOut)},
 	{"BLKGETZONESZ", 0x80041284, effect(intOut)},
 	{"BLKGETNRZONES", 0x80041285, effect(intOut)},
 	{"BLKFLSBUF", unix.BLKFLSBUF, effect()},
-	{"HDIO_GETGEO", unix.HDIO_GETGEO, effect(out(fixed(16)))},
+	{"HDIO_GETGEO", unix.HDIO_GETGEO, effect(out(fixed(16)).in32(8))},
 	{"LOOP_GET_STATUS64", unix.LOOP_GET_STATUS64, effect(out(fixed(232)))},
 }
 
@@ -177,7 +177,7 @@ var namespaceIoctls = []command{
 	{"NS_GET_PARENT", unix.NS_GET_PARENT, effect()},
 	{"NS_GET_NSTYPE", unix.NS_GET_NSTYPE, effect()},
 	{"NS_GET_OWNER_UID", unix.NS_GET_OWNER_UID, effect(intOut)},
-	{"NS_GET_MNTNS_ID", 0x8008b705, effect(longOut)},
+	{"NS_GET_MNTNS_ID", 0x8008b705, effect(wideOut)},
 	{"SIOCGSKNS", unix.SIOCGSKNS, effect()},
 }
 
@@ -186,7 +186,7 @@ var deviceIoctls = []command{
 	{"RTC_UIE_ON", unix.RTC_UIE_ON, effect()},
 	{"RTC_UIE_OFF", unix.RTC_UIE_OFF, effect()},
 	{"TUNGETFEATURES", unix.TUNGETFEATURES, effect(intOut)},
-	{"TUNSETIFF", unix.TUNSETIFF, effect(ref(structure(interfaceName.on(onSuccess).skipping(gapAfterText), endOfName, number(2, asHex), pad(ifreqUnionSize-2))))},
+	{"TUNSETIFF", unix.TUNSETIFF, effect(ref(structure(interfaceName.on(onSuccess).skipping(gapAfterText), endOfName, number(2, asHex), restOfUnion(short))))},
 	{"TUNSETPERSIST", unix.TUNSETPERSIST, effect(long)},
 	{"TUNSETOWNER", unix.TUNSETOWNER, effect(integer)},
 	{"TUNSETGROUP", unix.TUNSETGROUP, effect(integer)},

@@ -13,7 +13,7 @@ var memoryRows = rows{
 	sys.Brk: monitor(address),
 	// The monitor chooses the address, so the kernel never sees a mere hint.
 	sys.Mmap: monitor(address.only(ifAny(3, unix.MAP_FIXED|unix.MAP_FIXED_NOREPLACE)), size, flags.shown(asProtection), flags.shown(asMapFlags),
-		fd.only(ifNone(3, unix.MAP_ANONYMOUS)), long),
+		fd.only(ifNone(3, unix.MAP_ANONYMOUS)), wide),
 	sys.Munmap:   monitor(address, size),
 	sys.Mremap:   monitor(address, size, size, longFlags, address.only(ifAny(3, unix.MREMAP_FIXED))),
 	sys.Mprotect: monitor(address, size, longFlags.shown(asProtection)),
@@ -40,7 +40,7 @@ var memoryRows = rows{
 	sys.PkeyFree:     noProtectionKeys,
 	sys.PkeyMprotect: noProtectionKeys,
 
-	sys.GetMempolicy:         effect(intOut, out(nodeMask(2)), long.only(ifSet(1)), address.only(ifAny(4, PolicyOfAddress)), longFlags),
+	sys.GetMempolicy:         effect(intOut, out(extent{source: sourceWideNodes, sibling: 2}.failsOver(mem.PageSize)), long.only(ifSet(1)), address.only(ifAny(4, PolicyOfAddress)), longFlags),
 	sys.SetMempolicy:         each(flags, in(nodeMask(2)), long.only(ifSet(1))),
 	sys.Mbind:                each(address, size, flags, in(nodeMask(4)), long.only(ifSet(3)), flags),
 	sys.SetMempolicyHomeNode: each(address, size, long, longFlags),

@@ -19,22 +19,18 @@ const (
 
 var (
 	cloneArgs = structure(
-		longFlags,
-		address.only(ifAny(0, unix.CLONE_PIDFD)),
-		address.only(ifAny(0, setsChildTID)),
-		address.only(ifAny(0, unix.CLONE_PARENT_SETTID)),
-		long, // the exit signal
-		address, size,
-		address.only(ifAny(0, unix.CLONE_SETTLS)),
-		in(lenIn(9).failsOver(32)).of(4), size, // the ids to give it
-		long.only(ifAny(0, unix.CLONE_INTO_CGROUP)),
+		wideFlags,
+		address.whole().only(ifAny(0, unix.CLONE_PIDFD)),
+		address.whole().only(ifAny(0, setsChildTID)),
+		address.whole().only(ifAny(0, unix.CLONE_PARENT_SETTID)),
+		wide, // the exit signal
+		address.whole(), wideSize,
+		address.whole().only(ifAny(0, unix.CLONE_SETTLS)),
+		in(lenIn(9).failsOver(32)).of(4).whole(), wideSize, // the ids to give it
+		wide.only(ifAny(0, unix.CLONE_INTO_CGROUP)),
 	)
-
 	// childInfo is the part of a siginfo_t that waitid writes, which it does even when it fails.
-	childInfo = ref(structure(reply(12).on(always), pad(4), reply(12).on(always)))
-
-	rlimit    = ref(structure(long, long))
-	rlimitOut = out(fixed(16))
+	childInfo = ref(structure(reply(12).on(always), alignment, reply(12).on(always)))
 
 	namespaces   = declined(unix.EPERM, "the leader would leave the namespaces that it shares with the monitor")
 	otherProcess = declined(unix.EPERM, "it reaches into another process, past the monitor")
@@ -64,11 +60,11 @@ var processRows = rows{
 	sys.Getsid:  effect(integer),
 	sys.Setsid:  effect(),
 
-	sys.Getrlimit: leader(Local, unsigned, rlimitOut),
-	sys.Setrlimit: monitorThenLeader(unsigned, rlimit),
-	sys.Prlimit64: monitorThenLeader(integer, unsigned, rlimit, rlimitOut),
+	sys.Getrlimit: leader(Local, unsigned, out(fixed(16)).in32(8)),
+	sys.Setrlimit: monitorThenLeader(unsigned, ref(structure(long, long))),
+	sys.Prlimit64: monitorThenLeader(integer, unsigned, ref(structure(wide, wide)), out(fixed(16))),
 	sys.Getrusage: leader(Local, integer, rusage),
-	sys.Times:     leader(Local, out(fixed(32))),
+	sys.Times:     leader(Local, out(fixed(32)).in32(16)),
 
 	sys.Prctl: by(integer).among(prctlCommands),
 	sys.Personality: by(flags).

@@ -16,16 +16,16 @@ const (
 )
 
 var (
-	sigaction = ref(structure(address, flags, pad(4), address.only(ifAny(1, saRestorer)), longFlags))
-	altStack  = ref(structure(address.only(ifNone(1, ssDisable)), flags, pad(4), size.only(ifNone(1, ssDisable))))
+	sigaction = ref(structure(address, flags, alignment, address.only(ifAny(1, saRestorer)), wideFlags))
+	altStack  = ref(structure(address.only(ifNone(1, ssDisable)), flags, alignment, size.only(ifNone(1, ssDisable))))
 
 	// A siginfo_t starts with the number, which the kernel takes from the register instead, and
 	// goes on with errno, the code, the sender's pid and uid, and the value.
-	queuedInfo = ref(structure(pad(4), integer, integer, pad(4), integer, unsigned, cookie, pad(16)))
+	queuedInfo = ref(structure(pad(4), integer, integer, alignment, integer, unsigned, cookie, pad(16).in32(104)))
 	// Only signals from programs and their timers, whose codes are negative, carry a value.
-	receivedInfo = ref(structure(reply(8), integer.returned(), reply(12), cookie.returned().only(ifAny(1, 1<<31)), reply(96)))
+	receivedInfo = ref(structure(reply(8), integer.returned(), reply(12).in32(8), cookie.returned().only(ifAny(1, 1<<31)), reply(96).in32(104)))
 
-	sigevent = ref(structure(cookie, signal.only(unless(2, sigevNone)), integer, integer.only(ifAny(2, sigevThreadID)), pad(44)))
+	sigevent = ref(structure(cookie, signal.only(unless(2, sigevNone)), integer, integer.only(ifAny(2, sigevThreadID)), pad(44).in32(0)))
 )
 
 var signalRows = rows{
@@ -34,7 +34,7 @@ var signalRows = rows{
 	sys.Sigaltstack: each(altStack, opaque),
 	sys.RtSigreturn: monitor(),
 
-	sys.RtSigprocmask:  leader(Local, integer.only(ifSet(1)), sigset, longOut, size),
+	sys.RtSigprocmask:  leader(Local, integer.only(ifSet(1)), sigset, wideOut, size),
 	sys.RtSigpending:   leader(Local, out(lenIn(1)), size),
 	sys.RtSigsuspend:   effect(sigset, size),
 	sys.RtSigtimedwait: effect(sigset, receivedInfo, timeout, size),

@@ -21,26 +21,26 @@ var socklen = ref(structure(size32.on(always)))
 // outgoing returns the fields of a struct msghdr that is sent.
 func outgoing(ownFlags arg) []arg {
 	return []arg{
-		in(intIn(1).cutTo(maxSockaddr)).holding(contentSockaddr), size32.only(ifSet(0)), pad(4),
+		in(intIn(1).cutTo(maxSockaddr)).holding(contentSockaddr), size32.only(ifSet(0)), alignment,
 		gather(4), size,
 		in(lenIn(6).failsOver(math.MaxInt32)).holding(contentControl), size,
-		ownFlags, pad(4),
+		ownFlags, alignment,
 	}
 }
 
 // incoming holds the fields of a struct msghdr that is received.
 var incoming = []arg{
-	out(intIn(1)), size32.on(onSuccess).only(ifSet(0)), pad(4),
+	out(intIn(1)), size32.on(onSuccess).only(ifSet(0)), alignment,
 	scatter(4), size,
 	out(lenIn(6)).skipping(gapsInControl), size.on(onSuccess),
-	reply(4), pad(4),
+	reply(4), alignment,
 }
 
 // messages points to struct mmsghdrs, each of which tells how many bytes it carried.
 func messages(header []arg) arg {
 	carried := size32.returned()
 	carried.kind = kindTally
-	return array(structure(slices.Concat(header, []arg{carried, pad(4)})...), lenIn(2).cutTo(maxIovecs)).upToResult()
+	return array(structure(slices.Concat(header, []arg{carried, alignment})...), lenIn(2).cutTo(maxIovecs)).upToResult()
 }
 
 var socketRows = rows{

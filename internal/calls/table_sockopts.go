@@ -61,10 +61,10 @@ var (
 	everyday         = access{intValue.set.proxied(networkSockets), getValue.proxied(networkSockets)}
 	everydayReadOnly = access{readOnly.set, everyday.get}
 
-	socketFilter  = writeOnly(ref(structure(ushort, pad(6), in(lenIn(0)).of(8))))
+	socketFilter  = writeOnly(ref(structure(ushort, pad(6).in32(2), in(lenIn(0)).of(8))))
 	groupAddress  = blob(maxSockaddr).holding(contentSockaddr)
-	groupRequest  = writeOnly(ref(structure(unsigned, pad(4), groupAddress)))
-	sourceRequest = writeOnly(ref(structure(unsigned, pad(4), groupAddress, groupAddress)))
+	groupRequest  = writeOnly(ref(structure(unsigned, alignment, groupAddress)))
+	sourceRequest = writeOnly(ref(structure(unsigned, alignment, groupAddress, groupAddress)))
 
 	sharesPages = failing(unix.ENOPROTOOPT, "the kernel would use the leader's pages after the call has returned")
 	zeroCopy    = access{sharesPages, sharesPages}
@@ -106,8 +106,10 @@ var genericOptions = []option{
 	{"SO_LINGER", unix.SO_LINGER, settable(versioned(structure(integer, integer.only(ifSet(0))), intIn(4).cutTo(8)))},
 	{"SO_TIMESTAMPING", unix.SO_TIMESTAMPING, settable(upTo(8))},
 	{"SO_MAX_PACING_RATE", unix.SO_MAX_PACING_RATE, settable(upTo(8))},
-	{"SO_RCVTIMEO", unix.SO_RCVTIMEO, settable(upTo(16))},
-	{"SO_SNDTIMEO", unix.SO_SNDTIMEO, settable(upTo(16))},
+	{"SO_RCVTIMEO", unix.SO_RCVTIMEO, settable(upTo(16).varying(ofCeiling, 8, 8))},
+	{"SO_SNDTIMEO", unix.SO_SNDTIMEO, settable(upTo(16).varying(ofCeiling, 8, 8))},
+	{"SO_RCVTIMEO_NEW", unix.SO_RCVTIMEO_NEW, settable(upTo(16))},
+	{"SO_SNDTIMEO_NEW", unix.SO_SNDTIMEO_NEW, settable(upTo(16))},
 	{"SO_BINDTODEVICE", unix.SO_BINDTODEVICE, nameValue},
 	{"SO_ATTACH_FILTER", unix.SO_ATTACH_FILTER, socketFilter},
 	{"SO_ATTACH_REUSEPORT_CBPF", unix.SO_ATTACH_REUSEPORT_CBPF, socketFilter},

@@ -19,7 +19,7 @@ var (
 
 var systemRows = rows{
 	sys.Uname:         effect(out(fixed(390))),
-	sys.Sysinfo:       effect(out(fixed(112))),
+	sys.Sysinfo:       effect(out(fixed(112)).in32(64)),
 	sys.Getrandom:     effect(filled(lenIn(1)), size, flags).completes(FillsAll).proxiedFor(OnNothing).ahead(),
 	sys.Sethostname:   effect(in(intIn(1).failsOver(maxHostName)), size32),
 	sys.Setdomainname: effect(in(intIn(1).failsOver(maxHostName)), size32),

@@ -8,6 +8,7 @@ import (
 	"strings"
 	"testing"
 
+	"tandem/internal/guest"
 	"tandem/internal/guest/sys"
 
 	"golang.org/x/sys/unix"
@@ -68,7 +69,7 @@ func TestCommandsAreDistinct(t *testing.T) {
 		if n.selector == nil {
 			return
 		}
-		if len(n.branches().commands) != len(n.selector.commands) {
+		if len(n.branches().commands) != len(n.selector.commandsIn(guest.Native)) {
 			t.Errorf("%s %s lists a value twice", n.Name, n.Command)
 		}
 		for value, child := range n.branches().commands {
@@ -128,7 +129,7 @@ func TestStructureSizes(t *testing.T) {
 		"epoll_event": {epollEvents, 12},
 		"mmsghdr in":  {messages(incoming), unix.SizeofMsghdr + 8},
 		"mmsghdr out": {messages(outgoing(pad(4))), unix.SizeofMsghdr + 8},
-		"flock":       {fileLock(pad(4), 0), 32},
+		"flock":       {fileLock(long, long, pad(4), 0), 32},
 		"sigaction":   {sigaction, 32},
 		"sigevent":    {sigevent, 64},
 		"siginfo":     {receivedInfo, 128},

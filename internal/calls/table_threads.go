@@ -13,7 +13,7 @@ var threadRows = rows{
 	sys.SetRobustList: monitor(address, size),
 	sys.GetRobustList: monitor(integer, opaque, opaque),
 	sys.ArchPrctl:     by(flags).among(archCommands),
-	sys.ModifyLdt:     declined(unix.ENOSYS, "a new segment could run 32-bit code or move gs"),
+	sys.ModifyLdt:     declined(unix.ENOSYS, "a new segment could run other kinds of code, or move the agent's"),
 	sys.Rseq:          absent("the kernel would write a CPU number into each replica"),
 
 	sys.Futex:        by(opaque, flags).bits(flags.mask &^ futexRealtime).unknownGives(unix.ENOSYS).among(futexCommands()),
@@ -82,14 +82,14 @@ func futexCommands() []command {
 var withoutShadowStack = failing(unix.EINVAL, noShadowStack)
 
 var archCommands = []command{
-	{"ARCH_SET_GS", 0x1001, refused("the agent keeps its state behind gs")},
-	{"ARCH_SET_FS", 0x1002, each(address)},
-	{"ARCH_GET_FS", 0x1003, each(opaque)},
-	{"ARCH_GET_GS", 0x1004, monitor(longOut)},
+	{"ARCH_SET_GS", 0x1001, refused("the agent keeps its state behind gs").onlyFor(ofAMD64)},
+	{"ARCH_SET_FS", 0x1002, each(address).onlyFor(ofAMD64)},
+	{"ARCH_GET_FS", 0x1003, each(opaque).onlyFor(ofAMD64)},
+	{"ARCH_GET_GS", 0x1004, monitor(longOut).onlyFor(ofAMD64)},
 	{"ARCH_GET_CPUID", 0x1011, leader(Local)},
 	{"ARCH_SET_CPUID", 0x1012, failing(unix.ENODEV, "as on a processor that cannot trap CPUID")},
-	{"ARCH_GET_XCOMP_SUPP", 0x1021, leader(Local, longOut)},
-	{"ARCH_GET_XCOMP_PERM", 0x1022, leader(Local, longOut)},
+	{"ARCH_GET_XCOMP_SUPP", 0x1021, leader(Local, wideOut)},
+	{"ARCH_GET_XCOMP_PERM", 0x1022, leader(Local, wideOut)},
 	{"ARCH_REQ_XCOMP_PERM", 0x1023, each(long)},
 	{"ARCH_MAP_VDSO_64", 0x2003, declined(unix.EINVAL, "a vDSO would tell each replica its own time")},
 	{"ARCH_CET_STATUS", 0x3001, withoutShadowStack},

@@ -9,14 +9,15 @@ import (
 var (
 	// An itimerval has the layout of an itimerspec.
 	itimerspec    = array(timespec.shape, fixed(2))
-	itimerspecOut = out(fixed(32))
+	itimerspecOut = out(fixed(32)).byDialect(16, 32)
 	remainder     = timespecOut.on(onInterrupt)
 )
 
 // adjustClock is the row of a call whose last argument is a struct timex. The kernel reads
 // only the modes, unless they ask for a change.
 func adjustClock(before ...arg) Row {
-	query := ref(structure(flags, pad(4), reply(36), pad(4), reply(68), pad(4), reply(44), pad(44)))
+	gap := pad(4).byDialect(0, 4)
+	query := ref(structure(flags, gap, reply(36).byDialect(20, 36), gap, reply(68).byDialect(36, 68), gap, reply(44).byDialect(68, 44), pad(44).byDialect(0, 44)))
 	return by(append(before, query)...).field(0).
 		otherwise(declined(unix.EPERM, "it steers the clock of the whole machine")).
 		among([]command{{"QUERY", 0, effect()}, {"ADJ_OFFSET_SS_READ", unix.ADJ_OFFSET_SS_READ, effect()}})
@@ -24,7 +25,7 @@ func adjustClock(before ...arg) Row {
 
 var timeRows = rows{
 	sys.Time:           leader(Local, longOut),
-	sys.Gettimeofday:   leader(Local, timespecOut, longOut),
+	sys.Gettimeofday:   leader(Local, timespecOut, wideOut),
 	sys.ClockGettime:   leader(Local, clock, timespecOut),
 	sys.ClockGetres:    leader(Local, clock, timespecOut),
 	sys.Nanosleep:      leader(Local, timespec, remainder),

@@ -12,8 +12,8 @@ var (
 		fd, number(2, asHex).only(ifNone(0, 1<<31)), reply(2).on(onSuccess|onInterrupt)), lenIn(1))
 	fdSet = in(bitsIn(0)).holding(contentBitmap).on(onSuccess)
 
-	epollInterest = ref(structure(flags, cookie))
-	epollEvents   = array(structure(reply(4), cookie.returned()), intIn(2)).upToResult()
+	epollInterest = ref(structure(flags, cookie.whole()))
+	epollEvents   = array(structure(reply(4), cookie.whole().returned()), intIn(2)).upToResult()
 )
 
 var waitRows = rows{

@@ -1,4 +1,4 @@
-// Package corefile writes ELF core files, as Linux would for an x86-64 process. It makes no system calls.
+// Package corefile writes ELF core files, as Linux would for an x86-64 or i386 process. It makes no system calls.
 package corefile
 
 import (
@@ -12,10 +12,12 @@ import (
 
 	"tandem/internal/mem"
 	"tandem/internal/tracee"
+	"tandem/internal/x86"
 )
 
 // Process is what a core file shows.
 type Process struct {
+	Mode     x86.Mode
 	PID      tracee.TID
 	Name     string
 	Command  string
@@ -54,17 +56,14 @@ func (p *Process) Write(file File) error {
 	if count > mostHeaders {
 		return errors.New("the process has too many mappings")
 	}
-	notes, headerSize, entrySize := p.notes(), binary.Size(elf.Header64{}), binary.Size(elf.Prog64{})
-	notesAt := uint64(headerSize + count*entrySize)
-	head := encode(nil, elf.Header64{
-		Ident: [elf.EI_NIDENT]byte{0x7f, 'E', 'L', 'F', byte(elf.ELFCLASS64), byte(elf.ELFDATA2LSB), byte(elf.EV_CURRENT)},
-		Type:  uint16(elf.ET_CORE), Machine: uint16(elf.EM_X86_64), Version: uint32(elf.EV_CURRENT),
-		Phoff: uint64(headerSize), Ehsize: uint16(headerSize), Phentsize: uint16(entrySize), Phnum: uint16(count)})
-	head = encode(head, elf.Prog64{Type: uint32(elf.PT_NOTE), Off: notesAt, Filesz: uint64(len(notes)), Align: 4})
+	notes, class := p.notes(), classes[p.Mode]
+	head := class.header(uint16(count))
+	notesAt := uint64(len(head) + count*len(class.segment(elf.Prog64{})))
+	head = append(head, class.segment(elf.Prog64{Type: uint32(elf.PT_NOTE), Off: notesAt, Filesz: uint64(len(notes)), Align: 4})...)
 	offset := mem.PageUp(notesAt + uint64(len(notes)))
 	for _, s := range p.Segments {
-		head = encode(head, elf.Prog64{Type: uint32(elf.PT_LOAD), Flags: uint32(s.flags()), Off: offset, Vaddr: uint64(s.Start),
-			Filesz: s.Kept, Memsz: s.Size(), Align: mem.PageSize})
+		head = append(head, class.segment(elf.Prog64{Type: uint32(elf.PT_LOAD), Flags: uint32(s.flags()), Off: offset, Vaddr: uint64(s.Start),
+			Filesz: s.Kept, Memsz: s.Size(), Align: mem.PageSize})...)
 		if err := s.write(file, offset); err != nil {
 			return err
 		}

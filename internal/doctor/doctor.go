@@ -64,6 +64,8 @@ var checks = []check{
 	{subject: "close_range", try: works("is there", tracee.ProbeCloseRange), fix: allowCall + "close_range"},
 	{subject: "privileges", try: privileges, optional: true,
 		fix: "start as the program's final user, or give tandem CAP_SYS_PTRACE, CAP_KILL and CAP_DAC_OVERRIDE"},
+	{subject: "i386", try: works("can run 32-bit programs", runs32), optional: true,
+		fix: "for those, use a kernel with CONFIG_IA32_EMULATION, boot with ia32_emulation=1, and have any seccomp profile allow their calls"},
 	{subject: "site cache", try: siteCache, optional: true,
 		fix: "set XDG_CACHE_HOME to a writable folder"},
 	{subject: "threads", try: threadsAgree, fix: fixSelfTest},

@@ -22,6 +22,7 @@ const (
 	auxBasePlatform Aux = 24
 	AuxRandom       Aux = 25
 	auxFileName     Aux = 31
+	auxKernelStub   Aux = 32
 	auxVDSO         Aux = 33
 )
 
@@ -90,7 +91,7 @@ func (s *StartStack) MovedTo(top mem.Addr) *StartStack {
 		switch Aux(s.word(i)) {
 		case auxPlatform, auxBasePlatform, AuxRandom, auxFileName:
 			moved.setWord(i+1, s.word(i+1)+by)
-		case auxVDSO:
+		case auxVDSO, auxKernelStub:
 			moved.setWord(i, mem.Addr(auxIgnore))
 			moved.setWord(i+1, 0)
 		}

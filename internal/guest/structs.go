@@ -16,27 +16,40 @@ func (a *ABI) LoadIovec(m mem.Memory, array mem.Addr, index uint64) (mem.Range, 
 	return mem.Span(mem.Addr(a.Word(raw, 0)), a.Word(raw, 1)), ok
 }
 
+// loadTimespec reads one. Of the nanoseconds, the kernel takes no more than a word.
+func (d Dialect) loadTimespec(m mem.Memory, at mem.Addr) (seconds int64, nanoseconds uint64, ok bool) {
+	if d == Narrow {
+		both, ok := mem.Load[[2]int32](m, at)
+		return int64(both[0]), uint64(both[1]), ok
+	}
+	both, ok := mem.Load[[2]int64](m, at)
+	return both[0], d.ABI().cut(uint64(both[1])), ok
+}
+
 // LoadTimeout reads a struct timespec. It fails for one too long to be worth counting down.
-func (a *ABI) LoadTimeout(m mem.Memory, at mem.Addr) (time.Duration, bool) {
-	raw, ok := load(m, at, 2*a.WordSize)
-	seconds := a.Word(raw, 0)
-	return time.Duration(seconds)*time.Second + time.Duration(a.Word(raw, 1)), ok && seconds < 1<<32
+func (d Dialect) LoadTimeout(m mem.Memory, at mem.Addr) (time.Duration, bool) {
+	seconds, nanoseconds, ok := d.loadTimespec(m, at)
+	return time.Duration(seconds)*time.Second + time.Duration(nanoseconds), ok && uint64(seconds) < 1<<32
 }
 
 // CheckTimeout returns the error with which the kernel would turn down a struct timespec, if any.
-func (a *ABI) CheckTimeout(m mem.Memory, at mem.Addr) unix.Errno {
-	switch raw, ok := load(m, at, 2*a.WordSize); {
+func (d Dialect) CheckTimeout(m mem.Memory, at mem.Addr) unix.Errno {
+	switch seconds, nanoseconds, ok := d.loadTimespec(m, at); {
 	case !ok:
 		return unix.EFAULT
-	case a.Word(raw, 0)>>(8*a.WordSize-1) != 0 || a.Word(raw, 1) >= uint64(time.Second):
+	case seconds < 0 || nanoseconds >= uint64(time.Second):
 		return unix.EINVAL
 	}
 	return 0
 }
 
 // Timespec encodes a struct timespec.
-func (a *ABI) Timespec(d time.Duration) []byte {
-	return a.Words(uint64(d/time.Second), uint64(d%time.Second))
+func (d Dialect) Timespec(length time.Duration) []byte {
+	fields := AMD64
+	if d == Narrow {
+		fields = I386
+	}
+	return fields.Words(uint64(length/time.Second), uint64(length%time.Second))
 }
 
 // SignalSetSize is that of the kernel's sigset_t.
@@ -59,7 +72,7 @@ func (a *ABI) Action(action tracee.Action) []byte {
 func (a *ABI) LoadQueuedDetails(m mem.Memory, at mem.Addr) (details []byte, value uint64) {
 	const number, head, sender = 4, 12, 8
 	union := (head + a.WordSize - 1) &^ (a.WordSize - 1)
-	raw, _ := load(m, at, 6*a.WordSize)
+	raw, _ := load(m, at, union+sender+3*a.WordSize)
 	word, _ := a.LoadPointer(m, at.Add(union+sender))
 	return raw[number:], uint64(word)
 }

@@ -4,7 +4,7 @@
  *     tandem header >tandem.h
  *     cc -include tandem.h ...
  *
- * On x86-64 such an access is an ordinary MOV. This header replaces the builtins that C11 and
+ * On x86 such an access is an ordinary MOV. This header replaces the builtins that C11 and
  * C++ atomics are made of with the same MOV, and lists its address in a section. The program
  * needs no library, and runs as before without tandem.
  *
@@ -20,9 +20,17 @@
 #endif
 #endif
 
-#if defined __x86_64__ && defined __ELF__ && defined __GNUC__ && !defined __ASSEMBLER__ && \
+#if (defined __x86_64__ || defined __i386__) && defined __ELF__ && defined __GNUC__ && !defined __ASSEMBLER__ && \
 	!defined __SANITIZE_THREAD__ && !defined __TANDEM_OFF
 #pragma GCC system_header
+
+#ifdef __x86_64__
+#define __TANDEM_NO_RELOCATION "R_X86_64_NONE"
+#define __TANDEM_LONGEST __UINT64_TYPE__
+#else
+#define __TANDEM_NO_RELOCATION "R_386_NONE"
+#define __TANDEM_LONGEST __UINT32_TYPE__
+#endif
 
 /*
  * A mark is eight bytes: the distance from the mark to the instruction in four, then one each
@@ -32,7 +40,7 @@
  * linker keeps or drops them together. gold ignores "o", and follows the empty relocation.
  */
 #define __TANDEM_MARKED(instruction, access) \
-	".reloc ., R_X86_64_NONE, .Ltandem_mark%=\n" \
+	".reloc ., " __TANDEM_NO_RELOCATION ", .Ltandem_mark%=\n" \
 	".Ltandem%=:\n\t" instruction "\n" \
 	".pushsection .tandem.sites,\"ao?\",@progbits,.Ltandem%=\n\t" \
 	".balign 4\n" \
@@ -42,7 +50,7 @@
 	".popsection"
 
 /* Whether one MOV reaches all of *p. clang leaves what may be misaligned to libatomic. */
-#define __TANDEM_FITS(p) (sizeof *(p) <= 8 && (sizeof *(p) & (sizeof *(p) - 1)) == 0)
+#define __TANDEM_FITS(p) (sizeof *(p) <= sizeof(__TANDEM_LONGEST) && (sizeof *(p) & (sizeof *(p) - 1)) == 0)
 #ifdef __clang__
 #define __TANDEM_IS_WORD(p) (__TANDEM_FITS(p) && __alignof__(*(p)) >= sizeof *(p))
 #else
@@ -52,7 +60,7 @@
 /* The unsigned integer as wide as *p, or the widest. */
 #ifdef __cplusplus
 extern "C++" {
-template <unsigned long> struct __tandem_unsigned { typedef __UINT64_TYPE__ __type; };
+template <unsigned long> struct __tandem_unsigned { typedef __TANDEM_LONGEST __type; };
 template <> struct __tandem_unsigned<1> { typedef __UINT8_TYPE__ __type; };
 template <> struct __tandem_unsigned<2> { typedef __UINT16_TYPE__ __type; };
 template <> struct __tandem_unsigned<4> { typedef __UINT32_TYPE__ __type; };
@@ -62,7 +70,7 @@ template <> struct __tandem_unsigned<4> { typedef __UINT32_TYPE__ __type; };
 #define __TANDEM_WORD(p) \
 	__typeof__(__builtin_choose_expr(sizeof *(p) == 1, (__UINT8_TYPE__)0, \
 	           __builtin_choose_expr(sizeof *(p) == 2, (__UINT16_TYPE__)0, \
-	           __builtin_choose_expr(sizeof *(p) == 4, (__UINT32_TYPE__)0, (__UINT64_TYPE__)0))))
+	           __builtin_choose_expr(sizeof *(p) == 4, (__UINT32_TYPE__)0, (__TANDEM_LONGEST)0))))
 #endif
 
 /* *p as an operand that may alias anything, and as bytes for libatomic. */
@@ -81,7 +89,7 @@ template <> struct __tandem_unsigned<4> { typedef __UINT32_TYPE__ __type; };
 /*
  * The two accesses. Their arguments are plain variables.
  *
- * libatomic reaches an operand of 16 bytes, or of an odd size, with a MOV that has no mark. So
+ * libatomic reaches an operand of two words, or of an odd size, with a MOV that has no mark. So
  * there a locked instruction does the work. Anything larger is guarded by a mutex.
  */
 #define __TANDEM_LOAD(p, out, order) \
@@ -89,7 +97,7 @@ template <> struct __tandem_unsigned<4> { typedef __UINT32_TYPE__ __type; };
 		__TANDEM_WORD(p) __tandem_word; \
 		__TANDEM_BARRIER(order); \
 		__asm__ __volatile__(__TANDEM_MARKED("mov {%1, %0|%0, %1}", 1) \
-		                     : "=r"(__tandem_word) : "m"(__TANDEM_MEMORY(const volatile, p)), [size] "n"(sizeof __tandem_word)); \
+		                     : "=q"(__tandem_word) : "m"(__TANDEM_MEMORY(const volatile, p)), [size] "n"(sizeof __tandem_word)); \
 		__TANDEM_BARRIER(order); \
 		__TANDEM_COPY(out, &__tandem_word); \
 	} else { \
@@ -108,10 +116,10 @@ template <> struct __tandem_unsigned<4> { typedef __UINT32_TYPE__ __type; };
 		__TANDEM_BARRIER(order); \
 		if ((order) == __ATOMIC_RELAXED || (order) == __ATOMIC_RELEASE) \
 			__asm__ __volatile__(__TANDEM_MARKED("mov {%1, %0|%0, %1}", 2) \
-			                     : "=m"(__TANDEM_MEMORY(volatile, p)) : "r"(__tandem_word), [size] "n"(sizeof __tandem_word)); \
+			                     : "=m"(__TANDEM_MEMORY(volatile, p)) : "q"(__tandem_word), [size] "n"(sizeof __tandem_word)); \
 		else \
 			__asm__ __volatile__(__TANDEM_MARKED("xchg {%1, %0|%0, %1}", 3) \
-			                     : "+m"(__TANDEM_MEMORY(volatile, p)), "+r"(__tandem_word) : [size] "n"(sizeof __tandem_word) : "memory"); \
+			                     : "+m"(__TANDEM_MEMORY(volatile, p)), "+q"(__tandem_word) : [size] "n"(sizeof __tandem_word) : "memory"); \
 	} else { \
 		__TANDEM_BYTES(p) __tandem_new = {{0}}, __tandem_old, *__tandem_at = (__typeof__(__tandem_at))(__UINTPTR_TYPE__)(p); \
 		__TANDEM_COPY(&__tandem_new, in); \
@@ -254,5 +262,5 @@ struct __tandem_volatile {
 #define __c11_atomic_fetch_max(...) __c11_atomic_fetch_max(__TANDEM_VOLATILE(__VA_ARGS__))
 #endif
 
-#endif /* x86-64 */
+#endif /* x86 */
 #endif /* TANDEM_H */

@@ -10,6 +10,11 @@ import (
 type Instruction struct {
 	x86.Inst
 	Addr Vaddr
+
+	// Only Resolved sets these, for i386.
+	origin Vaddr      // the global from which its operand starts
+	base   Vaddr      // what it makes of a register, for later instructions to name globals from
+	getsPC x86.RegSet // what a call sets, if it only fetches its own address
 }
 
 // End is the address of the next instruction.
@@ -18,13 +23,63 @@ func (in *Instruction) End() Vaddr { return in.Addr + Vaddr(in.Len) }
 // Target returns where a direct branch or call goes.
 func (in *Instruction) Target() (Vaddr, bool) {
 	rel, ok := in.Rel()
-	return in.End() + Vaddr(rel), ok
+	return Vaddr(in.Mode.Cut(uint64(in.End() + Vaddr(rel)))), ok
 }
 
-// Reference returns the address that a RIP-relative operand names.
+// Reference returns the address that an operand names whatever the registers hold. In 64-bit code that is one relative to RIP.
 func (in *Instruction) Reference() (Vaddr, bool) {
 	operand, ok := in.Mem()
-	return in.End() + Vaddr(operand.Disp), ok && operand.RIPRelative
+	if in.Mode == x86.Bits64 {
+		return in.End() + Vaddr(operand.Disp), ok && operand.RIPRelative
+	}
+	if in.origin != 0 {
+		return in.origin, operand.Index == x86.NoReg || operand.Base == x86.NoReg
+	}
+	at, ok := in.Absolute()
+	return Vaddr(at), ok
+}
+
+// Origin is Reference, also for an element of an array that i386 names from its base.
+func (in *Instruction) Origin() (Vaddr, bool) {
+	at, ok := in.Reference()
+	return at, ok || in.origin != 0
+}
+
+// Course is Flow, as a compiler means it. i386 also uses a call to fetch its own address, and to enter the kernel.
+func (in *Instruction) Course() x86.Flow {
+	switch {
+	case in.getsPC != 0:
+		return x86.Next
+	case in.CallsKernelStub():
+		return x86.Syscall
+	}
+	return in.Flow()
+}
+
+// Changes is Defines, with what those calls change.
+func (in *Instruction) Changes() x86.RegSet {
+	if in.CallsKernelStub() {
+		return x86.Regs(x86.RAX)
+	}
+	return in.Defines() | in.getsPC&^x86.Regs(x86.RSP)
+}
+
+// StackChange returns what the instruction adds to the stack pointer, if that is a constant.
+func (in *Instruction) StackChange() int64 {
+	word := int64(in.Mode.WordSize())
+	op, arithmetic := in.Arithmetic()
+	switch {
+	case in.Map != x86.OneByte:
+	case in.IsPush(), in.getsPC.Has(x86.RSP):
+		return -word
+	case in.Opcode&0xf8 == 0x58:
+		return word
+	case arithmetic && op == x86.Add && in.Defines().Has(x86.RSP):
+		return in.Imm
+	case arithmetic && op == x86.Sub && in.Defines().Has(x86.RSP):
+		return -in.Imm
+	}
+	return 0
 }
 
 // IsFiller reports whether this is a NOP or an INT3, which toolchains put between functions.
@@ -41,7 +96,7 @@ func (in *Instruction) Leaves() bool {
 func (f *File) Instructions(fn Function) iter.Seq[*Instruction] {
 	return func(yield func(*Instruction) bool) {
 		in := Instruction{Addr: fn.Start}
-		for code := f.Bytes(fn.Start, fn.Size()); in.Decode(code) == nil && yield(&in); {
+		for code := f.Bytes(fn.Start, fn.Size()); in.Decode(f.mode, code) == nil && yield(&in); {
 			code, in.Addr = code[in.Len:], in.End()
 		}
 	}
@@ -49,8 +104,8 @@ func (f *File) Instructions(fn Function) iter.Seq[*Instruction] {
 
 // InstructionAt decodes the instruction at an address, and reports whether there is one.
 func (f *File) InstructionAt(at Vaddr) (Instruction, bool) {
-	in, err := x86.Decode(f.Bytes(at, x86.MaxLen))
-	return Instruction{in, at}, err == nil
+	in, err := f.mode.Decode(f.Bytes(at, x86.MaxLen))
+	return Instruction{Inst: in, Addr: at}, err == nil
 }
 
 // StubSlot returns the GOT slot that the code at an address jumps through, if that is all it
@@ -58,11 +113,19 @@ func (f *File) InstructionAt(at Vaddr) (Instruction, bool) {
 func (f *File) StubSlot(at Vaddr) (Vaddr, bool) {
 	for in := range f.Instructions(Function{at, at + x86.MaxLen}) {
 		if !in.IsEndbr() {
-			slot, ok := in.Reference()
+			slot, ok := f.SlotOf(in)
 			return slot, ok && in.Flow() == x86.IndirectJump
 		}
 	}
 	return 0, false
+}
+
+// SlotOf is Reference for an instruction of the PLT, which on i386 finds its base in EBX.
+func (f *File) SlotOf(in *Instruction) (Vaddr, bool) {
+	if operand, _ := in.Mem(); f.mode == x86.Bits32 && operand.Base == x86.RBX && operand.Index == x86.NoReg && in.DispAt.Size == 4 {
+		return f.offsetTable().plus32(int64(in.Disp)), true
+	}
+	return in.Reference()
 }
 
 // SkipsLock reports whether in is a conditional branch over nothing but the next instruction's
@@ -80,9 +143,12 @@ func implausible(in *Instruction) bool {
 	switch in.Opcode {
 	case 0x00: // two zero bytes
 		return in.ModRM == 0
+	case 0xc2, 0x8c, 0x8e: // RET n, and segment moves
+		return in.Mode == x86.Bits64
 	case 0x6c, 0x6d, 0x6e, 0x6f, 0xe4, 0xe5, 0xe6, 0xe7, 0xec, 0xed, 0xee, 0xef, // port I/O
-		0xc2, 0xc8, 0xca, 0xcb, 0xcf, // RET n, ENTER, far returns
-		0x8c, 0x8e, 0xd7, 0xe0, 0xe1, 0xf1, 0xfa, 0xfb: // segment moves, XLAT, LOOPcc, INT1, CLI, STI
+		0xc8, 0xca, 0xcb, 0xcf, // ENTER, far returns
+		0x06, 0x07, 0x0e, 0x16, 0x17, 0x1e, 0x1f, 0x27, 0x2f, 0x37, 0x3f, 0x62, 0x9a, 0xc4, 0xc5, 0xce, 0xd4, 0xd5, 0xea, // what 64-bit code lacks
+		0xd7, 0xe0, 0xe1, 0xf1, 0xfa, 0xfb: // XLAT, LOOPcc, INT1, CLI, STI
 		return true
 	}
 	return false
@@ -121,7 +187,7 @@ func (c *computedRegs) update(in *Instruction) {
 	case op == 0x8b && direct:
 		c.set(in.Reg(), c.has(rm))
 	case op == 0x8b: // a load: only a whole word is a stored pointer
-		c.set(in.Reg(), in.OperandSize() != wordSize)
+		c.set(in.Reg(), !in.IsWordSized())
 	case op&^7 == 0x58: // POP
 		c.set(in.OpcodeReg(), false)
 	case in.Flow().IsCall():
@@ -135,7 +201,5 @@ func (c computedRegs) feeds(jump *Instruction) bool {
 		return c.has(r)
 	}
 	operand, _ := jump.Mem()
-	return operand.Index != x86.NoReg && operand.Disp%wordSize != 0
+	return operand.Index != x86.NoReg && int(operand.Disp)%jump.Mode.WordSize() != 0
 }
-
-const wordSize = 8

@@ -23,12 +23,13 @@ const (
 // cursor reads a table in a segment. After one bad read it stays failed and yields zeros, so a
 // parser needs to check only once.
 type cursor struct {
+	class  *class // needed only to read pointers
 	at     Vaddr
 	rest   []byte
 	failed bool
 }
 
-func (f *File) cursorAt(at Vaddr) cursor { return cursor{at: at, rest: f.from(at)} }
+func (f *File) cursorAt(at Vaddr) cursor { return cursor{class: f.class, at: at, rest: f.from(at)} }
 
 func (c *cursor) fail() { c.rest, c.failed = nil, true }
 
@@ -38,7 +39,7 @@ func (c *cursor) take(n uint64) cursor {
 		c.fail()
 		return *c
 	}
-	part := cursor{at: c.at, rest: c.rest[:n]}
+	part := cursor{class: c.class, at: c.at, rest: c.rest[:n]}
 	c.at, c.rest = c.at+Vaddr(n), c.rest[n:]
 	return part
 }
@@ -74,7 +75,9 @@ func (c *cursor) encoding() encoding { return encoding(c.fixed(1)) }
 // number reads a value in e's format, without applying its base.
 func (c *cursor) number(e encoding) uint64 {
 	switch e & encFormat {
-	case encWord, encUint64, encInt64:
+	case encWord:
+		return c.fixed(c.class.word)
+	case encUint64, encInt64:
 		return c.fixed(8)
 	case encULEB, encSLEB:
 		return c.leb(e&encFormat == encSLEB)
@@ -99,7 +102,7 @@ func (c *cursor) pointer(e encoding) Vaddr {
 	case value == 0 || base == 0:
 		return value
 	case base == encPCRel:
-		return here + value
+		return Vaddr(c.class.mode.Cut(uint64(here + value)))
 	}
 	c.fail()
 	return 0

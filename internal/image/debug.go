@@ -67,7 +67,8 @@ func (f *File) debugSection(name string, room uint64) []byte {
 		return c.rest
 	}
 	const maxRatio = 200
-	method, _, size, _ := c.fixed(4), c.fixed(4), c.fixed(8), c.fixed(8)
+	word := uint64(f.Mode().WordSize())
+	method, size, _ := uint32(c.fixed(word)), c.fixed(word), c.fixed(word)
 	if size > min(room, maxRatio*s.Size) {
 		return nil
 	}
@@ -163,7 +164,7 @@ func (c *cursor) text() []byte {
 }
 
 // shape is what decides the sizes of the values in one unit.
-type shape struct{ version, offsetSize uint64 }
+type shape struct{ version, offsetSize, addressSize uint64 }
 
 // unit consumes a unit of .debug_info or .debug_line, and returns what follows its version.
 func (c *cursor) unit() (cursor, shape) {

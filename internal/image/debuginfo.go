@@ -100,7 +100,7 @@ func (d *Debug) readUnits() {
 		} else if kind, size, layouts = c.fixed(1), c.fixed(1), c.fixed(u.offsetSize); kind == skeletonUnit {
 			c.take(8) // the id of the rest, which is in another file
 		}
-		if size == addressSize && (kind == compileUnit || kind == partialUnit || kind == skeletonUnit) {
+		if u.addressSize = size; (size == 4 || size == 8) && (kind == compileUnit || kind == partialUnit || kind == skeletonUnit) {
 			u.layouts = d.abbreviationsAt(layouts)
 			u.readRoot()
 			d.units = append(d.units, u)

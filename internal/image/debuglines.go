@@ -194,7 +194,7 @@ func (m *lineMachine) extended(c cursor) {
 		m.emit()
 		m.row, m.last = firstRow, lineSpan{}
 	case lineSetAddress:
-		m.row.Start = Vaddr(c.fixed(addressSize))
+		m.row.Start = Vaddr(c.fixed(min(uint64(len(c.rest)), 8)))
 		m.discarded = m.row.Start == 0
 	}
 }

@@ -16,8 +16,6 @@ const (
 	formGNUAddrIndex, formGNUStrIndex, formGNURefAlt, formGNUStrpAlt form = 0x1f01, 0x1f02, 0x1f20, 0x1f21
 )
 
-const addressSize = 8
-
 // value is an attribute as it is stored. Its form is 0 if the attribute is absent.
 type value struct {
 	form   form
@@ -40,13 +38,15 @@ func (c *cursor) value(f form, s shape) value {
 		v.number = c.fixed(3)
 	case formData4, formRef4, formRefSup4, formStrx4, formAddrx4:
 		v.number = c.fixed(4)
-	case formAddr, formData8, formRef8, formRefSig8, formRefSup8:
+	case formAddr:
+		v.number = c.fixed(s.addressSize)
+	case formData8, formRef8, formRefSig8, formRefSup8:
 		v.number = c.fixed(8)
 	case formSdata, formUdata, formRefUdata, formStrx, formAddrx, formLoclistx, formRnglistx, formGNUAddrIndex, formGNUStrIndex:
 		v.number = c.leb(f == formSdata)
 	case formRefAddr:
 		if s.version == 2 {
-			s.offsetSize = addressSize
+			s.offsetSize = s.addressSize
 		}
 		fallthrough
 	case formStrp, formSecOffset, formStrpSup, formLineStrp, formGNURefAlt, formGNUStrpAlt:
@@ -102,7 +102,7 @@ func (u *unit) address(v value) (Vaddr, bool) {
 }
 
 func (u *unit) indexedAddress(index uint64) Vaddr {
-	return Vaddr(element(u.addr, u.addrBase, index, addressSize))
+	return Vaddr(element(u.addr, u.addrBase, index, u.addressSize))
 }
 
 // reference returns the offset in .debug_info of the entry that v names.
@@ -142,10 +142,10 @@ func (u *unit) codeOf(e *entry) []Function {
 
 func (u *unit) readRangePairs(c cursor, add func(start, end Vaddr)) {
 	for base := u.base; u.work.Spend(2); {
-		switch start, end := Vaddr(c.fixed(addressSize)), Vaddr(c.fixed(addressSize)); {
+		switch start, end := Vaddr(c.fixed(u.addressSize)), Vaddr(c.fixed(u.addressSize)); {
 		case start == 0 && end == 0:
 			return
-		case start == ^Vaddr(0):
+		case start == ^Vaddr(0)>>(64-8*u.addressSize):
 			base = end
 		default:
 			add(base+start, base+end)
@@ -157,7 +157,7 @@ func (u *unit) readRangeList(c cursor, add func(start, end Vaddr)) {
 	const baseIndex, twoIndexes, indexLength, twoOffsets, baseAddress, twoAddresses, addressLength = 1, 2, 3, 4, 5, 6, 7
 	number := func() Vaddr { return Vaddr(c.leb(false)) }
 	indexed := func() Vaddr { return u.indexedAddress(c.leb(false)) }
-	direct := func() Vaddr { return Vaddr(c.fixed(addressSize)) }
+	direct := func() Vaddr { return Vaddr(c.fixed(u.addressSize)) }
 	for base := u.base; u.work.Spend(3); {
 		switch c.fixed(1) {
 		case baseIndex:

@@ -80,10 +80,11 @@ func (f *File) tags() map[elf.DynTag]uint64 {
 
 // eachTag yields the entries of the dynamic section in order.
 func (f *File) eachTag(yield func(elf.DynTag, uint64) bool) {
-	const tagSize, maxTags = 16, 4096
+	const maxTags = 4096
+	tagSize := 2 * f.word
 	raw := f.peek(f.dynamic.Vaddr, min(f.dynamic.FileSize, maxTags*tagSize))
-	for ; len(raw) >= tagSize; raw = raw[tagSize:] {
-		if tag := elf.DynTag(le.Uint64(raw)); tag == elf.DT_NULL || !yield(tag, le.Uint64(raw[8:])) {
+	for ; uint64(len(raw)) >= tagSize; raw = raw[tagSize:] {
+		if tag := elf.DynTag(f.wordAt(raw)); tag == elf.DT_NULL || !yield(tag, f.wordAt(raw[f.word:])) {
 			return
 		}
 	}

@@ -141,6 +141,7 @@ func (s *survey) concerns(at Vaddr) bool {
 // notes is what one function's code says about its indirect jumps.
 type notes struct {
 	taken     []Vaddr // addresses that it puts in registers or memory
+	tables    []Vaddr // of i386, whose entries may be offsets from the global offset table
 	parts     []int   // other functions that may be parts of this one
 	indirect  bool    // it has an indirect jump
 	computed  bool    // and one whose target comes from arithmetic
@@ -158,7 +159,7 @@ func (s *survey) readCode() {
 		orphan := true
 		decoded := fn.Start
 		s.entries.add(fn.Start)
-		for in := range s.f.Instructions(fn) {
+		for in := range s.f.Resolved(fn) {
 			s.starts.add(in.Addr)
 			if orphan && !in.IsNop() {
 				s.entries.add(in.Addr)
@@ -203,6 +204,13 @@ func (s *survey) readAddresses(i int, in *Instruction) {
 			s.notes[i].taken = append(s.notes[i].taken, at)
 		}
 	}
+	if operand, _ := in.Mem(); in.Mode == x86.Bits32 && operand.Scale == offsetSize && in.DispAt.Size == 4 {
+		// This takes no account of which register holds the base, lest a table be missed.
+		s.notes[i].tables = append(s.notes[i].tables, s.f.offsetTable().plus32(int64(in.Disp)))
+	}
+	if in.base != 0 {
+		take(in.base)
+	}
 	if in.IsLEA() {
 		if at, ok := in.Reference(); ok {
 			take(at)
@@ -223,8 +231,8 @@ func (s *survey) readPointers() {
 	}
 	for i, segment := range s.f.segments {
 		data := s.f.segmentBytes(i)
-		for at := uint64(-segment.Vaddr % wordSize); at+wordSize <= uint64(len(data)); at += wordSize {
-			if word := Vaddr(le.Uint64(data[at:])); first <= word && word < end && s.concerns(word) {
+		for at, size := -uint64(segment.Vaddr)%s.f.word, s.f.word; at+size <= uint64(len(data)); at += size {
+			if word := Vaddr(s.f.wordAt(data[at:])); first <= word && word < end && s.concerns(word) {
 				s.admit(word)
 			}
 		}

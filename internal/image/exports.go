@@ -13,8 +13,8 @@ func (f *File) Export(name string) (Symbol, bool) {
 		candidates = f.sysVCandidates
 	}
 	for _, index := range candidates(name) {
-		entry := f.peek(f.tagAddr(elf.DT_SYMTAB)+Vaddr(index)*elf.Sym64Size, elf.Sym64Size)
-		if found := appendSymbols(nil, entry, ""); found != nil && f.dynamicName(uint64(le.Uint32(entry))) == name {
+		entry := f.peek(f.tagAddr(elf.DT_SYMTAB)+Vaddr(uint64(index)*f.symbolSize), f.symbolSize)
+		if found := f.appendSymbols(nil, entry, ""); found != nil && f.dynamicName(uint64(le.Uint32(entry))) == name {
 			found[0].Name = name
 			return found[0], true
 		}
@@ -33,7 +33,7 @@ func (f *File) readGNUHash() (h gnuHash) {
 	const headerSize, maxBloom = 16, 4 << 20
 	at := f.tagAddr(elf.DT_GNU_HASH)
 	if header := f.peek(at, headerSize); len(header) == headerSize {
-		size := 8 * uint64(le.Uint32(header[8:]))
+		size := f.word * uint64(le.Uint32(header[8:]))
 		h = gnuHash{le.Uint32(header), le.Uint32(header[4:]), le.Uint32(header[12:]), f.peek(at+headerSize, min(size, maxBloom)), at + headerSize + Vaddr(size)}
 	}
 	return h
@@ -41,14 +41,15 @@ func (f *File) readGNUHash() (h gnuHash) {
 
 func (f *File) gnuCandidates(name string) (indexes []uint32) {
 	h, hash := f.cached.hash.get(f.readGNUHash), uint32(5381)
-	if h.buckets == 0 || len(h.bloom) < 8 {
+	word := uint32(f.word)
+	if h.buckets == 0 || len(h.bloom) < int(word) {
 		return nil
 	}
 	for _, b := range []byte(name) {
 		hash = hash*33 + uint32(b)
 	}
-	bits := uint64(1)<<(hash%64) | uint64(1)<<(hash>>h.shift%64)
-	if le.Uint64(h.bloom[hash/64%uint32(len(h.bloom)/8)*8:])&bits != bits {
+	bits := uint64(1)<<(hash%(8*word)) | uint64(1)<<(hash>>h.shift%(8*word))
+	if f.wordAt(h.bloom[hash/(8*word)%(uint32(len(h.bloom))/word)*word:])&bits != bits {
 		return nil
 	}
 	start := f.tableWord(h.rest, hash%h.buckets)

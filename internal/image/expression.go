@@ -39,8 +39,8 @@ var binaryOps = map[uint64]func(a, b uint64) uint64{
 }
 
 // evaluate runs an expression on a stack that starts with one value.
-func evaluate(expression []byte, first uint64, regs *Registers, memory mem.Memory) (uint64, bool) {
-	c, stack := cursor{rest: expression}, []uint64{first}
+func (of *class) evaluate(expression []byte, first uint64, regs *Registers, memory mem.Memory) (uint64, bool) {
+	c, stack := of.fields(expression), []uint64{first}
 	ok := len(expression) <= maxExpression
 	for ok && len(c.rest) > 0 {
 		op, top := c.fixed(1), len(stack)-1
@@ -48,7 +48,7 @@ func evaluate(expression []byte, first uint64, regs *Registers, memory mem.Memor
 		case combine != nil && top > 0:
 			stack = append(stack[:top-1], combine(stack[top-1], stack[top]))
 		case op == exprLoad:
-			stack[top], ok = mem.Load[uint64](memory, mem.Addr(stack[top]))
+			stack[top], ok = LoadWord(of.mode, memory, stack[top])
 		case op == exprPlusConst:
 			stack[top] += c.leb(false)
 		default:
@@ -65,7 +65,7 @@ func pushedBy(op uint64, c *cursor, regs *Registers) (uint64, bool) {
 	case op-exprLiteral < exprRange:
 		return op - exprLiteral, true
 	case op-exprRegister < exprRange:
-		value, ok := regs.get(op - exprRegister)
+		value, ok := regs.get(c.class.register(op - exprRegister))
 		return value + c.leb(true), ok
 	case op == exprConst || op == exprConstSigned:
 		return c.leb(op == exprConstSigned), true

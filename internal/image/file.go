@@ -1,4 +1,4 @@
-// Package image reads ELF64 files: their segments, symbols and functions, the places in their
+// Package image reads ELF files for x86-64 and i386: their segments, symbols and functions, the places in their
 // code where control can arrive, and their unwind tables and debug information.
 //
 // The files are hostile. Every count and offset in them is checked, and a malformed table
@@ -12,19 +12,21 @@ import (
 	"errors"
 	"fmt"
 	"io"
+
+	"tandem/internal/x86"
 )
 
 // Open wraps one of these when it refuses a file.
 var (
 	ErrNotELF    = errors.New("not an ELF file")
-	Err32Bit     = errors.New("a 32-bit ELF file")
+	ErrX32       = errors.New("an ELF file for the x32 interface")
 	ErrForeign   = errors.New("an ELF file for another machine")
 	ErrMalformed = errors.New("malformed ELF file")
 )
 
 const (
-	headerSize     = 64
-	progHeaderSize = 56
+	// mostOfHeader is the size of the file header in the larger class.
+	mostOfHeader = 64
 	// maxContents bounds the memory that one table, or all segments together, may take.
 	maxContents = 1 << 31
 	// addressLimit is above every user address, and far enough below 2^64 that sums cannot wrap.
@@ -55,6 +57,7 @@ func (s Segment) holds(at Vaddr) bool { return uint64(at-s.Vaddr) < s.FileSize }
 // File is an open ELF file. It is not safe for concurrent use, and callers must not change
 // the slices that it returns.
 type File struct {
+	*class
 	r    io.ReaderAt
 	all  []byte // the whole file, in place of r
 	size uint64
@@ -80,6 +83,7 @@ type contents struct {
 	hash      lazy[gnuHash]
 	symbols   lazy[[]Symbol]
 	functions lazy[[]Function]
+	table     lazy[Vaddr]   // the global offset table
 	frames    lazy[[]frame] // sorted; only for a file with no index of them
 }
 
@@ -106,11 +110,12 @@ func OpenBytes(contents []byte) (*File, error) {
 }
 
 func open(f *File) (*File, error) {
-	header := f.read(0, min(f.size, headerSize))
+	header := f.read(0, min(f.size, mostOfHeader))
 	if f.err != nil {
 		return nil, f.err
 	}
-	if err := identify(header); err != nil {
+	var err error
+	if f.class, err = identify(header); err != nil {
 		return nil, err
 	}
 	kind := elf.Type(le.Uint16(header[16:]))
@@ -118,14 +123,18 @@ func open(f *File) (*File, error) {
 		return nil, fmt.Errorf("%w: type %v cannot be loaded", ErrMalformed, kind)
 	}
 	f.fixed = kind == elf.ET_EXEC
-	f.entry = Vaddr(le.Uint64(header[24:]))
-	f.sectionTable = sectionTable{le.Uint64(header[40:]), le.Uint16(header[60:]), le.Uint16(header[62:])}
-
-	table := f.read(le.Uint64(header[32:]), uint64(le.Uint16(header[56:]))*progHeaderSize)
+	c := f.fields(header[24:])
+	f.entry = Vaddr(c.fixed(f.word))
+	progHeaders, sectionHeaders := c.fixed(f.word), c.fixed(f.word)
+	c.take(6)
+	progHeaderSize, progHeaderCount := c.fixed(2), c.fixed(2)
+	c.take(2)
+	f.sectionTable = sectionTable{sectionHeaders, uint16(c.fixed(2)), uint16(c.fixed(2))}
+	table := f.read(progHeaders, progHeaderCount*f.progHeaderSize)
 	if f.err != nil {
 		return nil, f.err
 	}
-	if len(table) == 0 || len(table) > maxProgHeaders*progHeaderSize || le.Uint16(header[54:]) != progHeaderSize {
+	if len(table) == 0 || len(table) > mostOfProgHeaders || progHeaderSize != f.progHeaderSize {
 		return nil, fmt.Errorf("%w: bad program header table", ErrMalformed)
 	}
 	for ; len(table) > 0; table = table[progHeaderSize:] {
@@ -137,32 +146,34 @@ func open(f *File) (*File, error) {
 	return f, nil
 }
 
-// maxProgHeaders is the kernel's own limit.
-const maxProgHeaders = 65536 / progHeaderSize
+// mostOfProgHeaders is the kernel's own limit on their size.
+const mostOfProgHeaders = 65536
 
-func identify(header []byte) error {
-	switch {
-	case !bytes.HasPrefix(header, []byte(elf.ELFMAG)):
-		return ErrNotELF
-	case len(header) > elf.EI_CLASS && elf.Class(header[elf.EI_CLASS]) == elf.ELFCLASS32:
-		return Err32Bit
-	case len(header) < headerSize || elf.Class(header[elf.EI_CLASS]) != elf.ELFCLASS64:
-		return fmt.Errorf("%w: bad file header", ErrMalformed)
-	case elf.Data(header[elf.EI_DATA]) != elf.ELFDATA2LSB || elf.Machine(le.Uint16(header[18:])) != nativeMachine:
-		return ErrForeign
+func identify(header []byte) (*class, error) {
+	if !bytes.HasPrefix(header, []byte(elf.ELFMAG)) {
+		return nil, ErrNotELF
 	}
-	return nil
+	if len(header) < mostOfHeader || classes[elf.Class(header[elf.EI_CLASS])] == nil {
+		return nil, fmt.Errorf("%w: bad file header", ErrMalformed)
+	}
+	switch c, machine := classes[elf.Class(header[elf.EI_CLASS])], elf.Machine(le.Uint16(header[18:])); {
+	case c.mode == x86.Bits32 && machine == elf.EM_X86_64:
+		return nil, ErrX32
+	case elf.Data(header[elf.EI_DATA]) != elf.ELFDATA2LSB || machine != c.machine:
+		return nil, ErrForeign
+	default:
+		return c, nil
+	}
 }
 
 func (f *File) addProgHeader(raw []byte) {
-	s := Segment{
-		Flags:    elf.ProgFlag(le.Uint32(raw[4:])),
-		Offset:   le.Uint64(raw[8:]),
-		Vaddr:    Vaddr(le.Uint64(raw[16:])),
-		FileSize: le.Uint64(raw[32:]),
-		MemSize:  le.Uint64(raw[40:]),
-		Align:    le.Uint64(raw[48:]),
+	c, flagsAt := f.fields(raw[f.word:]), 4
+	if f.mode == x86.Bits32 {
+		flagsAt = 24
 	}
+	s := Segment{Flags: elf.ProgFlag(le.Uint32(raw[flagsAt:])), Offset: c.fixed(f.word), Vaddr: Vaddr(c.fixed(f.word))}
+	c.take(f.word)
+	s.FileSize, s.MemSize, s.Align = c.fixed(f.word), c.fixed(f.word), f.wordAt(raw[f.progHeaderSize-f.word:])
 	switch elf.ProgType(le.Uint32(raw)) {
 	case elf.PT_LOAD:
 		f.segments = append(f.segments, s)

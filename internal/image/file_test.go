@@ -73,7 +73,7 @@ func TestRefusals(t *testing.T) {
 	}{
 		"empty":           {nil, image.ErrNotELF},
 		"script":          {[]byte("#!/bin/sh\n"), image.ErrNotELF},
-		"32-bit":          {with(elf.EI_CLASS, byte(elf.ELFCLASS32)), image.Err32Bit},
+		"x32":             {with(elf.EI_CLASS, byte(elf.ELFCLASS32)), image.ErrX32},
 		"arm64":           {with(18, byte(elf.EM_AARCH64)), image.ErrForeign},
 		"object":          {with(16, byte(elf.ET_REL)), image.ErrMalformed},
 		"half a header":   {good[:30], image.ErrMalformed},

@@ -14,11 +14,11 @@ func (f *File) goFunctions() []Function {
 		return nil
 	}
 	header.take(4)
-	count := header.fixed(8)
-	header.take(8)
-	base := Vaddr(header.fixed(8))
-	header.take(4 * 8)
-	table := f.cursorAt(section.Addr + Vaddr(header.fixed(8)))
+	count := header.fixed(f.word)
+	header.take(f.word)
+	base := Vaddr(header.fixed(f.word))
+	header.take(4 * f.word)
+	table := f.cursorAt(section.Addr + Vaddr(header.fixed(f.word)))
 
 	guessed := base == 0
 	if guessed {

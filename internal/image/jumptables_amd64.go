@@ -1,6 +1,10 @@
 package image
 
-import "slices"
+import (
+	"slices"
+
+	"tandem/internal/x86"
+)
 
 // offsetSize is the width of an entry in a relative jump table, but for the large code model.
 const offsetSize = 4
@@ -34,10 +38,15 @@ func (s *survey) boundJumps(i int) bool {
 	for _, at := range n.taken {
 		// A switch's table holds offsets from itself.
 		if !s.isStart(at) {
-			hasSwitch = s.readTables(at, at, offsetSize, wordSize) || hasSwitch
+			hasSwitch = s.readTables(at, at, offsetSize, s.f.word) || hasSwitch
 		}
 		if s.isLabel(i, at) {
 			labels = append(labels, at)
+		}
+	}
+	if n.indirect && s.f.mode == x86.Bits32 {
+		for _, table := range slices.Concat(n.tables, n.taken) {
+			hasSwitch = s.readTables(table, s.f.offsetTable(), offsetSize) || hasSwitch
 		}
 	}
 	if !n.indirect || len(labels) == 0 {
@@ -52,7 +61,7 @@ func (s *survey) boundJumps(i int) bool {
 				return false
 			}
 			if !s.isStart(table) {
-				hasGoto = s.readTables(table, base, 1, 2, offsetSize, wordSize) || hasGoto
+				hasGoto = s.readTables(table, base, 1, 2, offsetSize, s.f.word) || hasGoto
 			}
 		}
 	}

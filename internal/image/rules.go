@@ -6,9 +6,10 @@ import (
 	"sort"
 
 	"tandem/internal/mem"
+	"tandem/internal/x86"
 )
 
-// Registers holds the state of one call, indexed by DWARF's register numbers.
+// Registers holds the state of one call, indexed by the DWARF numbers of x86-64's registers.
 type Registers [registerCount]uint64
 
 // ruleKind says how to find the value that a register had in the caller.
@@ -42,34 +43,42 @@ func (f *File) Unwind(at Vaddr, regs Registers, memory mem.Memory) (Registers, b
 	if !ok || r.frame.kind == unchanged {
 		return regs, false
 	}
-	frame, ok := r.frame.apply(0, &regs, memory)
+	frame, ok := r.frame.apply(f.class, 0, &regs, memory)
 	caller := regs
 	caller[StackPointer] = frame
 	for n, how := range r.registers {
 		if how.kind != unchanged {
-			value, known := how.apply(frame, &regs, memory)
+			value, known := how.apply(f.class, frame, &regs, memory)
 			caller[n], ok = value, ok && (known || n != ReturnAddress)
 		}
 	}
 	return caller, ok && r.registers[ReturnAddress].kind != unchanged
 }
 
-func (r rule) apply(frame uint64, regs *Registers, memory mem.Memory) (value uint64, ok bool) {
+func (r rule) apply(c *class, frame uint64, regs *Registers, memory mem.Memory) (value uint64, ok bool) {
 	switch r.kind {
 	case undefined:
 		return 0, true
 	case fromFrame:
 		value, ok = frame+r.offset, true
 	case fromRegister:
-		value, ok = regs.get(r.register)
+		value, ok = regs.get(c.register(r.register))
 		value += r.offset
 	case fromExpression:
-		value, ok = evaluate(r.expression, frame, regs, memory)
+		value, ok = c.evaluate(r.expression, frame, regs, memory)
 	}
 	if ok && r.saved {
-		return mem.Load[uint64](memory, mem.Addr(value))
+		return LoadWord(c.mode, memory, value)
 	}
 	return value, ok
+}
+
+// LoadWord reads a pointer of a program.
+func LoadWord(mode x86.Mode, memory mem.Memory, at uint64) (uint64, bool) {
+	var raw [8]byte
+	size := mode.WordSize()
+	whole := memory.Read(mem.Addr(at), raw[:size]) == size
+	return le.Uint64(raw[:]), whole
 }
 
 func (r *Registers) get(n uint64) (uint64, bool) {
@@ -213,6 +222,7 @@ func (m *ruleMachine) defineFrame(op uint64, c *cursor) {
 
 func (m *ruleMachine) defineRegister(n, op uint64, c *cursor) {
 	var r rule
+	n = c.class.register(n)
 	switch op {
 	case cfaSameValue:
 	case cfaUndefined:

@@ -7,11 +7,10 @@ import (
 )
 
 const (
-	sectionHeaderSize = 64
-	maxNotes          = 1 << 16
-	noteGNUBuildID    = 3
-	noteGoBuildID     = 4
-	anyNote           = 1<<32 - 1
+	maxNotes       = 1 << 16
+	noteGNUBuildID = 3
+	noteGoBuildID  = 4
+	anyNote        = 1<<32 - 1
 )
 
 // sectionTable is where the file header says that the section headers are.
@@ -50,17 +49,18 @@ func (f *File) SectionData(s Section) []byte {
 func (f *File) sections() []Section { return f.cached.sections.get(f.readSections) }
 
 func (f *File) readSections() []Section {
-	table := f.read(f.sectionTable.offset, uint64(f.sectionTable.count)*sectionHeaderSize)
+	sectionHeaderSize := int(f.sectionHeaderSize)
+	table := f.read(f.sectionTable.offset, uint64(f.sectionTable.count)*f.sectionHeaderSize)
 	all := make([]Section, len(table)/sectionHeaderSize)
 	for i := range all {
-		raw := table[i*sectionHeaderSize:]
+		c := f.fields(table[i*sectionHeaderSize+4:])
 		all[i] = Section{
-			Type:   elf.SectionType(le.Uint32(raw[4:])),
-			Flags:  elf.SectionFlag(le.Uint64(raw[8:])),
-			Addr:   Vaddr(le.Uint64(raw[16:])),
-			Offset: le.Uint64(raw[24:]),
-			Size:   le.Uint64(raw[32:]),
-			link:   le.Uint32(raw[40:]),
+			Type:   elf.SectionType(c.fixed(4)),
+			Flags:  elf.SectionFlag(c.fixed(f.word)),
+			Addr:   Vaddr(c.fixed(f.word)),
+			Offset: c.fixed(f.word),
+			Size:   c.fixed(f.word),
+			link:   uint32(c.fixed(4)),
 		}
 	}
 	if int(f.sectionTable.names) < len(all) {

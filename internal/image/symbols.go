@@ -4,9 +4,9 @@ import (
 	"cmp"
 	"debug/elf"
 	"slices"
-)
 
-const relocationSize = 24
+	"tandem/internal/x86"
+)
 
 // Symbol is a name that the file defines.
 type Symbol struct {
@@ -20,12 +20,12 @@ type Symbol struct {
 func (f *File) Symbols() []Symbol { return f.cached.symbols.get(f.readSymbols) }
 
 func (f *File) readSymbols() []Symbol {
-	table := f.Bytes(f.tagAddr(elf.DT_SYMTAB), f.dynamicSymbolCount()*elf.Sym64Size)
-	all := appendSymbols(nil, table, f.dynamicNames())
+	table := f.Bytes(f.tagAddr(elf.DT_SYMTAB), f.dynamicSymbolCount()*f.symbolSize)
+	all := f.appendSymbols(nil, table, f.dynamicNames())
 	sections := f.sections()
 	i := slices.IndexFunc(sections, func(s Section) bool { return s.Type == elf.SHT_SYMTAB })
 	if i >= 0 && uint64(sections[i].link) < uint64(len(sections)) {
-		all = appendSymbols(all, f.SectionData(sections[i]), stringTable(f.SectionData(sections[sections[i].link])))
+		all = f.appendSymbols(all, f.SectionData(sections[i]), stringTable(f.SectionData(sections[sections[i].link])))
 	}
 	slices.SortFunc(all, func(a, b Symbol) int {
 		if a.Addr != b.Addr {
@@ -36,13 +36,17 @@ func (f *File) readSymbols() []Symbol {
 	return slices.Compact(all)
 }
 
-func appendSymbols(all []Symbol, table []byte, names stringTable) []Symbol {
-	for ; len(table) >= elf.Sym64Size; table = table[elf.Sym64Size:] {
-		kind, section := elf.ST_TYPE(table[4]), elf.SectionIndex(le.Uint16(table[6:]))
+func (c *class) appendSymbols(all []Symbol, table []byte, names stringTable) []Symbol {
+	infoAt, valueAt := 4, 8
+	if c.mode == x86.Bits32 {
+		infoAt, valueAt = 12, 4
+	}
+	for ; len(table) >= int(c.symbolSize); table = table[c.symbolSize:] {
+		kind, section := elf.ST_TYPE(table[infoAt]), elf.SectionIndex(le.Uint16(table[infoAt+2:]))
 		isFunction := kind == elf.STT_FUNC || kind == elf.STT_GNU_IFUNC
 		hasAddress := isFunction || kind == elf.STT_OBJECT || kind == elf.STT_NOTYPE
 		if hasAddress && section != elf.SHN_UNDEF && section != elf.SHN_ABS {
-			all = append(all, Symbol{names.at(le.Uint32(table)), Vaddr(le.Uint64(table[8:])), le.Uint64(table[16:]), isFunction})
+			all = append(all, Symbol{names.at(le.Uint32(table)), Vaddr(c.wordAt(table[valueAt:])), c.wordAt(table[valueAt+int(c.word):]), isFunction})
 		}
 	}
 	return all
@@ -56,7 +60,7 @@ func (f *File) dynamicSymbolCount() uint64 {
 	}
 	c := f.cursorAt(f.tagAddr(elf.DT_GNU_HASH))
 	buckets, first, bloomWords := c.fixed(4), c.fixed(4), c.fixed(4)
-	c.take(4 + 8*bloomWords)
+	c.take(4 + f.word*bloomWords)
 	var last uint64
 	for ; buckets > 0 && !c.failed; buckets-- {
 		last = max(last, c.fixed(4))
@@ -76,11 +80,13 @@ func (f *File) dynamicSymbolCount() uint64 {
 func (f *File) Imports() map[Vaddr]string {
 	imports := make(map[Vaddr]string)
 	symbols, names := f.from(f.tagAddr(elf.DT_SYMTAB)), f.dynamicNames()
-	for _, table := range [][]byte{f.tagged(elf.DT_RELA, elf.DT_RELASZ), f.tagged(elf.DT_JMPREL, elf.DT_PLTRELSZ)} {
-		for ; len(table) >= relocationSize; table = table[relocationSize:] {
-			symbol := uint64(le.Uint32(table[12:])) * elf.Sym64Size
-			if bindsSlot(le.Uint32(table[8:])) && symbol+elf.Sym64Size <= uint64(len(symbols)) {
-				imports[Vaddr(le.Uint64(table))] = names.at(le.Uint32(symbols[symbol:]))
+	// The second word of a relocation holds its type, and above that its symbol.
+	typeBits := [...]uint64{x86.Bits64: 32, x86.Bits32: 8}[f.mode]
+	for _, table := range [][]byte{f.tagged(f.relocations, f.relocationsSize), f.tagged(elf.DT_JMPREL, elf.DT_PLTRELSZ)} {
+		for ; len(table) >= int(f.relocationSize); table = table[f.relocationSize:] {
+			info := f.wordAt(table[f.word:])
+			if symbol := info >> typeBits * f.symbolSize; bindsSlot(uint32(info&(1<<typeBits-1))) && symbol+f.symbolSize <= uint64(len(symbols)) {
+				imports[Vaddr(f.wordAt(table))] = names.at(le.Uint32(symbols[symbol:]))
 			}
 		}
 	}

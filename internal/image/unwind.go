@@ -2,6 +2,7 @@ package image
 
 import (
 	"bytes"
+	"slices"
 	"sort"
 )
 
@@ -79,7 +80,7 @@ func (f *File) frames() []frame {
 	}
 	// Static executables are often linked without the index.
 	if s, ok := f.Section(".eh_frame"); ok {
-		for c := (cursor{at: s.Addr, rest: f.Bytes(s.Addr, s.Size)}); len(c.rest) > 0; c.record() {
+		for c := (cursor{class: f.class, at: s.Addr, rest: f.Bytes(s.Addr, s.Size)}); len(c.rest) > 0; c.record() {
 			add(c.at)
 		}
 	}
@@ -123,7 +124,7 @@ func (f *File) readFrame(record Vaddr) (frame, frameFormat, cursor, bool) {
 	}
 	// The signal return stub's frame starts a byte early, in the middle of some padding,
 	// because unwinders look up the byte before a return address.
-	if format.signal && bytes.HasPrefix(f.from(fr.Start+1), []byte(sigreturnCode)) {
+	if format.signal && slices.ContainsFunc(f.sigreturns, func(stub string) bool { return bytes.HasPrefix(f.from(fr.Start+1), []byte(stub)) }) {
 		fr.Start++
 	}
 	return fr, format, c, ok && !c.failed && !extra.failed && f.IsCode(fr.Start, fr.End)

@@ -33,11 +33,12 @@ func (l *Layout) annexAt(at mem.Addr, replica int) *annex {
 
 // territory lists all that the layout hands out, in any replica.
 func (l *Layout) territory() (all []mem.Range) {
-	for _, base := range slices.Concat(l.imageBase, l.dataBase) {
-		all = append(all, mem.Span(base, zonesEnd))
-	}
-	for r := range l.lanes {
-		all = append(all, l.lane(r))
+	for r := range l.gates {
+		image, data := l.zones.image, l.zones.data
+		if !l.IsNarrow() {
+			image.End, data.Start = data.End, image.Start // Any partition is laid out for both.
+		}
+		all = append(all, image.Shifted(l.imageBase[r]), data.Shifted(l.dataBase[r]), l.lane(r))
 	}
 	for _, a := range l.annexes {
 		for r := range l.gates {

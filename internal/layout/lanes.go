@@ -27,7 +27,12 @@ func (l *Layout) newLanes() []mem.Addr {
 	return lanes
 }
 
-func (l *Layout) lane(replica int) mem.Range { return mem.Span(l.lanes[replica], laneSize) }
+func (l *Layout) lane(replica int) mem.Range {
+	if l.IsNarrow() {
+		return mem.Range{}
+	}
+	return mem.Span(l.lanes[replica], laneSize)
+}
 
 // forLane reports whether a request belongs in a lane, and gives it the alignment of a low hint.
 func (req *Request) forLane(lane mem.Range) bool {

@@ -14,7 +14,7 @@ func drawLayout(t *rapid.T, level Level) (*Layout, int) {
 	random := rand.New(rand.NewPCG(rapid.Uint64().Draw(t, "seed"), 0))
 	replicas := rapid.IntRange(2, MaxReplicas).Draw(t, "replicas")
 	kernels := []mem.Range{mem.Span(0x5555_5555_4000, 1<<20), mem.Span(0x7fff_f7fc_0000, 1<<20)}
-	l, err := New(level, LowHalves, Gates(level, replicas, random), kernels, random)
+	l, err := New(level, LowHalves, Gates(level, replicas, false, random), kernels, random)
 	if err != nil {
 		t.Fatal(err)
 	}

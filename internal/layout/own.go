@@ -22,6 +22,8 @@ type pool struct {
 	mem.Range
 	free ranges
 	used mem.Range // from the lowest that has ever been taken, to the highest
+	// downwards means that the heap grows into it from below.
+	downwards bool
 }
 
 func newPool(r mem.Range) pool { return pool{Range: r, free: rangesOf(r)} }
@@ -39,7 +41,11 @@ func (p *pool) claim(r mem.Range) {
 }
 
 func (p *pool) place(req Request) (mem.Addr, bool) {
-	start, ok := p.free.place(req)
+	take := p.free.take
+	if p.downwards {
+		take = p.free.takeLast
+	}
+	start, ok := p.free.placeBy(req, take)
 	if ok {
 		p.claim(mem.Span(start, req.Size))
 	}
@@ -50,12 +56,19 @@ func (p *pool) place(req Request) (mem.Addr, bool) {
 func (l *Layout) Own(replica int) *Own { return &l.own[replica] }
 
 func (l *Layout) newOwn() []Own {
-	own, skipped := make([]Own, len(l.gates)), l.jitter((zonesEnd-ownZone)/16)
-	skippedInLane := l.jitter(laneSize / 16)
+	own := make([]Own, len(l.gates))
+	skipped, skippedInLane := l.jitter(l.zones.own.Size()/64), l.jitter(laneSize/16)
 	for r, base := range l.dataBase {
-		heap, zone := l.Heap().Shifted(base-l.dataBase[0]), mem.Range{Start: base.Add(ownZone + skipped), End: base.Add(zonesEnd)}
-		lane := mem.Range{Start: l.lanes[r].Add(skippedInLane), End: l.lane(r).End}
+		heap, zone, lane := l.Heap().Shifted(base-l.dataBase[0]), l.zones.own.Shifted(base), l.lane(r)
+		if l.IsNarrow() {
+			zone.Start = heap.Start
+		} else {
+			zone.Start, lane.Start = zone.Start.Add(skipped), lane.Start.Add(skippedInLane)
+		}
 		own[r] = Own{Break: heap.Start, heap: heap, zone: newPool(zone), lane: newPool(lane)}
+		if own[r].zone.downwards = l.IsNarrow(); l.IsNarrow() {
+			own[r].zone.free.remove(mem.Range{Start: zone.End - mem.Addr(skipped), End: zone.End})
+		}
 	}
 	return own
 }
@@ -67,6 +80,12 @@ func (o Own) clone() Own {
 
 // Heap is the range in which the break may move.
 func (o *Own) Heap() mem.Range { return o.heap }
+
+// MayBreakAt reports whether the break can move to an address.
+func (o *Own) MayBreakAt(a mem.Addr) bool {
+	added := mem.Range{Start: mem.PageUp(o.Break), End: mem.PageUp(a)}
+	return o.heap.Contains(a) && (!o.zone.downwards || added.End <= added.Start || o.Vacant(added))
+}
 
 // Anonymous is the range in which mappings are placed that have no hint.
 func (o *Own) Anonymous() mem.Range { return o.zone.Range }
@@ -92,10 +111,11 @@ func (o *Own) MayName(a mem.Addr) bool {
 	return o.Holds(a) || o.zone.used.Contains(a) || o.lane.used.Contains(a)
 }
 
-// HasRoom reports whether a new mapping belongs here. One that would take most of what is left does not.
+// HasRoom reports whether a new mapping belongs here. One that would take most of what is left does not,
+// if there is any other place for it.
 func (o *Own) HasRoom(size uint64) bool {
 	_, ok := o.zone.free.root.fit(2*size, mem.PageSize)
-	return ok
+	return ok || o.zone.downwards
 }
 
 // Place chooses and takes an address. The request's zone does not matter.

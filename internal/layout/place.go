@@ -57,13 +57,13 @@ type slot struct {
 func (l *Layout) bounds(zone Zone) mem.Range {
 	switch zone {
 	case Image:
-		return mem.Span(l.imageBase[0].Add(imageZone), sharedZone-imageZone)
+		return l.zones.image.Shifted(l.imageBase[0])
 	case Shared:
-		return mem.Span(l.SharedBase(0), SharedSize)
+		return l.SharedZone(0)
 	case Low:
-		return lowZone
+		return l.zones.low
 	}
-	return mem.Span(l.dataBase[0].Add(dataZone), ownZone-dataZone)
+	return l.zones.files.Shifted(l.dataBase[0])
 }
 
 // ZoneOf returns the zone of an address; Data if it is in none.
@@ -99,13 +99,15 @@ func (l *Layout) Place(req Request) (mem.Addr, bool) {
 		return l.placeImage(req)
 	}
 	start, ok := l.free[req.Zone].place(req)
-	if !ok && req.Zone == Data && req.isPossible() && l.addAnnex(req.Size) {
+	if !ok && req.Zone == Data && !l.IsNarrow() && req.isPossible() && l.addAnnex(req.Size) {
 		return l.free[Data].place(req)
 	}
 	return start, ok
 }
 
-func (s *ranges) place(req Request) (mem.Addr, bool) {
+func (s *ranges) place(req Request) (mem.Addr, bool) { return s.placeBy(req, s.take) }
+
+func (s *ranges) placeBy(req Request, take func(size, align uint64) (mem.Range, bool)) (mem.Addr, bool) {
 	if !req.isPossible() {
 		return 0, false
 	}
@@ -113,21 +115,22 @@ func (s *ranges) place(req Request) (mem.Addr, bool) {
 		s.remove(wish)
 		return wish.Start, true
 	}
-	taken, ok := s.take(req.Size, req.Align)
+	taken, ok := take(req.Size, req.Align)
 	return taken.Start, ok
 }
 
 func (l *Layout) placeImage(req Request) (mem.Addr, bool) {
 	room := alignUp(min(16*req.Size, maxRoom), req.Align)
+	if l.IsNarrow() {
+		room = 0
+	}
 	whole, ok := l.free[Image].take(room+req.Size+shifts*req.Align, req.Align)
 	if !ok {
 		return 0, false
 	}
 	s := slot{whole: whole}
-	if req.Shift && l.level != None {
-		for r, n := range l.random.Perm(shifts)[:len(l.gates)] {
-			s.shift[r] = mem.Addr(uint64(n) * req.Align)
-		}
+	if req.Shift {
+		s.shift = l.chooseShifts(req.Align)
 	}
 	s.image = mem.Span(whole.Start.Add(room)+s.shift[0], req.Size)
 	s.mapped = rangesOf(s.image)
@@ -135,9 +138,21 @@ func (l *Layout) placeImage(req Request) (mem.Addr, bool) {
 	return s.image.Start, true
 }
 
+func (l *Layout) chooseShifts(unit uint64) (byReplica [MaxReplicas]mem.Addr) {
+	if l.level != None {
+		for r, n := range l.random.Perm(shifts)[:len(l.gates)] {
+			byReplica[r] = mem.Addr(uint64(n) * unit)
+		}
+	}
+	return byReplica
+}
+
 // Trampolines returns each replica's place for size bytes of trampolines that serve the code
 // in text, which lies in a placed image or at a fixed address. It fails if there is no room.
 func (l *Layout) Trampolines(text mem.Range, size uint64) ([]mem.Addr, bool) {
+	if l.IsNarrow() {
+		return l.placeTrampolines(size)
+	}
 	at := make([]mem.Addr, len(l.gates))
 	if s := l.slotAt(text.Start); s != nil {
 		start := s.whole.Start + s.shift[0]

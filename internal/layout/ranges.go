@@ -70,6 +70,13 @@ func (s *ranges) take(size, align uint64) (mem.Range, bool) {
 	return found, ok
 }
 
+// takeLast is take for the highest.
+func (s *ranges) takeLast(size, align uint64) (mem.Range, bool) {
+	found, ok := s.root.fitLast(size, align)
+	s.remove(found)
+	return found, ok
+}
+
 // leaf returns nil for an empty range.
 func leaf(r mem.Range) *node {
 	if r.Start == r.End {
@@ -138,6 +145,19 @@ func (n *node) fit(size, align uint64) (mem.Range, bool) {
 		return mem.Span(start, size), true
 	}
 	return n.above.fit(size, align)
+}
+
+func (n *node) fitLast(size, align uint64) (mem.Range, bool) {
+	if n == nil || n.widest < size {
+		return mem.Range{}, false
+	}
+	if found, ok := n.above.fitLast(size, align); ok {
+		return found, true
+	}
+	if start := (n.End - mem.Addr(size)) &^ mem.Addr(align-1); n.Size() >= size && start >= n.Start {
+		return mem.Span(start, size), true
+	}
+	return n.below.fitLast(size, align)
 }
 
 func alignUp[T ~uint64](n T, align uint64) T { return (n + T(align) - 1) / T(align) * T(align) }

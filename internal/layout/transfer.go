@@ -16,7 +16,7 @@ func (l *Layout) Transfer(a mem.Addr, from, to int) mem.Addr {
 	if annex := l.annexAt(a, from); annex != nil {
 		return a - annex.starts[from] + annex.starts[to]
 	}
-	if !mem.Span(l.imageBase[from], sharedZone).Contains(a) {
+	if !l.zones.image.Contains(a - l.imageBase[from]) {
 		return a
 	}
 	for i := range l.images {

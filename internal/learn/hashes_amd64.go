@@ -17,7 +17,7 @@ func looksLikeHash(f *image.File, fn image.Function) bool {
 		return false
 	}
 	var code []x86.Inst
-	stirsWord, returns := false, false
+	word, stirsWord, returns := f.Mode().WordSize(), false, false
 	for in := range f.Instructions(fn) {
 		access, _ := in.Scalar()
 		operand, _ := in.Mem()
@@ -27,11 +27,11 @@ func looksLikeHash(f *image.File, fn image.Function) bool {
 			direct && flow != x86.Call && fn.Contains(target) && target <= in.Addr:
 			return false
 		case flow == x86.Return:
-			if returns = true; !yieldsNumber(code) {
+			if returns = true; !yieldsNumber(code, word) {
 				return false
 			}
 		}
-		stirsWord = stirsWord || stirs(&in.Inst) && in.OperandSize() == 8
+		stirsWord = stirsWord || stirs(&in.Inst) && in.OperandSize() == word
 		code = append(code, in.Inst)
 	}
 	return stirsWord && returns
@@ -51,7 +51,7 @@ func stirs(in *x86.Inst) bool {
 }
 
 // yieldsNumber follows a function's result back from a return, to an operation that gives no pointer.
-func yieldsNumber(code []x86.Inst) bool {
+func yieldsNumber(code []x86.Inst, word int) bool {
 	result := x86.RAX
 	for _, in := range slices.Backward(code) {
 		if !in.Defines().Has(result) {
@@ -60,7 +60,7 @@ func yieldsNumber(code []x86.Inst) bool {
 		other, inRegister := in.RM()
 		operation, isArithmetic := in.Arithmetic()
 		switch {
-		case stirs(&in) || in.OperandSize() < 8 || isArithmetic && operation == x86.Xor:
+		case stirs(&in) || in.OperandSize() < word || isArithmetic && operation == x86.Xor:
 			return true
 		case inRegister && in.IsLoad():
 			result = other

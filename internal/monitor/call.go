@@ -34,7 +34,8 @@ func (s *threadSet) call() error {
 func (s *threadSet) check() (*check.Call, error) {
 	nr := s.Leader().Arrival().Call
 	if nr == sys.Foreign {
-		return nil, s.memory.Refuse("a 32-bit system call", "tandem checks only the "+s.Process().ABI().Name+" interface")
+		abi := s.Process().ABI()
+		return nil, s.memory.Refuse(abi.ForeignCall, "tandem checks only the "+abi.Name+" interface in this program")
 	}
 	if err := s.mapper.BeforeCall(s.Set, nr); err != nil {
 		return nil, err

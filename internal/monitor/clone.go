@@ -1,6 +1,7 @@
 package monitor
 
 import (
+	"cmp"
 	"fmt"
 
 	"golang.org/x/sys/unix"
@@ -174,7 +175,7 @@ func (c *cloneCall) adopt(tids []tracee.TID) {
 				mem.Store(t, t.Own(wanted.ChildTID), tids[0])
 			}
 		}
-		return threads.Leader().ApplyMask()
+		return cmp.Or(threads.Each(replica.Stopped.KeepThreadPointer), threads.Leader().ApplyMask())
 	})
 }
 

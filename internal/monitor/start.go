@@ -64,7 +64,10 @@ func (m *monitor) openRooms() (err error) {
 		layouts = m.Watch.Random
 	}
 	m.channel, err = passfd.NewChannel()
-	m.run = replica.Run{Tasks: m.tasks, Record: &m.record, Gates: layout.Gates(m.Diversity, m.Replicas, layouts()), UnderFilter: tracee.IsFiltered()}
+	m.run = replica.Run{Tasks: m.tasks, Record: &m.record, UnderFilter: tracee.IsFiltered()}
+	for mode, abi := range guest.ABIs {
+		m.run.Gates[mode] = layout.Gates(m.Diversity, m.Replicas, abi == guest.I386, layouts())
+	}
 	m.limits, m.inputs, m.pacer = execute.NewLimits(m.Policy, m.run.UnderFilter), inputs.NewSource(random), pace.New(m.tasks, m.Replicas)
 	m.helpers.AreWanted = func() bool { return !m.hasOneSet() }
 	m.channels = channels.New(m.Policy, &m.flights, m.withdrawTransfers)

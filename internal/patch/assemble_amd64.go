@@ -16,24 +16,35 @@ const (
 	opBreakpoint = 0xcc
 )
 
-// The instructions of the glue, each without its last 32-bit field.
+// The instructions of the glue, each without its last 32-bit field. Those with a slot follow a prefix for the agent's segment.
 const (
-	saveRAX    = "\x65\x48\x89\x04\x25" // mov %rax,%gs:slot
-	saveRCX    = "\x65\x48\x89\x0c\x25" // mov %rcx,%gs:slot
-	storeID    = "\x65\xc7\x04\x25"     // movl $id,%gs:slot; the id follows
-	jumpToHook = "\x65\xff\x24\x25"     // jmp *%gs:slot
+	saveRAX    = "\x48\x89\x04\x25"     // mov %rax,slot
+	saveRCX    = "\x48\x89\x0c\x25"     // mov %rcx,slot
+	storeID    = "\xc7\x04\x25"         // movl $id,slot; the id follows
+	jumpToHook = "\xff\x24\x25"         // jmp *slot
 	pointRAX   = "\x48\x8d\x05"         // lea distance(%rip),%rax
 	pointRCX   = "\x48\x8d\x0d"         // lea distance(%rip),%rcx
 	loadFS     = "\x64\x48\x8b\x0c\x25" // mov %fs:offset,%rcx
 	addRCX     = "\x48\x8d\x84\x08"     // lea offset(%rax,%rcx),%rax
 	setEAX     = "\xb8"                 // mov $value,%eax
 	setECX     = "\xb9"                 // mov $value,%ecx
+
+	// For i386:
+	farJump = "\xea"             // ljmp $segment,$address; the segment follows
+	setRCX  = "\x48\xb9"         // movabs $value,%rcx; the upper half follows
+	loadGS  = "\x65\x8b\x0c\x25" // mov %gs:offset,%ecx
 )
+
+// The kernel's code segments.
+const segment32, segment64 = 0x23, 0x33
+
+const prefixFS, prefixGS, prefixAddressSize = 0x64, 0x65, 0x67
 
 var le = binary.LittleEndian
 
 // assembler writes trampolines for one placement. The length of each instruction is the same in all.
 type assembler struct {
+	mode    x86.Mode
 	at      Placement
 	hooks   Hooks
 	code    []byte
@@ -50,6 +61,9 @@ func (a *assembler) window(w *window) {
 		switch {
 		case in.site == noSite:
 			a.relocate(in, raw)
+		case in.CallsKernelStub():
+			a.systemCall(in.site, in.End()-systemCallSize)
+			return
 		case in.IsTimestamp():
 			a.timestamp(in)
 		case isFold(&in.Inst):
@@ -58,7 +72,7 @@ func (a *assembler) window(w *window) {
 			a.put(setEAX, 0)
 			a.relocate(in, raw)
 		case in.Flow() == x86.Return:
-			a.put(saveRCX, a.hooks.SaveRCX)
+			a.beginGlue()
 			a.callHook(a.hooks.Result, in)
 			a.relocate(in, raw)
 		default:
@@ -67,30 +81,50 @@ func (a *assembler) window(w *window) {
 	}
 	switch last := &w.insts[len(w.insts)-1]; {
 	case last.call != noSite:
-		// The SYSCALL stays where it is, and would overwrite RCX anyway.
 		a.mark(w.end(), Boundary)
-		a.reach(pointRCX, w.end())
-		a.identify(last.call)
-		a.put(jumpToHook, a.hooks.Call)
+		a.systemCall(last.call, w.end())
 	case !last.Leaves():
 		a.mark(w.end(), Boundary)
 		a.reach(string([]byte{opJump}), w.end())
 	}
 }
 
+// beginGlue saves RCX, in 64-bit mode. That lasts until a hook returns.
+func (a *assembler) beginGlue() {
+	if a.mode == x86.Bits32 {
+		const size = 7
+		a.put(farJump, int32(a.here()+size))
+		a.code = le.AppendUint16(a.code, segment64)
+	}
+	a.inSlot(saveRCX, a.hooks.SaveRCX)
+}
+
+// systemCall leads to the instruction that makes one, which is in the module, or past it.
+func (a *assembler) systemCall(site siteIndex, at image.Vaddr) {
+	if a.mode == x86.Bits32 {
+		a.beginGlue()
+		a.put(setRCX, int32(a.loaded(at)))
+		a.code = le.AppendUint32(a.code, segment32)
+	} else {
+		a.reach(pointRCX, at) // The SYSCALL would overwrite it anyway.
+	}
+	a.identify(site)
+	a.inSlot(jumpToHook, a.hooks.Call)
+}
+
 func (a *assembler) syncOp(in *inst, raw []byte) {
-	a.put(saveRAX, a.hooks.SaveRAX)
-	a.put(saveRCX, a.hooks.SaveRCX)
+	a.beginGlue()
+	a.inSlot(saveRAX, a.hooks.SaveRAX)
 	a.operandAddress(in)
 	a.callHook(a.hooks.Enter, in)
 	a.mark(in.Addr, Op)
 	a.relocate(in, raw)
-	a.put(saveRCX, a.hooks.SaveRCX)
+	a.beginGlue()
 	a.callHook(a.hooks.Leave, nil)
 }
 
 func (a *assembler) timestamp(in *inst) {
-	a.put(saveRCX, a.hooks.SaveRCX)
+	a.beginGlue()
 	a.callHook(a.hooks.Timestamp, in)
 	if in.Input() == x86.RDTSCP {
 		// Every replica claims to be on processor 0.
@@ -98,51 +132,69 @@ func (a *assembler) timestamp(in *inst) {
 	}
 }
 
-// hash computes in a slot, so that the program's registers are still whole if the hook traps.
+// hash computes in a slot, so that the program's registers are still whole if the hook traps. Only 64-bit code has such sites.
 func (a *assembler) hash(in *inst) {
 	const store, xor, load = 0x89, 0x31, 0x8b
 	withSlot := func(opcode byte, r x86.Reg) {
-		a.put(string([]byte{0x65, x86.RexPresent | byte(r>>3)*x86.RexR, opcode, byte(r&7)<<3 | 4, 0x25}), a.hooks.Value)
+		a.inSlot(string([]byte{x86.RexPresent | byte(r>>3)*x86.RexR, opcode, byte(r&7)<<3 | 4, 0x25}), a.hooks.Value)
 	}
 	to, from, _ := in.Fold()
 	withSlot(store, to)
 	withSlot(xor, from)
-	a.put(saveRCX, a.hooks.SaveRCX)
+	a.beginGlue()
 	a.callHook(a.hooks.Hash, in)
 	withSlot(load, to)
 }
 
 // callHook jumps to a hook that returns to the next instruction, and tells it the site, if any.
 func (a *assembler) callHook(hook int32, site *inst) {
-	a.put(pointRCX, 0)
-	start := len(a.code)
+	a.put([...]string{x86.Bits64: pointRCX, x86.Bits32: setRCX}[a.mode], 0)
+	end := len(a.code)
+	if a.mode == x86.Bits32 {
+		a.code = le.AppendUint32(a.code, segment32)
+	}
 	if site != nil {
 		a.identify(site.site)
 	}
-	a.put(jumpToHook, hook)
-	le.PutUint32(a.code[start-4:], uint32(len(a.code)-start))
+	a.inSlot(jumpToHook, hook)
+	back := uint32(len(a.code) - end)
+	if a.mode == x86.Bits32 {
+		back = uint32(a.here())
+	}
+	le.PutUint32(a.code[end-4:], back)
+}
+
+func (a *assembler) inSlot(opcode string, slot int32) {
+	a.code = append(a.code, [...]byte{x86.Bits64: prefixGS, x86.Bits32: prefixFS}[a.mode])
+	a.put(opcode, slot)
 }
 
 func (a *assembler) identify(site siteIndex) {
-	a.put(storeID, a.hooks.Site)
+	a.inSlot(storeID, a.hooks.Site)
 	a.code = le.AppendUint32(a.code, uint32(a.at.FirstSite)+uint32(site))
 }
 
 // operandAddress leaves the address of in's memory operand in RAX, and may change RCX.
 func (a *assembler) operandAddress(in *inst) {
-	if target, ok := in.Reference(); ok {
+	operand, _ := in.Mem()
+	if target, ok := in.Reference(); ok && operand.RIPRelative {
 		a.reach(pointRAX, target)
 	} else {
-		operand, _ := in.Mem()
-		if in.AddrSize {
-			a.code = append(a.code, 0x67)
-		}
+		a.cutIf(in.AddrSize || a.mode == x86.Bits32)
 		a.put(leaRAX(operand), operand.Disp)
 	}
-	if in.Segment == x86.FS {
+	if in.Segment == x86.ThreadSegment {
 		// The ABI keeps the segment's base in its first word.
-		a.put(loadFS, 0)
+		a.put([...]string{x86.Bits64: loadFS, x86.Bits32: loadGS}[a.mode], 0)
+		a.cutIf(a.mode == x86.Bits32)
 		a.put(addRCX, 0)
+	}
+}
+
+// cutIf gives the next instruction an address of 32 bits.
+func (a *assembler) cutIf(cuts bool) {
+	if cuts {
+		a.code = append(a.code, prefixAddressSize)
 	}
 }
 
@@ -175,7 +227,7 @@ func (a *assembler) relocate(in *inst, raw []byte) {
 	}
 	start := len(a.code)
 	a.code = append(a.code, raw...)
-	if target, ok := in.Reference(); ok {
+	if target, ok := in.Reference(); ok && a.mode == x86.Bits64 {
 		le.PutUint32(a.code[start+int(in.DispAt.Offset):], a.distance(a.here(), a.loaded(target)))
 	}
 }
@@ -211,7 +263,7 @@ func (a *assembler) reach(opcode string, target image.Vaddr) {
 
 func (a *assembler) distance(from, to mem.Addr) uint32 {
 	d := int64(to - from)
-	if d != int64(int32(d)) && a.err == nil {
+	if d != int64(int32(d)) && a.mode == x86.Bits64 && a.err == nil {
 		a.err = fmt.Errorf("cannot patch with trampolines at %v: %v is more than 2 GiB from %v", a.at.Trampolines, to, from)
 	}
 	return uint32(d)

@@ -7,6 +7,8 @@ import (
 	"tandem/internal/image"
 )
 
+const systemCall32, systemCallSize = "\xcd\x80", 2
+
 // head is what a window's first bytes become.
 type head uint8
 
@@ -44,6 +46,8 @@ type link struct {
 
 // store is the memory of a plan's small parts, and room for those of the region at hand.
 type store struct {
+	relocated []image.Vaddr // the sorted places in the file's code that the loader changes
+
 	bytes   arena[byte]
 	kept    arena[inst]
 	spans   []span
@@ -68,6 +72,10 @@ func (r *region) addTo(p *Plan) {
 			w.head, c = breakpoint, r.newChange(w.start(), 1)
 		default:
 			links = append(links, link{w.start(), len(p.windows)})
+		}
+		if w.insts[len(w.insts)-1].callsStub() {
+			// The call is made from here, by the instruction that the stub would have run.
+			copy(c.new[len(c.new)-systemCallSize:], systemCall32)
 		}
 		changes = append(changes, c)
 		if s.first > 0 {

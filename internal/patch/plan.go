@@ -6,6 +6,9 @@
 // jump gets a two-byte jump to a slot nearby, which holds the long one. Where there is no slot
 // either, the window starts with a breakpoint, and the monitor moves the thread.
 //
+// The agent is 64-bit code, so an i386 trampoline makes a far jump to the few instructions that lead
+// there, and the agent makes one back.
+//
 // Trampolines use no stack and change no flag, so the red zone and every register survive.
 // The package touches no process: it only computes bytes.
 package patch
@@ -20,12 +23,13 @@ import (
 	"tandem/internal/image"
 	"tandem/internal/mem"
 	"tandem/internal/sites"
+	"tandem/internal/x86"
 )
 
 // SiteID names a site among all those of a process.
 type SiteID uint32
 
-// Hooks holds the offsets, from a thread's gs base, of the slots through which trampolines reach
+// Hooks holds the offsets, from the base of a thread's spare segment, of the slots through which trampolines reach
 // the agent. A trampoline jumps to a hook with the address to return to in RCX. The hook must
 // preserve the flags and the stack, and restore RCX from SaveRCX.
 type Hooks struct {
@@ -41,7 +45,7 @@ type Hooks struct {
 	Result int32
 	// Hash runs in place of the last step of a pointer hash, and may change the 32 bits in Value.
 	Hash, Value int32
-	// Call runs before a SYSCALL, whose address is in RCX. It returns there, or past it.
+	// Call runs before the instruction that makes a system call, whose address is in RCX. It returns there, or past it.
 	Call int32
 }
 
@@ -93,6 +97,7 @@ type mark struct {
 // Plan is how to patch one file, wherever it is loaded. It never changes, and keeps no reference
 // to the file.
 type Plan struct {
+	mode    x86.Mode
 	sites   []sites.Site
 	windows []window // sorted
 	changes []change // sorted
@@ -105,9 +110,11 @@ func NewPlan(f *image.File, list *sites.List) (*Plan, error) {
 	if !slices.IsSorted(list.Entries) {
 		return nil, errors.New("cannot patch: the list of entries is not sorted")
 	}
+	relocated := f.TextRelocations()
+	slices.Sort(relocated)
 	count := len(list.Sites) // Few windows hold two sites, and few are there for a slot alone.
-	p := &Plan{sites: slices.Clone(list.Sites), windows: make([]window, 0, count), changes: make([]change, 0, count), slots: map[image.Vaddr]int{}}
-	r := region{store: new(store)}
+	p := &Plan{mode: f.Mode(), sites: slices.Clone(list.Sites), windows: make([]window, 0, count), changes: make([]change, 0, count), slots: map[image.Vaddr]int{}}
+	r := region{store: &store{relocated: relocated}}
 	for next := 0; next < len(p.sites); {
 		var err error
 		if next, err = r.choose(f, list, next); err != nil {
@@ -136,7 +143,7 @@ func (p *Plan) checkDisjoint() error {
 
 // measure assembles the trampolines once to learn their layout, which no placement changes.
 func (p *Plan) measure() {
-	var a assembler
+	a := assembler{mode: p.mode}
 	for i := range p.windows {
 		w := &p.windows[i]
 		w.offset, a.code = p.size, a.code[:0]
@@ -147,7 +154,7 @@ func (p *Plan) measure() {
 
 // marks lists the meaningful places in a window's trampoline, by their offset in it.
 func (w *window) marks() []mark {
-	a := assembler{marking: true}
+	a := assembler{mode: w.insts[0].Mode, marking: true}
 	a.window(w)
 	return a.marks
 }
@@ -155,12 +162,15 @@ func (w *window) marks() []mark {
 // Size is the length of the trampolines in bytes.
 func (p *Plan) Size() uint64 { return p.size }
 
+// IsPositionIndependent reports whether Emit gives the same code wherever the trampolines are equally far from the module.
+func (p *Plan) IsPositionIndependent() bool { return p.mode == x86.Bits64 }
+
 // Sites returns the patched sites in the order of their IDs.
 func (p *Plan) Sites() []sites.Site { return p.sites }
 
 // Emit makes the code for one replica.
 func (p *Plan) Emit(at Placement, h Hooks) (Code, error) {
-	a := assembler{at: at, hooks: h, code: make([]byte, 0, p.size)}
+	a := assembler{mode: p.mode, at: at, hooks: h, code: make([]byte, 0, p.size)}
 	for i := range p.windows {
 		a.window(&p.windows[i])
 	}

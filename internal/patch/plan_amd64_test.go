@@ -102,7 +102,7 @@ func checkPatch(t *testing.T, f *image.File, list *sites.List) {
 	}
 	follow := func(from image.Vaddr) image.Vaddr {
 		in := image.Instruction{Addr: from}
-		if in.Decode([]byte{edited[from], edited[from+1], edited[from+2], edited[from+3], edited[from+4]}) != nil || in.Flow() != x86.Jump {
+		if in.Decode(x86.Bits64, []byte{edited[from], edited[from+1], edited[from+2], edited[from+3], edited[from+4]}) != nil || in.Flow() != x86.Jump {
 			t.Fatalf("the entry at %v is inside a window", from)
 		}
 		target, _ := in.Target()
@@ -155,17 +155,17 @@ func checkTrampolines(t *testing.T, f *image.File, plan *Plan, code Code, first 
 	for offset := uint64(0); offset < plan.Size(); offset += uint64(in.Len) {
 		rest := code.Trampolines[offset:]
 		spot, ok := plan.Locate(offset)
-		if err := in.Decode(rest); err != nil || !ok {
+		if err := in.Decode(x86.Bits64, rest); err != nil || !ok {
 			t.Fatalf("offset %d: %v, located %v", offset, err, ok)
 		}
-		if bytes.HasPrefix(rest, []byte(storeID)) {
+		if in.Segment == x86.SpareSegment && bytes.HasPrefix(rest[1:], []byte(storeID)) {
 			named = append(named, plan.Sites()[SiteID(in.Imm)-first])
 			if want := (Spot{named[len(named)-1].Addr, Glue}); spot != want {
 				t.Fatalf("offset %d is %+v, want %+v", offset, spot, want)
 			}
 		}
 		if spot.Phase == Op {
-			original, _ := x86.Decode(f.Bytes(spot.Original, x86.MaxLen))
+			original, _ := x86.Bits64.Decode(f.Bytes(spot.Original, x86.MaxLen))
 			original.Disp = in.Disp
 			if original != in || spot.Original != named[len(named)-1].Addr {
 				t.Fatalf("the op at offset %d is not the site at %v", offset, spot.Original)

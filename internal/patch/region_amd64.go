@@ -31,6 +31,9 @@ type inst struct {
 	moved     bool      // it is in a window
 }
 
+// callsStub reports whether it is a site whose last two bytes are to make the system call.
+func (in *inst) callsStub() bool { return in.site != noSite && in.CallsKernelStub() }
+
 // region is a function that holds sites, with the padding after it. No patch reaches outside
 // one, because entries are known only there. It leaves out the instructions far from any site.
 type region struct {
@@ -89,7 +92,10 @@ func (r *region) load(f *image.File, list *sites.List, first int, reach image.Va
 		if !found || r.insts[i].site != noSite || !fits(site.Kind, &r.insts[i].Inst) {
 			return 0, fmt.Errorf("there is no site of kind %v at %v", site.Kind, site.Addr)
 		}
-		if site.Kind != sites.Call {
+		if r.isRelocated(&r.insts[i].Instruction) {
+			return 0, fmt.Errorf("the loader changes the sync op at %v, as the file is not position-independent; use --agent serial", site.Addr)
+		}
+		if site.Kind != sites.Call || r.insts[i].CallsKernelStub() {
 			r.insts[i].site = siteIndex(next)
 		} else if i > 0 && r.insts[i-1].Flow() == x86.Next {
 			r.insts[i-1].call = siteIndex(next)
@@ -120,9 +126,14 @@ func (r *region) decode(f *image.File, span image.Function, padding image.Vaddr,
 			break
 		}
 		// What leads to an instruction after a gap is unknown.
-		r.insts = append(r.insts, inst{Instruction: *in, site: noSite, call: noSite, pinned: in.Addr != r.end(), dead: dead, skipsLock: f.SkipsLock(in)})
+		r.insts = append(r.insts, inst{Instruction: *in, site: noSite, call: noSite, pinned: in.Addr != r.end() || r.isRelocated(in), dead: dead, skipsLock: f.SkipsLock(in)})
 		unreached = dead || in.Leaves()
 	}
+}
+
+func (r *region) isRelocated(in *image.Instruction) bool {
+	i, _ := slices.BinarySearch(r.relocated, in.Addr)
+	return i < len(r.relocated) && r.relocated[i] < in.End()
 }
 
 // classify works out which instructions may move, and which may move together.
@@ -142,7 +153,10 @@ func (r *region) classify(entries []image.Vaddr) {
 		unreached := before.dead || before.Leaves()
 		in.dead = in.dead && unreached && !entered
 		in.pinned = in.pinned || split || !in.dead && in.site == noSite && !movable(&in.Inst)
-		in.joined = !entered && !in.pinned && !before.pinned && unreached == in.dead
+		if in.callsStub() && in.pinned {
+			in.site = noSite // It can do without a window.
+		}
+		in.joined = !entered && !in.pinned && !before.pinned && !before.callsStub() && unreached == in.dead
 		before = in
 	}
 }
@@ -171,16 +185,16 @@ func fits(kind sites.Kind, in *x86.Inst) bool {
 	case sites.Result:
 		return in.Flow() == x86.Return
 	case sites.Hash:
-		return isFold(in)
+		return isFold(in) && in.Mode == x86.Bits64
 	case sites.Spread:
 		return in.DividesByRegister()
 	case sites.Call:
-		return in.Flow() == x86.Syscall
+		return in.Flow() == x86.Syscall || in.CallsKernelStub()
 	case sites.Timestamp:
 		return in.IsTimestamp()
 	case sites.Atomic, sites.Fenced, sites.Plain:
 		operand, ok := in.Mem()
-		return ok && !operand.Inexact && in.Segment != x86.GS && in.Flow() == x86.Next && !in.IsNop() && !eipRelative(in)
+		return ok && !operand.Inexact && in.Segment != x86.SpareSegment && in.Flow() == x86.Next && !in.IsNop() && !eipRelative(in)
 	}
 	return false
 }

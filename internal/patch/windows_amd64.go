@@ -148,7 +148,7 @@ func (r *region) roomFor(at image.Vaddr) (span, bool) {
 		room = span{first, last}
 	}
 	for i := first; i <= last; i++ {
-		if r.insts[i].pinned || i > first && !r.insts[i].joined {
+		if r.insts[i].pinned || r.insts[i].callsStub() || i > first && !r.insts[i].joined {
 			return span{}, false
 		}
 	}

@@ -34,10 +34,16 @@ func loadsAddress(in unix.SockFilter) bool {
 }
 
 // Tracing returns a filter that hands some calls to the tracer, and has no say on the others.
-func Tracing(abi *guest.ABI, numbers []calls.Number) Program {
-	p := Program{{Code: loadData}}
-	for _, nr := range numbers {
-		p = append(p, unix.SockFilter{Code: unix.BPF_JMP | unix.BPF_JEQ, K: abi.Register(nr), Jf: 1}, unix.SockFilter{Code: unix.BPF_RET, K: unix.SECCOMP_RET_TRACE})
+func Tracing(byMode [len(guest.ABIs)][]calls.Number) (p Program) {
+	const architecture = 4
+	for mode, abi := range guest.ABIs {
+		tests := Program{{Code: loadData}}
+		for _, nr := range byMode[mode] {
+			for _, form := range abi.Forms(nr) {
+				tests = append(tests, unix.SockFilter{Code: unix.BPF_JMP | unix.BPF_JEQ, K: form.Number, Jf: 1}, unix.SockFilter{Code: unix.BPF_RET, K: unix.SECCOMP_RET_TRACE})
+			}
+		}
+		p = slices.Concat(p, Program{{Code: loadData, K: architecture}, {Code: unix.BPF_JMP | unix.BPF_JEQ, K: uint32(abi.Arch), Jf: uint8(len(tests))}}, tests)
 	}
 	return append(p, unix.SockFilter{Code: unix.BPF_RET, K: unix.SECCOMP_RET_ALLOW})
 }

@@ -70,27 +70,29 @@ func (v Verdict) Allows() bool {
 	return v.Action() == unix.SECCOMP_RET_ALLOW || v.Action() == unix.SECCOMP_RET_LOG
 }
 
-// Judge returns the verdict on a call whose instruction ends at pc.
-func (s *Sandbox) Judge(abi *guest.ABI, call *calls.Call, pc mem.Addr) Verdict {
-	d := data{abi.Register(call.Nr), uint32(abi.Arch), uint32(pc), uint32(pc >> 32)}
-	for i, arg := range call.Args {
+// Judge returns the verdict on a call that is asked for with a number and registers, by an instruction that ends at pc.
+func (s *Sandbox) Judge(abi *guest.ABI, number uint32, registers calls.Args, pc mem.Addr) Verdict {
+	d := data{number, uint32(abi.Arch), uint32(pc), uint32(pc >> 32)}
+	for i, arg := range registers {
 		d[4+2*i], d[5+2*i] = uint32(arg), uint32(arg>>32)
 	}
 	verdict, _ := s.judge(abi, &d)
 	return verdict
 }
 
-// AlwaysAllows reports whether a call runs whatever its arguments, and wherever it is made.
+// AlwaysAllows reports whether a call runs whatever its form and its arguments, and wherever it is made.
 func (s *Sandbox) AlwaysAllows(abi *guest.ABI, nr calls.Number) bool {
 	const numberAndArchitecture = 2
-	verdict, needed := s.judge(abi, &data{abi.Register(nr), uint32(abi.Arch)})
-	return verdict.Allows() && needed <= numberAndArchitecture
+	return !slices.ContainsFunc(abi.Numbers(nr), func(number uint32) bool {
+		verdict, needed := s.judge(abi, &data{number, uint32(abi.Arch)})
+		return !verdict.Allows() || needed > numberAndArchitecture
+	})
 }
 
 // judge returns the gravest verdict, and of equal ones that of the latest filter.
 func (s *Sandbox) judge(abi *guest.ABI, d *data) (gravest Verdict, needed uint32) {
 	if s == Strict {
-		return judgeStrictly(abi.Call(d[0])), 1
+		return judgeStrictly(abi.Asked(d[0]).Nr), 1
 	}
 	gravest = unix.SECCOMP_RET_ALLOW
 	for ; s != nil; s = s.outer {

@@ -52,8 +52,8 @@ func Read(path string) (File, error) {
 	switch {
 	case err == nil:
 		return result, nil
-	case errors.Is(err, image.ErrNotELF) || errors.Is(err, image.Err32Bit) || errors.Is(err, image.ErrForeign):
-		err = fmt.Errorf("it is %w; tandem reads x86-64 ELF programs and libraries", err)
+	case errors.Is(err, image.ErrNotELF) || errors.Is(err, image.ErrX32) || errors.Is(err, image.ErrForeign):
+		err = fmt.Errorf("it is %w; tandem reads ELF programs and libraries for x86-64 and i386", err)
 	}
 	return File{}, fmt.Errorf("cannot scan %s: %w", result.Path, err)
 }

@@ -4,8 +4,6 @@ import (
 	"math/bits"
 	"slices"
 
-	"golang.org/x/sys/unix"
-
 	"tandem/internal/x86"
 )
 
@@ -45,8 +43,8 @@ func (e *evaluator) summariseBlock(b *body, n int) {
 				blk.stores, a.afterFence, fenced = true, fenced, false
 			}
 			b.accesses = append(b.accesses, a)
-		case s.flow == x86.Syscall && e.isFutex(x86.RAX, i):
-			b.futexes = append(b.futexes, e.register(x86.RDI, i)...)
+		case s.flow == x86.Syscall && e.isFutex(e.register(x86.RAX, i)):
+			b.futexes = append(b.futexes, e.register(e.m.firstOfSyscall, i)...)
 		case s.flow.IsCall() || s.callee.known():
 			blk.calls, fenced = true, false
 			e.summariseCall(b, i)
@@ -74,8 +72,8 @@ func (e *evaluator) describe(i int, effect x86.Access) access {
 	return a
 }
 
-func (e *evaluator) isFutex(r x86.Reg, i int) bool {
-	return slices.Contains(e.register(r, i), pointer{root: number, offset: unix.SYS_FUTEX})
+func (e *evaluator) isFutex(numbers pointers) bool {
+	return slices.ContainsFunc(numbers, func(p pointer) bool { return p.root == number && !p.indexed && e.m.syscalls[p.offset] == namesFutex })
 }
 
 func (e *evaluator) summariseCall(b *body, i int) {
@@ -86,12 +84,20 @@ func (e *evaluator) summariseCall(b *body, i int) {
 	}
 	// The rules look at few arguments of imports, and each costs a search.
 	if _, takesWord := syncImports[c.name]; takesWord || c.fn != nil || c.name == "syscall" || e.m.traits.any(usesThreadBlock) {
-		for n, r := range argumentRegs {
-			c.arguments[n] = e.register(r, i)
+		for n := range c.arguments {
+			c.arguments[n] = e.argument(c.fn, n, i)
 		}
 	}
-	if c.named("syscall") && e.isFutex(x86.RDI, i) {
+	if c.named("syscall") && e.isFutex(e.argument(c.fn, 0, i)) {
 		b.futexes, b.callsFutex = append(b.futexes, c.arguments[1]...), true
+	}
+	// glibc for i386 makes a call of six arguments through a helper, and points EDI at the first.
+	if e.m.usesStack() && c.fn != nil && c.fn.any(hasSyscall) && e.isFutex(e.register(x86.RAX, i)) {
+		for _, p := range e.register(x86.RDI, i) {
+			if p.root == stack {
+				b.futexes = append(b.futexes, e.value(location{x86.NoReg, p.offset}, i)...)
+			}
+		}
 	}
 	b.calls = append(b.calls, c)
 }
@@ -130,7 +136,7 @@ func (e *evaluator) computes(loop []int) bool {
 	for _, b := range loop {
 		for i := e.graph[b].first; i < e.graph[b].end; i++ {
 			s := &e.steps[i]
-			if s.Map == x86.Map0F && s.Opcode&0xf8 == 0x58 {
+			if s.Map == x86.Map0F && s.Opcode&0xf8 == 0x58 || computesInX87(&s.Inst) {
 				return true
 			}
 			if operand, ok := s.Mem(); ok && !s.IsNop() && !s.IsLEA() {
@@ -142,6 +148,11 @@ func (e *evaluator) computes(loop []int) bool {
 		}
 	}
 	return counters&inAddresses != 0
+}
+
+// computesInX87 recognises the additions, multiplications and their kin by which i386 does floating-point arithmetic.
+func computesInX87(in *x86.Inst) bool {
+	return in.Mode == x86.Bits32 && (in.Is(x86.OneByte, 0xd8) || in.Is(x86.OneByte, 0xdc) || in.Is(x86.OneByte, 0xde))
 }
 
 // counts reports whether a step adds to the value that it gave a register the time before.

@@ -30,7 +30,7 @@ func functionBounds(f *image.File) []image.Function {
 func withCallbacks(f *image.File, known []image.Function) []image.Function {
 	starts := make(map[int]image.Vaddr)
 	for _, fn := range known {
-		for in := range f.Instructions(fn) {
+		for in := range f.Resolved(fn) {
 			at, ok := in.Reference()
 			if !ok || !in.IsLEA() {
 				continue

@@ -85,7 +85,7 @@ func (e *evaluator) testedLocal(i int) pointers {
 
 // isDead reports whether no path from step i soon reads r before writing it.
 func (e *evaluator) isDead(r x86.Reg, size uint8, i int) bool {
-	return e.isDropped(r, i, func(s *step) bool { return mayRead(s, r) || passesOn(s, r, size) })
+	return e.isDropped(r, i, func(s *step) bool { return mayRead(s, r) || e.m.passesOn(s, r, size) })
 }
 
 // isDropped is isDead with another test for the steps that use r.
@@ -114,9 +114,9 @@ func (e *evaluator) isDropped(r x86.Reg, i int, uses func(*step) bool) bool {
 
 // passesOn guesses whether a value is a result or an argument. Compilers load flags into those
 // registers all the time, so only a pointer's width, or the first two arguments, suggest it.
-func passesOn(s *step, r x86.Reg, size uint8) bool {
+func (c *convention) passesOn(s *step, r x86.Reg, size uint8) bool {
 	if s.flow.IsCall() || s.callee.known() {
-		n := slices.Index(argumentRegs[:], r)
+		n := slices.Index(c.inRegisters(s.callee.fn), r)
 		return n >= 0 && (size == 8 || n < 2)
 	}
 	return s.flow == x86.Return && r == x86.RAX && size == 8
@@ -131,20 +131,26 @@ func mayRead(s *step, r x86.Reg) bool {
 		return true
 	}
 	if !s.HasModRM() {
-		// RAX is pushed only to align the stack.
-		return s.Map == x86.OneByte && s.Opcode&0xf8 == 0x50 && s.OpcodeReg() == r && r != x86.RAX
+		// 64-bit code pushes RAX only to align the stack.
+		return s.Map == x86.OneByte && s.Opcode&0xf8 == 0x50 && s.OpcodeReg() == r && (r != x86.RAX || s.Mode == x86.Bits32)
 	}
 	rm, isReg := s.RM()
 	op, arithmetic := s.Arithmetic()
 	switch {
 	case s.IsNop(), arithmetic && op == x86.Xor && isReg && rm == s.Reg():
 		return false
-	case s.IsLoad(), s.IsLEA(), s.ImmAt.Size != 0:
+	case s.IsLoad(), s.IsLEA(), s.ImmAt.Size != 0, s.Mode == x86.Bits32 && s.hasOneOperand():
 		return namesInRM(s, r)
 	case s.IsStore() && isReg:
 		return s.Reg() == r
 	}
 	return s.Reg() == r || namesInRM(s, r)
+}
+
+// hasOneOperand recognises those of i386's common instructions whose ModRM names no second register.
+func (s *step) hasOneOperand() bool {
+	const x87 = 0xd8
+	return s.Map == x86.OneByte && (s.Opcode&0xf6 == 0xf6 || s.Opcode&0xf8 == x87 || s.Opcode&0xfc == 0xd0)
 }
 
 func namesInRM(s *step, r x86.Reg) bool {

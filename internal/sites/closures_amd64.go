@@ -1,7 +1,6 @@
 package sites
 
 import (
-	"encoding/binary"
 	"slices"
 
 	"tandem/internal/image"
@@ -33,7 +32,7 @@ func (m *module) orderSetsInClosuresOf(fn *function) (found bool) {
 		return false
 	}
 	var closures []*function
-	for in := range m.file.Instructions(fn.Function) {
+	for in := range m.file.Resolved(fn.Function) {
 		if table, ok := in.Reference(); ok && !m.links.isVariable(table) {
 			closures = append(closures, m.methodsOfClosure(table)...)
 		}
@@ -54,9 +53,9 @@ func (m *module) orderSetsInClosuresOf(fn *function) (found bool) {
 
 // methodsOfClosure reads a table of a dyn FnMut: its destructor, size and alignment, and then two ways to call it.
 func (m *module) methodsOfClosure(table image.Vaddr) (methods []*function) {
-	const slot, alignment, firstMethod, slots = 8, 2, 3, 5
-	raw := m.file.Bytes(table, slots*slot)
-	if len(raw) < slots*slot || binary.LittleEndian.Uint64(raw[alignment*slot:]) != slot {
+	const alignment, firstMethod, slots = 2, 3, 5
+	slot := int(m.word)
+	if m.links.wordAt(table+image.Vaddr(alignment*slot)) != int64(slot) {
 		return nil
 	}
 	for i := firstMethod; i < slots; i++ {

@@ -11,10 +11,10 @@ func EveryAccess(f *image.File) (all []Site) {
 	for _, fn := range f.Functions() {
 		var stack []Site
 		lendsStack := false
-		for in := range f.Instructions(fn) {
+		for in := range f.Resolved(fn) {
 			lendsStack = lendsStack || takesStackAddress(in)
 			operand, _ := in.Mem()
-			if _, scalar := in.Scalar(); !scalar || in.IsAtomic() || operand.Inexact || in.AddrSize || in.Segment == x86.FS || in.Segment == x86.GS {
+			if _, scalar := in.Scalar(); !scalar || in.IsAtomic() || operand.Inexact || in.AddrSize || in.Segment == x86.ThreadSegment || in.Segment == x86.SpareSegment {
 				continue
 			}
 			site := Site{Addr: in.Addr, Kind: Plain}

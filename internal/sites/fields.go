@@ -72,12 +72,10 @@ func (m *module) learnAccess(fn *function, a *access) {
 }
 
 func (m *module) learnField(fn *function, w word) {
-	// glibc's structures are full of ints, and none of its locks that are this near need the rule.
-	const farInGlibc = 0x200
-	if w.size == 4 && w.offset < farInGlibc && m.traits.any(usesThreadBlock) {
+	if w.size == 4 && w.offset < m.farInGlibc && m.traits.any(usesThreadBlock) {
 		return
 	}
-	if w.offset < farField || w.indexed || !w.root.isObject() && w.root != thread || fn.any(inMalloc) {
+	if w.offset < m.farField || w.indexed || !w.root.isObject() && w.root != thread || fn.any(inMalloc) {
 		return
 	}
 	f := field{w.offset, w.size}
@@ -97,7 +95,7 @@ func (m *module) isCrowded(fn *function, p pointer) bool {
 func (m *module) learnPadded(fn *function, in func(root) bool) {
 	for a := range m.bodyOf(fn).all {
 		for w := range a.words {
-			if w.size == 8 && w.offset >= farField && w.offset%cacheLine == 0 && in(w.root) && !m.isCrowded(fn, w.pointer) {
+			if w.size == m.word && w.offset >= m.farField && w.offset%cacheLine == 0 && in(w.root) && !m.isCrowded(fn, w.pointer) {
 				m.learnField(fn, w)
 			}
 		}
@@ -110,7 +108,7 @@ func (m *module) learnLandmarks(fn *function, sync word) {
 	for a := range m.bodyOf(fn).all {
 		for w := range a.words {
 			known := m.layouts.landmarks[w.offset]
-			if w.root == sync.root && w.offset >= landmarkMin && f.offset < farField && !slices.Contains(known, f) {
+			if w.root == sync.root && w.offset >= landmarkMin && f.offset < m.farField && !slices.Contains(known, f) {
 				m.layouts.landmarks[w.offset] = append(known, f)
 			}
 		}
@@ -135,7 +133,7 @@ func (m *module) orderFields() {
 
 func (m *module) orderFieldsIn(fn *function) {
 	b := m.bodyOf(fn)
-	starts := containers(b)
+	starts := m.containers(b)
 	padded := make(map[root]bool)
 	for a := range b.all {
 		for w := range a.words {
@@ -155,7 +153,7 @@ func (m *module) orderFieldsIn(fn *function) {
 	}
 	// An object that gives one sync word its own cache line has others, such as at its start.
 	m.orderAll(fn, func(a *access) bool {
-		return a.size == 8 && slices.ContainsFunc(a.at, func(p pointer) bool { return padded[p.root] && p.offset%cacheLine == 0 })
+		return a.size == m.word && slices.ContainsFunc(a.at, func(p pointer) bool { return padded[p.root] && p.offset%cacheLine == 0 })
 	})
 }
 
@@ -169,11 +167,11 @@ func (m *module) isSyncField(fn *function, w word) bool {
 
 // containers finds the roots that point into the middle of an object, and where that starts:
 // the function passes the start to another.
-func containers(b *body) map[root]int64 {
+func (m *module) containers(b *body) map[root]int64 {
 	starts := make(map[root]int64)
 	for _, c := range b.calls {
 		for _, p := range c.arguments[0] {
-			if p.offset <= -farField && p.root.isObject() {
+			if p.offset <= -m.farField && p.root.isObject() {
 				starts[p.root] = p.offset
 			}
 		}

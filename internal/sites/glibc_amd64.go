@@ -17,7 +17,7 @@ func (m *module) orderGlibc() {
 // orderMutexes sets the code of pthread mutexes apart from the broad rules. All of a mutex but
 // its lock word is either constant or protected by it, and the fast path must stay cheap.
 func (m *module) orderMutexes() {
-	kind, spins := word{argument(0).plus(0x10), 4}, word{argument(0).plus(0x14), 2}
+	kind, spins := word{argument(0).plus(m.mutexKind), 4}, word{argument(0).plus(0x14), 2}
 	for fn := range m.with(masksMutexKind) {
 		if !fn.all(hasAtomic | usesThreadBlock) {
 			continue
@@ -54,7 +54,8 @@ func (m *module) orderMalloc() {
 // orderFastChunks finds an arena's have_fastchunks: the int before the fast bins, which are
 // the only pointers in an arena that atomic ops change. Callers test it before they pass the arena in.
 func (m *module) orderFastChunks(fn *function) {
-	if !m.bodyOf(fn).has(func(a *access) bool { return a.atomic && a.size == 8 && a.at.from(argument(0).root) }) {
+	isBin := func(p pointer) bool { return p.root == argument(0).root && p != argument(0) }
+	if !m.bodyOf(fn).has(func(a *access) bool { return a.atomic && a.size == m.word && slices.ContainsFunc(a.at, isBin) }) {
 		return
 	}
 	orderFlag := func(in *function, arena pointer) {
@@ -105,7 +106,6 @@ func (m *module) startsMalloc(fn *function) bool {
 // mainArena returns a test for mentions of the main arena, which its lock protects. It is
 // the global whose address the allocator takes most.
 func (m *module) mainArena() func(reference) bool {
-	const arenaSize = 0x880
 	var start reference
 	most := 0
 	for refs := range m.globals {
@@ -119,7 +119,7 @@ func (m *module) mainArena() func(reference) bool {
 			start, most = refs[0], n
 		}
 	}
-	return func(r reference) bool { return r.to-start.to < arenaSize }
+	return func(r reference) bool { return r.to-start.to < m.arenaSize }
 }
 
 // orderCachesByReference finds mktime's guess at the time zone's offset, which decides how often
@@ -133,20 +133,20 @@ func (m *module) orderCachesByReference() {
 			}
 			for n := range maxArguments {
 				if m.updatesScalar(worker, argument(n)) {
-					m.reachWord(worker, word{argument(n), 8}, reach{up: 1})
+					m.reachWord(worker, word{argument(n), m.word}, reach{up: 1})
 				}
 			}
 		}
 	}
 }
 
-// updatesScalar reports whether fn loads and stores the eight bytes at p and nothing near them,
+// updatesScalar reports whether fn loads and stores the word at p and nothing near them,
 // and a caller passes a global for p.
 func (m *module) updatesScalar(fn *function, p pointer) bool {
 	b := m.bodyOf(fn)
 	n, _ := p.root.argumentIndex()
 	return b.writes(p) && b.has(func(a *access) bool { return a.reads && slices.Contains(a.at, p) }) &&
-		!b.has(func(a *access) bool { return a.at.from(p.root) && (a.size != 8 || !slices.Contains(a.at, p)) }) &&
+		!b.has(func(a *access) bool { return a.at.from(p.root) && (a.size != m.word || !slices.Contains(a.at, p)) }) &&
 		slices.ContainsFunc(fn.callers, func(caller *function) bool {
 			return slices.ContainsFunc(m.bodyOf(caller).calls, func(c call) bool { return c.fn == fn && c.arguments[n].from(absolute) })
 		})

@@ -34,6 +34,42 @@ func Hashes(f *image.File) (found []Site) {
 	return found
 }
 
+const gompMessage = "\nlibgomp: "
+
+// On i386 libgomp's hash is the address itself, of which it takes the remainder by a prime. It divides by
+// multiplying with the prime's inverse, and shifting by a count from a table.
+
+const shiftByCL = 0xd3
+
+func remainderSuspects(f *image.File) []image.Vaddr {
+	return search(f, []byte{shiftByCL}, func(_ image.Vaddr, after []byte) bool { return len(after) > 0 && after[0]>>3 == 3<<3|shiftRight })
+}
+
+// remainders finds the SUB that ends each such division.
+func remainders(s *suspect) (found []image.Vaddr) {
+	const multiplyGroup, multiply, shiftOnce, multiplyRegisters, reach = 0xf7, 4, 0xd1, 0xaf, 10
+	steps := []func(*image.Instruction) bool{
+		func(in *image.Instruction) bool { return in.Is(x86.OneByte, multiplyGroup) && in.Ext() == multiply },
+		func(in *image.Instruction) bool { return in.Is(x86.OneByte, shiftOnce) && in.Ext() == shiftRight },
+		func(in *image.Instruction) bool { return in.Is(x86.OneByte, shiftByCL) && in.Ext() == shiftRight },
+		func(in *image.Instruction) bool { return in.Is(x86.Map0F, multiplyRegisters) },
+		func(in *image.Instruction) bool { _, _, ok := in.Difference(); return ok },
+	}
+	next, last := 0, 0
+	for i := range s.code {
+		if i-last > reach || s.code[i].Flow() != x86.Next {
+			next = 0
+		}
+		if !steps[next](&s.code[i]) {
+			continue
+		}
+		if next, last = (next+1)%len(steps), i; next == 0 {
+			found = append(found, s.code[i].Addr)
+		}
+	}
+	return found
+}
+
 // MuPDF keys its caches by pointers, and frees what they hold in the order of their slots. With hashes of
 // their own, the replicas' allocators would then take different locks.
 

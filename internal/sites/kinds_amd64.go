@@ -38,5 +38,5 @@ func orderable(in *x86.Inst) (x86.Access, bool) {
 	// symbol. Lazy binding is a race, so lookups happen in different threads in each replica.
 	const scopeFlag = 0x1c
 	access, ok := in.Scalar()
-	return access, ok && in.Segment != x86.GS && !in.AddrSize && (in.Segment != x86.FS || in.Disp != scopeFlag)
+	return access, ok && in.Segment != x86.SpareSegment && !in.AddrSize && (in.Segment != x86.ThreadSegment || in.Disp != scopeFlag)
 }

@@ -94,7 +94,7 @@ func (m *module) openMPFunctions() []*function {
 		return m.functions
 	}
 	// Linked in, the library is the code around the users of its error messages.
-	members := m.mentioning("\nlibgomp: ")
+	members := m.mentioning(gompMessage)
 	for range 3 {
 		for _, fn := range members {
 			members = append(members, fn.callers...)
@@ -107,13 +107,14 @@ func (m *module) openMPFunctions() []*function {
 // orderCairoPools covers cairo's arrays of freed objects. Threads swap pointers in and out of the slot that
 // a plain int names, which follows the sixteen slots.
 func (m *module) orderCairoPools() {
-	const intSize, cursorOffset = 4, 16 * 8
+	const intSize = 4
+	cursorOffset := 16 * int32(m.word)
 	if _, ok := m.file.Export("cairo_create"); !ok {
 		return
 	}
 	for fn := range m.with(hasAtomic) {
 		b := m.bodyOf(fn)
-		if !b.has(func(a *access) bool { return a.swaps && a.size > intSize }) {
+		if !b.has(func(a *access) bool { return a.swaps && a.size >= m.word }) {
 			continue
 		}
 		for a := range b.all {

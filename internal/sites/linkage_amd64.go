@@ -47,14 +47,12 @@ func readLinkage(f *image.File) *linkage {
 // readLocalSlots finds the GOT slots that hold an address in this module. Rust reaches most
 // of its own functions and statics that way.
 func (l *linkage) readLocalSlots() {
-	const slotSize = 8
-	le := binary.LittleEndian
+	slotSize := image.Vaddr(l.file.Mode().WordSize())
 	got, _ := l.file.Section(".got")
-	slots := l.file.Bytes(got.Addr, got.Size)
-	for i := 0; i+slotSize <= len(slots); i += slotSize {
+	for slot := got.Addr; len(l.file.Bytes(slot, 1)) > 0 && uint64(slot-got.Addr) < got.Size; slot += slotSize {
 		// Small values and negative ones are offsets of thread-local variables.
-		if to := int64(le.Uint64(slots[i:])); to > 0 {
-			l.targets[got.Addr+image.Vaddr(i)] = image.Vaddr(to)
+		if to := l.wordAt(slot); to > 0 {
+			l.targets[slot] = image.Vaddr(to)
 		}
 	}
 	for slot, to := range l.relocations {
@@ -64,7 +62,7 @@ func (l *linkage) readLocalSlots() {
 	}
 }
 
-// relocations yields the pointers into this module that the file itself may leave blank.
+// relocations yields the pointers into this module that the file itself may leave blank. i386 leaves none.
 func (l *linkage) relocations(yield func(slot, to image.Vaddr) bool) {
 	const relocationSize = 24
 	le := binary.LittleEndian
@@ -76,10 +74,21 @@ func (l *linkage) relocations(yield func(slot, to image.Vaddr) bool) {
 	}
 }
 
+// wordAt reads a long, or else gives zero.
+func (l *linkage) wordAt(at image.Vaddr) int64 {
+	switch raw := l.file.Bytes(at, uint64(l.file.Mode().WordSize())); {
+	case len(raw) == 8:
+		return int64(binary.LittleEndian.Uint64(raw))
+	case len(raw) == l.file.Mode().WordSize():
+		return int64(int32(binary.LittleEndian.Uint32(raw)))
+	}
+	return 0
+}
+
 // pointerAt returns where a constant pointer into this module leads.
 func (l *linkage) pointerAt(slot image.Vaddr) image.Vaddr {
-	if raw := l.file.Bytes(slot, 8); len(raw) == 8 && binary.LittleEndian.Uint64(raw) != 0 {
-		return image.Vaddr(binary.LittleEndian.Uint64(raw))
+	if to := l.wordAt(slot); to != 0 {
+		return image.Vaddr(to)
 	}
 	if l.relocated == nil {
 		l.relocated = maps.Collect(l.relocations)
@@ -94,7 +103,7 @@ func (l *linkage) isVariable(at image.Vaddr) bool {
 
 // global returns the fixed address that an instruction's memory operand names, or starts from.
 func (l *linkage) global(in *image.Instruction) (image.Vaddr, bool) {
-	if at, ok := in.Reference(); ok {
+	if at, ok := in.Origin(); ok {
 		return at, true
 	}
 	_, ok := in.Mem()
@@ -154,7 +163,7 @@ func (m *module) isLinkageTable(fn *function) bool {
 	const push = 6
 	for in := range m.file.Instructions(fn.Function) {
 		if !in.IsEndbr() {
-			slot, ok := in.Reference()
+			slot, ok := m.file.SlotOf(in)
 			return ok && !m.links.isVariable(slot) && (in.Flow() == x86.IndirectJump || in.Is(x86.OneByte, 0xff) && in.Ext() == push)
 		}
 	}

@@ -11,6 +11,7 @@ import (
 // A listing is a function's instructions, with their control flow and stack layout.
 type listing struct {
 	m     *module
+	fn    *function
 	steps []step
 	graph graph
 	// frame is where RBP points in the stack, if it is a frame pointer.
@@ -32,21 +33,15 @@ type step struct {
 	callee callee
 }
 
-var (
-	resultRegs   = x86.Regs(x86.RAX, x86.RDX)
-	scratchRegs  = resultRegs | x86.Regs(x86.RCX, x86.RSI, x86.RDI, x86.R8, x86.R9, x86.R10, x86.R11)
-	argumentRegs = [maxArguments]x86.Reg{x86.RDI, x86.RSI, x86.RDX, x86.RCX}
-)
-
 func (m *module) list(fn *function) *listing {
-	l := &listing{m: m, slotStores: make(map[int64][]int), steps: m.scratch[:0]}
+	l := &listing{m: m, fn: fn, slotStores: make(map[int64][]int), steps: m.spareSteps[:0]}
 	// The parts lie below the function, so the steps are in order of address.
 	for _, part := range append(slices.Clone(fn.parts), fn) {
-		for in := range m.file.Instructions(part.Function) {
-			l.steps = append(l.steps, step{Instruction: *in, flow: in.Flow(), defines: in.Defines()})
+		for in := range m.file.Resolved(part.Function) {
+			l.steps = append(l.steps, step{Instruction: *in, flow: in.Course(), defines: in.Changes()})
 		}
 	}
-	m.scratch = l.steps
+	m.spareSteps = l.steps
 	entry, ok := l.find(fn.Start)
 	if !ok || !m.work.Spend(len(l.steps)) {
 		return &listing{m: m}
@@ -66,7 +61,7 @@ func (l *listing) find(at image.Vaddr) (int, bool) {
 // branchTarget returns the step that a direct jump within the function leads to.
 func (l *listing) branchTarget(s *step) (int, bool) {
 	at, ok := s.Target()
-	if !ok || s.flow.IsCall() {
+	if !ok || s.Flow().IsCall() {
 		return 0, false
 	}
 	return l.find(at)
@@ -85,7 +80,7 @@ func (l *listing) resolveCalls() {
 			// A compiler that can see the callee keeps values in the registers that it spares.
 			s.defines = resultRegs
 		default:
-			s.defines = scratchRegs
+			s.defines = l.m.scratch
 		}
 	}
 }
@@ -189,7 +184,10 @@ func (l *listing) trackStack() {
 		}
 	}
 	for i := range l.steps {
-		if access, _ := l.steps[i].Scalar(); access.Writes {
+		if s := &l.steps[i]; s.IsPush() && l.m.usesStack() {
+			top := s.depth + s.StackChange()
+			l.slotStores[top] = append(l.slotStores[top], i)
+		} else if access, _ := s.Scalar(); access.Writes {
 			if offset, ok := l.slot(i); ok {
 				l.slotStores[offset] = append(l.slotStores[offset], i)
 			}
@@ -202,31 +200,13 @@ func (l *listing) trackBlock(b *block) int64 {
 	for i := b.first; i < b.end; i++ {
 		s := &l.steps[i]
 		s.depth = depth
-		depth += stackChange(s)
+		depth += s.StackChange()
 		// A frame pointer is set right after its old value is saved, before any other push.
-		if rm, ok := s.RM(); ok && s.IsStore() && rm == x86.RBP && s.Reg() == x86.RSP && depth == -8 {
+		if rm, ok := s.RM(); ok && s.IsStore() && rm == x86.RBP && s.Reg() == x86.RSP && depth == -int64(l.m.word) {
 			l.frame, l.hasFrame = depth, true
 		}
 	}
 	return depth
-}
-
-func stackChange(s *step) int64 {
-	if s.Map != x86.OneByte {
-		return 0
-	}
-	op, arithmetic := s.Arithmetic()
-	switch {
-	case s.Opcode&0xf8 == 0x50, s.Opcode&0xfd == 0x68, s.Opcode == 0xff && s.Ext() == 6:
-		return -8
-	case s.Opcode&0xf8 == 0x58:
-		return 8
-	case arithmetic && op == x86.Add && s.defines.Has(x86.RSP):
-		return s.Imm
-	case arithmetic && op == x86.Sub && s.defines.Has(x86.RSP):
-		return -s.Imm
-	}
-	return 0
 }
 
 // inStack returns where in the stack a register points at a step, if it is RSP or a frame pointer.

@@ -17,11 +17,12 @@ func (m *module) orderLoader() {
 	for fn := range m.with(hasAtomic) {
 		var loads []image.Vaddr
 		waits := false
-		for in := range m.file.Instructions(fn.Function) {
+		for in := range m.file.Resolved(fn.Function) {
 			operand, hasOperand := in.Mem()
+			_, isGlobal := in.Reference()
 			throughPointer := hasOperand && operand.Disp == 0 && operand.Base != x86.NoReg && in.Segment == x86.NoSegment
 			switch {
-			case operand.RIPRelative && in.IsAtomic() && (in.Is(x86.Map0F, cmpxchg) || in.Is(x86.OneByte, xchg)):
+			case isGlobal && in.IsAtomic() && (in.Is(x86.Map0F, cmpxchg) || in.Is(x86.OneByte, xchg)):
 				locks[in.Addr] = true
 			case throughPointer && in.Is(x86.OneByte, xchg):
 				// The slow path, which all such locks share.

@@ -199,7 +199,7 @@ func (e *evaluator) numbersRead(i int, object pointer) []x86.Reg {
 	_, local := e.slot(i)
 	switch rm, isReg := s.RM(); {
 	case s.flow != x86.Next && s.flow != x86.Conditional && slices.Contains(e.register(x86.RDI, i), object):
-		return argumentRegs[1:]
+		return conventions[x86.Bits64].arguments[1:]
 	case s.OperandSize() != 8:
 	case arithmetic && op == x86.Xor && isReg && s.ImmAt.Size == 0:
 		return []x86.Reg{rm, s.Reg()}

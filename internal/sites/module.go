@@ -11,6 +11,7 @@ import (
 // A module is one file under analysis. Every function is surveyed once, cheaply; the costly
 // data flow of a body is worked out only where a rule asks for it.
 type module struct {
+	*convention
 	file      *image.File
 	links     *linkage
 	functions []*function
@@ -21,8 +22,8 @@ type module struct {
 	traits traits
 	// work bounds the searches that hostile code could make quadratic.
 	work image.Budget
-	// scratch is the memory of the last listing, for the next to use.
-	scratch []step
+	// spareSteps is the memory of the last listing, for the next to use.
+	spareSteps []step
 
 	sites   map[image.Vaddr]Kind
 	words   wordSearch
@@ -84,7 +85,9 @@ type function struct {
 	testedLoads []field
 	// setFields are those of its stores of a constant other than zero.
 	setFields []field
-	body      *body
+	// registerArguments counts those that it takes there, on i386.
+	registerArguments int
+	body              *body
 }
 
 // A use is the way in which an instruction mentions a global.

@@ -18,7 +18,7 @@ func (m *module) orderLinkedQueues() {
 		previous, left := x86.NoReg, 0
 		for in := range m.file.Instructions(fn.Function) {
 			operand, _ := in.Mem()
-			if left--; in.Is(x86.OneByte, xchg) && in.HasMem() && in.OperandSize() == 8 {
+			if left--; in.Is(x86.OneByte, xchg) && in.HasMem() && in.IsWordSized() {
 				previous, left = in.Reg(), reach
 			} else if left > 0 && in.IsStore() && operand.Base == previous && holds(m.file, Site{in.Addr, Plain}) {
 				m.sites[in.Addr] = Plain

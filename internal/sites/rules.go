@@ -1,6 +1,7 @@
 package sites
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 )
@@ -58,20 +59,27 @@ type wordArgument struct {
 	size  uint8
 }
 
+// pointerSized stands for the size of the program's word.
+const pointerSized = 0
+
 // syncImports are the library functions that synchronise on a word which callers also read inline.
 var syncImports = map[string]wordArgument{
 	"__cxa_guard_acquire": {0, 1},
-	"g_once_init_enter":   {0, 8}, "g_once_init_enter_pointer": {0, 8}, "g_once_impl": {0, 4},
-	"g_bit_lock": {0, 4}, "g_pointer_bit_lock": {0, 8},
+	"g_once_init_enter":   {0, pointerSized}, "g_once_init_enter_pointer": {0, pointerSized}, "g_once_impl": {0, 4},
+	"g_bit_lock": {0, 4}, "g_pointer_bit_lock": {0, pointerSized},
 	"_ZNSt28__atomic_futex_unsigned_base19_M_futex_notify_allEPj": {0, 4},
 
 	futexWaitUntil + "19_M_futex_wait_until" + futexWaitArguments:        {1, 4},
 	futexWaitUntil + "26_M_futex_wait_until_steady" + futexWaitArguments: {1, 4},
+
+	futexWaitUntil + "19_M_futex_wait_until" + futexWaitArguments32:        {1, 4},
+	futexWaitUntil + "26_M_futex_wait_until_steady" + futexWaitArguments32: {1, 4},
 }
 
 const (
-	futexWaitUntil     = "_ZNSt28__atomic_futex_unsigned_base"
-	futexWaitArguments = "EPjjbNSt6chrono8durationIlSt5ratioILl1ELl1EEEENS2_IlS3_ILl1ELl1000000000EEEE"
+	futexWaitUntil       = "_ZNSt28__atomic_futex_unsigned_base"
+	futexWaitArguments   = "EPjjbNSt6chrono8durationIlSt5ratioILl1ELl1EEEENS2_IlS3_ILl1ELl1000000000EEEE"
+	futexWaitArguments32 = "EPjjbNSt6chrono8durationIxSt5ratioILx1ELx1EEEENS2_IxS3_ILx1ELx1000000000EEEE"
 )
 
 func isSyncImport(name string) bool {
@@ -122,7 +130,7 @@ func (m *module) orderSyncFunction(fn *function) {
 	for _, c := range b.calls {
 		if arg, ok := syncImports[c.name]; ok {
 			for _, p := range c.arguments[arg.index] {
-				m.share(fn, word{p, arg.size})
+				m.share(fn, word{p, cmp.Or(arg.size, m.word)})
 			}
 		}
 	}
@@ -163,11 +171,10 @@ func (m *module) orderObject(fn *function, object root) {
 // an object decides to do so from the object's others, which it reads with no lock, and
 // tells the thread that it won against by setting a flag.
 func (m *module) orderSwappedObjects(fn *function) {
-	const pointerSize = 8
 	swapped := make(map[root]bool)
 	for a := range m.bodyOf(fn).all {
 		for w := range a.words {
-			if a.swaps && w.size >= pointerSize && w.root.isObject() && !swapped[w.root] {
+			if a.swaps && w.size >= m.word && w.root.isObject() && !swapped[w.root] {
 				swapped[w.root] = true
 				m.learnLandmarks(fn, w)
 			}
@@ -177,7 +184,7 @@ func (m *module) orderSwappedObjects(fn *function) {
 		return
 	}
 	m.orderAll(fn, func(a *access) bool {
-		return a.size == 1 && a.sets || a.size == pointerSize && slices.ContainsFunc(a.at, func(p pointer) bool { return swapped[p.root] })
+		return a.size == 1 && a.sets || a.size >= m.word && slices.ContainsFunc(a.at, func(p pointer) bool { return swapped[p.root] })
 	})
 	m.learnPadded(fn, func(r root) bool { return swapped[r] })
 }

@@ -45,7 +45,7 @@ func listingAt(f *image.File, at image.Vaddr) []image.Instruction {
 }
 
 func decoded(f *image.File, fn image.Function) (code []image.Instruction) {
-	for in := range f.Instructions(fn) {
+	for in := range f.Resolved(fn) {
 		code = append(code, *in)
 	}
 	return code
@@ -119,7 +119,7 @@ func search(f *image.File, pattern []byte, test func(end image.Vaddr, after []by
 // stackSlot returns the operand of an instruction that names a place in the frame.
 func stackSlot(in *image.Instruction) (x86.Operand, bool) {
 	slot, ok := in.Mem()
-	return slot, ok && in.Segment == x86.NoSegment && !in.AddrSize && in.OperandSize() == 8 &&
+	return slot, ok && in.Segment == x86.NoSegment && !in.AddrSize && in.IsWordSized() &&
 		slot.Index == x86.NoReg && (slot.Base == x86.RSP || slot.Base == x86.RBP)
 }
 

@@ -42,6 +42,20 @@ var seedRules = []seedRule{
 	{Seed, luaMessage, luaSuspects, luaSeeds},
 }
 
+// seedRules32 are those that also know how i386 code looks.
+var seedRules32 = []seedRule{
+	{Seed, "", temporaryNameSuspects, temporaryNameSeeds},
+	{Seed, "", bashSuspects, bashSeeds},
+	{Remainder, gompMessage, remainderSuspects, remainders},
+}
+
+func seedRulesFor(f *image.File) []seedRule {
+	if f.Mode() == x86.Bits32 {
+		return seedRules32
+	}
+	return seedRules
+}
+
 func (r seedRule) covers(f *image.File) bool {
 	if r.mark == "" {
 		return true
@@ -65,7 +79,7 @@ func (r seedRule) find(suspects iter.Seq[*suspect]) (found []Site) {
 // sorted by address.
 func Seeds(f *image.File) (seeds []Site) {
 	suspects := suspectsIn(f)
-	for _, rule := range seedRules {
+	for _, rule := range seedRulesFor(f) {
 		if rule.covers(f) {
 			seeds = append(seeds, rule.find(suspects(rule.suspects(f)))...)
 		}
@@ -77,7 +91,7 @@ func Seeds(f *image.File) (seeds []Site) {
 // confirmsSeeds reports whether the rules find each of the sorted sites, when shown its function.
 func confirmsSeeds(f *image.File, sites []Site) bool {
 	open, suspects := slices.Clone(sites), suspectsIn(f)
-	for _, rule := range seedRules {
+	for _, rule := range seedRulesFor(f) {
 		if !slices.ContainsFunc(open, func(site Site) bool { return site.Kind == rule.kind }) {
 			continue
 		}
@@ -94,8 +108,8 @@ func temporaryNameSuspects(f *image.File) []image.Vaddr {
 	if f.Soname() != "" && !f.Mentions("getrandom") {
 		return nil
 	}
-	// The search is fastest from a rare byte, so this leaves out the first three.
-	return codeWith(f, "\x87\xe6\x2e\xbb\x27")
+	// The search is fastest from a rare byte, so this takes the high half, which i386 code has by itself.
+	return codeWith(f, "\xe6\x2e\xbb\x27")
 }
 
 // temporaryNameSeeds finds a variable that is set to its own address, shifted.

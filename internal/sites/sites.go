@@ -38,7 +38,7 @@ const (
 	Seed
 	// Result is a return from a function that is an implicit input.
 	Result
-	// Call is a SYSCALL, which the agent may make in the program's place.
+	// Call is a system call, which the agent may make in the program's place.
 	Call
 	// Hash is an XOR that makes an address into a 32-bit hash, which followers take from the leader.
 	Hash
@@ -53,10 +53,12 @@ const (
 	XCBQuery
 	// Scratch is a call to malloc for a buffer that is sent with gaps in it. calloc is called instead.
 	Scratch
+	// Remainder is the SUB that ends the division of an address, for a hash that followers take from the leader.
+	Remainder
 )
 
 func (k Kind) String() string {
-	names := [...]string{"atomic", "fenced", "plain", "timestamp", "cpuid", "random", "processor", "seed", "result", "call", "hash", "spread", "salt", "xlib query", "xcb query", "scratch"}
+	names := [...]string{"atomic", "fenced", "plain", "timestamp", "cpuid", "random", "processor", "seed", "result", "call", "hash", "spread", "salt", "xlib query", "xcb query", "scratch", "remainder"}
 	if int(k) < len(names) {
 		return names[k]
 	}

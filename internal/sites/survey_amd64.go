@@ -4,24 +4,19 @@ import (
 	"cmp"
 	"slices"
 
-	"golang.org/x/sys/unix"
-
 	"tandem/internal/image"
 	"tandem/internal/x86"
 )
 
 const (
-	// Fields this far into an object are rare enough for the displacement to suggest its type.
-	farField = 0x80
-	// Compilers use the start of the thread control block; only glibc itself goes further.
-	threadBlockPrivate = 0x100
-	stepsPerByte       = 400
-	minSteps           = 1 << 24
+	stepsPerByte = 400
+	minSteps     = 1 << 24
 )
 
 // survey reads every function once. It finds the atomic and timestamp sites on the way.
 func survey(f *image.File) *module {
-	m := &module{file: f, links: readLinkage(f), roots: newRootTable(), sites: make(map[image.Vaddr]Kind), work: minSteps}
+	m := newModule(f)
+	m.sites = make(map[image.Vaddr]Kind)
 	for _, fn := range functionBounds(f) {
 		m.functions = append(m.functions, &function{Function: fn})
 		m.work += image.Budget(fn.Size()) * stepsPerByte
@@ -51,11 +46,14 @@ func (m *module) surveyFunction(fn *function) {
 	const maxFoldGap = 8
 	var previous x86.Inst
 	var foldEnd image.Vaddr
-	for in := range m.file.Instructions(fn.Function) {
+	if m.usesStack() {
+		fn.registerArguments = m.countRegisterArguments(fn)
+	}
+	for in := range m.file.Resolved(fn.Function) {
 		if in.HasMem() {
 			m.surveyOperand(fn, in)
 		}
-		if flow := in.Flow(); flow != x86.Next {
+		if flow := in.Course(); flow != x86.Next {
 			m.surveyFlow(fn, in, flow)
 		} else {
 			fn.traits |= idiom(&in.Inst, in.Addr < foldEnd)
@@ -102,12 +100,12 @@ func (m *module) surveyOperand(fn *function, in *image.Instruction) {
 			fn.setFields = append(fn.setFields, field{int64(in.Disp), access.Size})
 		}
 	}
-	if in.Segment == x86.FS && in.Disp >= threadBlockPrivate {
+	if in.Segment == x86.ThreadSegment && in.Disp >= m.threadBlockShared {
 		fn.traits |= usesThreadBlock
 	}
 	if at, ok := m.links.global(in); ok {
 		m.surveyGlobal(fn, in, at, access)
-	} else if far := max(int64(in.Disp), -int64(in.Disp)); far >= farField && operand.Base != x86.RSP {
+	} else if far := max(int64(in.Disp), -int64(in.Disp)); far >= m.farField && operand.Base != x86.RSP {
 		fn.farFields = append(fn.farFields, int64(in.Disp))
 	}
 }
@@ -187,34 +185,32 @@ func (m *module) surveyJump(fn *function, c callee, target image.Vaddr, flow x86
 	}
 }
 
-var syscallTraits = map[int64]traits{
-	unix.SYS_FUTEX: namesFutex, unix.SYS_SET_TID_ADDRESS: namesTidAddress, unix.SYS_GETRANDOM: namesGetrandom,
-	unix.SYS_NANOSLEEP: namesSleep, unix.SYS_CLOCK_NANOSLEEP: namesSleep,
-}
-
 func (m *module) surveyValue(fn *function, in *image.Instruction) {
 	if in.IsTimestamp() {
 		m.sites[in.Addr] = Timestamp
 	}
 	// Unoptimised code adds a field's offset before it touches the field.
-	if op, ok := in.Arithmetic(); ok && in.OperandSize() == 8 && !in.Defines().Has(x86.RSP) {
-		if op == x86.Add && in.Imm >= farField {
+	if op, ok := in.Arithmetic(); ok && in.IsWordSized() && !in.Defines().Has(x86.RSP) {
+		if op == x86.Add && in.Imm >= m.farField {
 			fn.farFields = append(fn.farFields, in.Imm)
-		} else if op == x86.Sub && in.Imm == -farField {
-			fn.farFields = append(fn.farFields, farField)
+		} else if op == x86.Sub && in.Imm == -m.farField {
+			fn.farFields = append(fn.farFields, m.farField)
 		}
 	}
 	if !movesConstant(&in.Inst) {
 		return
 	}
-	fn.traits |= syscallTraits[in.Imm]
+	fn.traits |= m.syscalls[in.Imm]
 	if m.file.Fixed() && uint64(in.Imm) >= uint64(m.file.Segments()[0].Vaddr) {
 		m.references = append(m.references, reference{to: image.Vaddr(in.Imm), from: fn})
 	}
 }
 
-// movesConstant reports whether in puts its immediate in a register.
+// movesConstant reports whether in puts its immediate in a register, or where i386 passes arguments.
 func movesConstant(in *x86.Inst) bool {
+	if operand, _ := in.Mem(); in.Mode == x86.Bits32 && in.ImmAt.Size != 0 && (in.IsPush() || storesImmediate(in) && operand.Base == x86.RSP) {
+		return true
+	}
 	return in.Map == x86.OneByte && in.Opcode&0xf8 == 0xb8 || in.Is(x86.OneByte, 0xc7) && !in.HasMem()
 }
 
@@ -249,16 +245,23 @@ func isFence(in *x86.Inst) bool {
 // wrapperNames recognises, in a stripped static program, the C library's wrappers that the
 // rules know by name. Each begins by choosing its system call.
 func (m *module) wrapperNames(fn *function) []string {
-	for in := range m.file.Instructions(fn.Function) {
+	for in := range m.file.Resolved(fn.Function) {
 		rm, isReg := in.RM()
+		operand, _ := in.Mem()
 		switch {
-		case in.IsStore() && isReg && rm == x86.RAX && in.Reg() == x86.RDI && fn.Size() < 0x80:
+		case in.IsStore() && isReg && rm == x86.RAX && in.Reg() == x86.RDI && fn.Size() < 0x80 && !m.usesStack(),
+			in.IsLoad() && in.Reg() == x86.RAX && operand.Base == x86.RSP && fn.Size() < 0x80 && m.usesStack() && m.makesCallAt(in.End()):
 			return []string{"syscall"}
-		case movesConstant(&in.Inst) && in.Imm == unix.SYS_SCHED_YIELD && fn.Size() < 0x40:
+		case movesConstant(&in.Inst) && in.Imm == m.yield && fn.Size() < 0x40:
 			return []string{"sched_yield"}
-		case in.Flow() != x86.Next:
+		case in.Course() != x86.Next:
 			return nil
 		}
 	}
 	return nil
+}
+
+func (m *module) makesCallAt(at image.Vaddr) bool {
+	in, _ := m.file.InstructionAt(at)
+	return isSyscall(&in.Inst)
 }

@@ -20,7 +20,7 @@ type suspect struct {
 // suspectsIn returns what yields the functions of a file that hold some sorted addresses.
 func suspectsIn(f *image.File) func([]image.Vaddr) iter.Seq[*suspect] {
 	unsurveyed := sync.OnceValue(func() *module {
-		return &module{file: f, links: readLinkage(f), roots: newRootTable(), work: minSteps}
+		return newModule(f)
 	})
 	return func(addrs []image.Vaddr) iter.Seq[*suspect] {
 		return func(yield func(*suspect) bool) {
@@ -122,9 +122,9 @@ func (m *module) getsThreadID(in *image.Instruction) bool {
 }
 
 func (m *module) getsThreadIDWithin(in *image.Instruction, depth int) bool {
-	const threadSelf, maxWrapper = 0x10, 48
-	if flow := in.Flow(); flow == x86.Next {
-		return in.IsLoad() && in.Segment == x86.FS && in.Disp == threadSelf
+	const maxWrapper = 48
+	if flow := in.Course(); flow == x86.Next {
+		return in.IsLoad() && in.Segment == x86.ThreadSegment && int64(in.Disp) == m.threadSelf()
 	}
 	at, name := m.destination(in)
 	if name == "pthread_self" {

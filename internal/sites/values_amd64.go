@@ -64,7 +64,7 @@ func (e *evaluator) value(loc location, i int) pointers {
 	for _, def := range e.reaching(loc, b) {
 		if def != onEntry {
 			all = all.union(e.result(def))
-		} else if n := slices.Index(argumentRegs[:], loc.reg); n >= 0 {
+		} else if n, ok := e.argumentAt(loc); ok {
 			all = all.with(argument(n))
 		} else {
 			// A value from the caller is named after the location that it arrives in.
@@ -155,10 +155,12 @@ func (e *evaluator) compute(i int) pointers {
 	switch {
 	case s.IsStore():
 		return e.register(s.Reg(), i)
-	case s.IsLoad():
+	case s.IsLoad(), s.IsPush() && s.HasModRM():
 		return e.operandValue(i)
 	case s.IsLEA():
 		return e.address(i)
+	case s.IsPush() && s.ImmAt.Size == 0:
+		return e.register(s.OpcodeReg(), i)
 	case movesConstant(&s.Inst) && e.m.file.Fixed() && e.m.links.isVariable(vaddr(s.Imm)):
 		return pointers{{root: absolute, offset: s.Imm}}
 	case movesConstant(&s.Inst):
@@ -167,10 +169,10 @@ func (e *evaluator) compute(i int) pointers {
 		return e.register(s.Reg(), i).union(e.operandValue(i))
 	case s.IsCompareExchange():
 		return e.register(x86.RAX, i)
-	case s.callee.named("__tls_get_addr", "__errno_location"):
+	case s.callee.named("__tls_get_addr", "___tls_get_addr", "__errno_location"):
 		return pointers{{root: thread, indexed: true}}
 	}
-	if op, ok := s.Arithmetic(); ok && s.OperandSize() == 8 {
+	if op, ok := s.Arithmetic(); ok && s.IsWordSized() {
 		return e.arithmetic(op, i)
 	}
 	return nil
@@ -217,8 +219,6 @@ func sum(a, b pointers) pointers {
 
 // operandValue returns what a step reads from its r/m operand.
 func (e *evaluator) operandValue(i int) pointers {
-	// The thread control block starts with its own address, and glibc repeats it.
-	const threadSelf = 0x10
 	if r, ok := e.steps[i].RM(); ok {
 		return e.register(r, i)
 	}
@@ -229,7 +229,7 @@ func (e *evaluator) operandValue(i int) pointers {
 	for _, p := range e.address(i) {
 		if target, ok := e.m.links.targets[vaddr(p.offset)]; ok && p.root == absolute {
 			values = values.with(globalPointer(target))
-		} else if p == (pointer{root: thread}) || p == (pointer{root: thread, offset: threadSelf}) {
+		} else if p == (pointer{root: thread}) || p == (pointer{root: thread, offset: e.m.threadSelf()}) {
 			values = values.with(pointer{root: thread})
 		} else if p.root != number && e.m.roots.derivations[p.root].depth < maxLoadDepth {
 			values = values.with(e.m.roots.load(p))
@@ -244,11 +244,12 @@ func (e *evaluator) address(i int) pointers {
 	operand, _ := s.Mem()
 	indexed := operand.Index != x86.NoReg
 	inRegisters := indexed || operand.Base != x86.NoReg
-	if s.Segment == x86.FS {
+	if s.Segment == x86.ThreadSegment {
 		return pointers{{int64(operand.Disp), thread, inRegisters}}
 	}
 	if at, ok := e.m.links.global(&s.Instruction); ok {
-		return pointers{{int64(at), absolute, inRegisters}}
+		_, exact := s.Reference()
+		return pointers{{int64(at), absolute, inRegisters && !exact}}
 	}
 	if operand.Base == x86.NoReg {
 		return nil

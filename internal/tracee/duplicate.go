@@ -182,7 +182,7 @@ func (d Duplicate) Call(number uintptr, args Args) int64 {
 	return outcome(unix.RawSyscall6(number, d.fd, uintptr(args[1]), uintptr(args[2]), uintptr(args[3]), uintptr(args[4]), uintptr(args[5])))
 }
 
-// CallNow is Call for read, write and their vector and positioned forms. It gives EAGAIN rather
+// CallNow is Call for read, write and pread64. It gives EAGAIN rather
 // than wait, and EOPNOTSUPP where the kernel cannot promise that.
 func (d Duplicate) CallNow(number uintptr, args Args) int64 {
 	position, modern := ^uintptr(0), uintptr(unix.SYS_PREADV2)
@@ -191,10 +191,6 @@ func (d Duplicate) CallNow(number uintptr, args Args) int64 {
 		position = uintptr(args[3])
 	case unix.SYS_WRITE:
 		modern = unix.SYS_PWRITEV2
-	case unix.SYS_READV:
-		return d.Call(unix.SYS_PREADV2, Args{1: args[1], args[2], uint64(position), 0, unix.RWF_NOWAIT})
-	case unix.SYS_WRITEV:
-		return d.Call(unix.SYS_PWRITEV2, Args{1: args[1], args[2], uint64(position), 0, unix.RWF_NOWAIT})
 	}
 	vector := [2]uint64{args[1], args[2]}
 	return outcome(unix.RawSyscall6(modern, d.fd, uintptr(unsafe.Pointer(&vector)), 1, position, 0, unix.RWF_NOWAIT))

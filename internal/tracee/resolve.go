@@ -2,6 +2,7 @@ package tracee
 
 import (
 	"os"
+	"sync"
 	"unsafe"
 
 	"golang.org/x/sys/unix"
@@ -72,8 +73,11 @@ func (f *FileSystems) open(from Duplicate, path mem.Addr, flags, resolve uint64)
 	return f.sort(own), 0
 }
 
-// EmptyPath is the address of one, for Duplicate.Call.
-func EmptyPath() uint64 { return uint64(uintptr(unsafe.Pointer(&emptyPath))) }
+// EmptyPath is the address of one, for Duplicate.Call and Call32.
+var EmptyPath = sync.OnceValue(func() uint64 {
+	page, _ := NewWorkspace(mem.PageSize) // Without it a call fails, and is left to the leader.
+	return uint64(page.Start)
+})
 
 // Number is the descriptor, as a further argument of Call.
 func (d Duplicate) Number() uint64 { return uint64(d.fd) }

@@ -37,7 +37,7 @@ func RelaySignals() (<-chan Siginfo, error) {
 		return nil, fmt.Errorf("cannot make a pipe: %w", err)
 	}
 	relayPipe = int32(ends[1])
-	action := Action{Flags: flagSiginfo | flagRestorer | flagOnStack | FlagRestart, Mask: AllSignals}
+	action := Action{Flags: FlagSiginfo | FlagRestorer | flagOnStack | FlagRestart, Mask: AllSignals}
 	action.Handler, action.Restorer = relayAddresses()
 	for sig := unix.Signal(1); sig <= MaxSignal; sig++ {
 		if !Faults.Has(sig) && sig != unix.SIGCHLD && sig != unix.SIGURG {

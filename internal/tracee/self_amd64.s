@@ -30,3 +30,17 @@ TEXT ·CPUID(SB), NOSPLIT, $0-24
 	MOVL CX, c+16(FP)
 	MOVL DX, d+20(FP)
 	RET
+
+TEXT ·call32(SB), NOSPLIT, $0-64
+	MOVQ BP, R12
+	MOVQ number+0(FP), AX
+	MOVQ registers_0+8(FP), BX
+	MOVQ registers_1+16(FP), CX
+	MOVQ registers_2+24(FP), DX
+	MOVQ registers_3+32(FP), SI
+	MOVQ registers_4+40(FP), DI
+	MOVQ registers_5+48(FP), BP
+	INT  $0x80
+	MOVQ R12, BP
+	MOVQ AX, ret+56(FP)
+	RET

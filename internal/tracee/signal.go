@@ -60,8 +60,8 @@ type ActionFlags uint64
 
 // The flags that tandem looks at.
 const (
-	flagSiginfo      ActionFlags = 0x4
-	flagRestorer     ActionFlags = 0x04000000
+	FlagSiginfo      ActionFlags = 0x4
+	FlagRestorer     ActionFlags = 0x04000000
 	flagOnStack      ActionFlags = 0x08000000
 	FlagRestart      ActionFlags = 0x10000000
 	FlagResetHandler ActionFlags = 0x80000000

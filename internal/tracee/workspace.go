@@ -16,9 +16,16 @@ type Workspace struct {
 	Bytes []byte
 }
 
+// LowWorkspace is the size up to which one lies below 4 GiB, where a call of i386's can name it.
+const LowWorkspace = 4 << 20
+
 // NewWorkspace maps one, with an inaccessible page after it.
 func NewWorkspace(size uint64) (Workspace, error) {
-	all, err := unix.Mmap(-1, 0, int(size+mem.PageSize), unix.PROT_READ|unix.PROT_WRITE, unix.MAP_PRIVATE|unix.MAP_ANONYMOUS|unix.MAP_NORESERVE)
+	flags := unix.MAP_PRIVATE | unix.MAP_ANONYMOUS | unix.MAP_NORESERVE
+	if size <= LowWorkspace {
+		flags |= unix.MAP_32BIT
+	}
+	all, err := unix.Mmap(-1, 0, int(size+mem.PageSize), unix.PROT_READ|unix.PROT_WRITE, flags)
 	if err == nil {
 		err = unix.Mprotect(all[size:], unix.PROT_NONE)
 	}

@@ -5,7 +5,6 @@ import (
 
 	"tandem/internal/image"
 	"tandem/internal/mem"
-	"tandem/internal/x86"
 )
 
 // Registers puts a thread's registers in the order that unwind tables use.
@@ -19,7 +18,7 @@ func (w *walker) followsCall(pc mem.Addr) bool {
 	const shortest, longest = 2, 8
 	f, last := w.Code(pc - 1)
 	for length := uint8(shortest); f != nil && length <= longest; length++ {
-		in, err := x86.Decode(f.Bytes(last+1-image.Vaddr(length), uint64(length)))
+		in, err := w.mode.Decode(f.Bytes(last+1-image.Vaddr(length), uint64(length)))
 		if err == nil && in.Len == length && in.Flow().IsCall() {
 			return true
 		}
@@ -27,12 +26,16 @@ func (w *walker) followsCall(pc mem.Addr) bool {
 	return false
 }
 
-// returnsFromSignal recognises by its code the stub that a handler returns to, as only glibc
-// gives it an unwind table.
-func (w *walker) returnsFromSignal(pc mem.Addr) bool {
-	const stub = "\x48\xc7\xc0\x0f\x00\x00\x00\x0f\x05" // mov $SYS_rt_sigreturn,%rax; syscall
+// signalStubAt recognises by its code the stub that a handler returns to, as only glibc
+// gives it an unwind table. It returns that code, or "".
+func (w *walker) signalStubAt(pc mem.Addr) string {
 	f, at := w.Code(pc)
-	return f != nil && string(f.Bytes(at, uint64(len(stub)))) == stub
+	for _, stub := range [...]string{image.Sigreturn64, image.Sigreturn32, image.PlainSigreturn32} {
+		if f != nil && string(f.Bytes(at, uint64(len(stub)))) == stub {
+			return stub
+		}
+	}
+	return ""
 }
 
 // userContext is the start of what the kernel pushes for a signal handler.
@@ -42,15 +45,43 @@ type userContext struct {
 	Rdi, Rsi, Rbp, Rbx, Rdx, Rax, Rcx, Rsp, Rip uint64
 }
 
+// context32 is the start of i386's struct sigcontext.
+type context32 struct {
+	_                                      [4]uint32 // segments
+	Edi, Esi, Ebp, Esp, Ebx, Edx, Ecx, Eax uint32
+	_                                      [2]uint32
+	Eip                                    uint32
+}
+
 // leaveSignalFrame moves to the code that a signal interrupted, if a handler has just been left.
 func (w *walker) leaveSignalFrame() bool {
-	if !w.returnsFromSignal(w.call().PC) {
-		return false
+	// What comes before i386's registers: the signal, and with SA_SIGINFO two pointers, that structure and the start of a ucontext_t.
+	const plainStart, start = 4, 4 + 8 + 128 + 20
+	switch top := mem.Addr(w.regs[image.StackPointer]); w.signalStubAt(w.call().PC) {
+	case image.Sigreturn64:
+		return w.loadContext(top)
+	case image.Sigreturn32:
+		return w.loadContext32(top + start)
+	case image.PlainSigreturn32:
+		return w.loadContext32(top + plainStart)
 	}
-	c, ok := mem.Load[userContext](w, mem.Addr(w.regs[image.StackPointer]))
+	return false
+}
+
+func (w *walker) loadContext(at mem.Addr) bool {
+	c, ok := mem.Load[userContext](w, at)
 	if ok {
 		w.regs = image.Registers{c.Rax, c.Rdx, c.Rcx, c.Rbx, c.Rsi, c.Rdi, c.Rbp, c.Rsp,
 			c.R8, c.R9, c.R10, c.R11, c.R12, c.R13, c.R14, c.R15, c.Rip}
+	}
+	return ok
+}
+
+func (w *walker) loadContext32(at mem.Addr) bool {
+	c, ok := mem.Load[context32](w, at)
+	if ok {
+		w.regs = image.Registers{uint64(c.Eax), uint64(c.Edx), uint64(c.Ecx), uint64(c.Ebx), uint64(c.Esi), uint64(c.Edi), uint64(c.Ebp), uint64(c.Esp),
+			image.ReturnAddress: uint64(c.Eip)}
 	}
 	return ok
 }

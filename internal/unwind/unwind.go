@@ -8,6 +8,7 @@ package unwind
 import (
 	"tandem/internal/image"
 	"tandem/internal/mem"
+	"tandem/internal/x86"
 )
 
 // Process is the address space that a stack is in.
@@ -40,15 +41,12 @@ func (c Call) Within() mem.Addr {
 // MaxCalls bounds a backtrace.
 const MaxCalls = 48
 
-const (
-	wordSize = 8
-	// searchWords is how far up the stack to look for a return address.
-	searchWords = 512
-)
+// searchWords is how far up the stack to look for a return address.
+const searchWords = 512
 
 // Stack returns the thread's calls, innermost first. Its PC is given as regs[image.ReturnAddress].
-func Stack(p Process, regs image.Registers) []Call {
-	w := walker{Process: p, regs: regs}
+func Stack(p Process, mode x86.Mode, regs image.Registers) []Call {
+	w := walker{Process: p, mode: mode, regs: regs}
 	calls := []Call{w.call()}
 	for len(calls) < MaxCalls && w.step() {
 		calls = append(calls, w.call())
@@ -58,9 +56,12 @@ func Stack(p Process, regs image.Registers) []Call {
 
 type walker struct {
 	Process
+	mode               x86.Mode
 	regs               image.Registers
 	returning, guessed bool
 }
+
+func (w *walker) wordSize() uint64 { return uint64(w.mode.WordSize()) }
 
 func (w *walker) call() Call {
 	return Call{mem.Addr(w.regs[image.ReturnAddress]), mem.Addr(w.regs[image.StackPointer]), w.returning, w.guessed}
@@ -78,6 +79,9 @@ func (w *walker) step() bool {
 		if ok && caller[image.ReturnAddress] == 0 {
 			return false
 		}
+		if ok && !here.Returning && w.mode == x86.Bits32 && w.mend(caller) {
+			return true
+		}
 		// The stack pointer stays where it is in vfork, which keeps its return address in a register.
 		if ok && caller != w.regs && caller[image.StackPointer] >= w.regs[image.StackPointer] {
 			w.regs = caller
@@ -91,31 +95,39 @@ func (w *walker) step() bool {
 	}
 	w.guessed = true
 	for i := range uint64(searchWords) {
-		if w.returnThrough(sp + i*wordSize) {
+		if w.returnThrough(sp + i*w.wordSize()) {
 			return true
 		}
 	}
 	return false
 }
 
-// returnThrough moves to the caller if the word at slot looks like a return address.
-func (w *walker) returnThrough(slot uint64) bool {
-	pc, ok := mem.Load[mem.Addr](w, mem.Addr(slot))
-	if !ok || !w.followsCall(pc) && !w.returnsFromSignal(pc) {
+// mend moves to the caller if the rules have missed its address by one word, as those of glibc's memcpy for i386 do.
+func (w *walker) mend(byRules image.Registers) bool {
+	if f, _ := w.Code(mem.Addr(byRules[image.ReturnAddress])); f != nil {
 		return false
 	}
-	w.regs[image.ReturnAddress], w.regs[image.StackPointer] = uint64(pc), slot+wordSize
+	return w.returnThrough(byRules[image.StackPointer])
+}
+
+// returnThrough moves to the caller if the word at slot looks like a return address.
+func (w *walker) returnThrough(slot uint64) bool {
+	pc, ok := image.LoadWord(w.mode, w, slot)
+	if !ok || !w.followsCall(mem.Addr(pc)) && w.signalStubAt(mem.Addr(pc)) == "" {
+		return false
+	}
+	w.regs[image.ReturnAddress], w.regs[image.StackPointer] = pc, slot+w.wordSize()
 	return true
 }
 
 func (w *walker) followFramePointer() bool {
 	const maxFrame = 1 << 20
 	fp := w.regs[image.FramePointer]
-	if fp-w.regs[image.StackPointer] >= maxFrame || fp%wordSize != 0 {
+	if fp-w.regs[image.StackPointer] >= maxFrame || fp%w.wordSize() != 0 {
 		return false
 	}
-	saved, ok := mem.Load[uint64](w, mem.Addr(fp))
-	if !ok || !w.returnThrough(fp+wordSize) {
+	saved, ok := image.LoadWord(w.mode, w, fp)
+	if !ok || !w.returnThrough(fp+w.wordSize()) {
 		return false
 	}
 	w.regs[image.FramePointer] = saved

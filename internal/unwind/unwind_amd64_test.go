@@ -12,6 +12,7 @@ import (
 	"tandem/internal/image/imagetest"
 	"tandem/internal/mem"
 	"tandem/internal/unwind"
+	"tandem/internal/x86"
 )
 
 const top = 0x7000_0000
@@ -69,7 +70,7 @@ func TestFindsTheCaller(t *testing.T) {
 			"no frame pointer": {unix.PtraceRegs{Rip: at["no_table"]}, words(decoy, 0, main), main, true, 24},
 		} {
 			c.regs.Rsp = top
-			got := unwind.Stack(process{file: imagetest.Open(t, path), stack: c.stack}, unwind.Registers(&c.regs))
+			got := unwind.Stack(process{file: imagetest.Open(t, path), stack: c.stack}, x86.Bits64, unwind.Registers(&c.regs))
 			want := []unwind.Call{{PC: mem.Addr(c.regs.Rip), SP: top}, {PC: mem.Addr(c.want), SP: top + c.popped, Returning: true, Guessed: c.guessed}}
 			if !slices.Equal(got, want) {
 				t.Errorf("%s, with %s: got %v, want %v", name, index, got, want)
@@ -96,7 +97,7 @@ func FuzzStack(f *testing.F) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		calls := unwind.Stack(process{file: file, stack: stack}, unwind.Registers(&unix.PtraceRegs{Rip: pc, Rsp: top, Rbp: fp, Rdi: pc + 1}))
+		calls := unwind.Stack(process{file: file, stack: stack}, x86.Bits64, unwind.Registers(&unix.PtraceRegs{Rip: pc, Rsp: top, Rbp: fp, Rdi: pc + 1}))
 		if len(calls) > unwind.MaxCalls || calls[0].PC != mem.Addr(pc) {
 			t.Fatalf("got %v", calls)
 		}

@@ -8,25 +8,17 @@ import (
 // The ways in which Decode fails.
 var (
 	ErrTruncated = errors.New("instruction is cut short or longer than 15 bytes")
-	ErrInvalid   = errors.New("not a 64-bit instruction")
+	ErrInvalid   = errors.New("not an instruction")
 )
 
 // Padding lets each step read ahead without a check of its own: the one check of the
 // final length rejects whatever was read from beyond the code.
 type window [4 * MaxLen]byte
 
-// Decode decodes the instruction at the start of code.
-func Decode(code []byte) (Inst, error) {
-	var i Inst
-	if err := i.Decode(code); err != nil {
-		return Inst{}, err
-	}
-	return i, nil
-}
-
 // Decode overwrites i with the instruction at the start of code, which saves a copy in
 // loops. After an error i means nothing.
-func (i *Inst) Decode(code []byte) error {
+func (i *Inst) Decode(mode Mode, code []byte) error {
+	*i = Inst{Mode: mode}
 	if len(code) >= len(window{}) {
 		return i.decode((*window)(code), MaxLen)
 	}
@@ -36,7 +28,6 @@ func (i *Inst) Decode(code []byte) error {
 }
 
 func (i *Inst) decode(w *window, limit int) error {
-	*i = Inst{}
 	at := i.readOpcode(w, i.readPrefixes(w))
 	if at > limit {
 		return ErrTruncated
@@ -55,21 +46,23 @@ func (i *Inst) decode(w *window, limit int) error {
 	if at > limit {
 		return ErrTruncated
 	}
-	i.Len = uint8(at)
+	if i.Len = uint8(at); i.Mode == Bits32 {
+		i.respell()
+	}
 	return nil
 }
 
 func (i *Inst) readPrefixes(w *window) int {
 	at := 0
-	for ; at < MaxLen && shape(oneByteShapes[w[at]]) == prefix; at++ {
+	for ; at < MaxLen && shape(oneByteShapes[i.Mode][w[at]]) == prefix; at++ {
 		// REX counts only as the last prefix.
 		i.REX = 0
 		switch b := w[at]; b {
 		case 0x26, 0x2e, 0x36, 0x3e:
 		case 0x64:
-			i.Segment = FS
+			i.Segment = [...]Segment{Bits64: ThreadSegment, Bits32: SpareSegment}[i.Mode]
 		case 0x65:
-			i.Segment = GS
+			i.Segment = [...]Segment{Bits64: SpareSegment, Bits32: ThreadSegment}[i.Mode]
 		case 0x66:
 			i.OpSize = true
 		case 0x67:
@@ -86,6 +79,11 @@ func (i *Inst) readPrefixes(w *window) int {
 }
 
 func (i *Inst) readOpcode(w *window, at int) int {
+	// In 32-bit code, the first bytes of vector prefixes are also opcodes that take a memory operand.
+	if i.Mode == Bits32 && w[at+1] < 0xc0 && (w[at]&0xfe == 0xc4 || w[at] == 0x62) {
+		i.Opcode = w[at]
+		return at + 1
+	}
 	switch next := w[at+1]; w[at] {
 	case 0x0f:
 		i.Map, at = Map0F, at+1
@@ -123,6 +121,9 @@ func (i *Inst) readVector(e Encoding, first, second uint8) {
 	i.Encoding, i.Map = e, Map(first&0x1f)
 	i.REX = ^first>>5 | second>>7*RexW
 	i.VVVV = ^second >> 3 & 15
+	if i.Mode == Bits32 {
+		i.REX, i.VVVV = 0, i.VVVV&7
+	}
 	i.OpSize = second&3 == 1
 	i.Repeat = [4]Repeat{2: Rep, 3: RepNE}[second&3]
 }
@@ -132,6 +133,9 @@ func (i *Inst) readModRM(w *window, at int) int {
 	at++
 	if !i.HasMem() {
 		return at
+	}
+	if i.hasShortAddress() {
+		return i.readShortDisplacement(w, at)
 	}
 	base := i.ModRM & 7
 	if base == 4 {
@@ -147,6 +151,17 @@ func (i *Inst) readModRM(w *window, at int) int {
 		return at
 	}
 	i.DispAt, i.Disp = Field{uint8(at), uint8(size)}, int32(signed(w, at, size))
+	return at + size
+}
+
+func (i *Inst) readShortDisplacement(w *window, at int) int {
+	size := int(i.ModRM >> 6)
+	if i.ModRM&0xc7 == 6 {
+		size = 2
+	}
+	if size > 0 {
+		i.DispAt, i.Disp = Field{uint8(at), uint8(size)}, int32(signed(w, at, size))
+	}
 	return at + size
 }
 

@@ -19,7 +19,7 @@ func unhex(t testing.TB, text string) []byte {
 func decodeWhole(t *testing.T, text string) *Inst {
 	t.Helper()
 	code := unhex(t, text)
-	in, err := Decode(code)
+	in, err := Bits64.Decode(code)
 	if err != nil || int(in.Len) != len(code) {
 		t.Fatalf("%s: length %d, error %v", text, in.Len, err)
 	}
@@ -71,7 +71,7 @@ func TestErrors(t *testing.T) {
 		"": ErrTruncated, "e8 000000": ErrTruncated, "62 f1": ErrTruncated, strings.Repeat("66", 15) + "90": ErrTruncated,
 		"06": ErrInvalid, "0f 04": ErrInvalid, "c4 e7 78 00 00": ErrInvalid,
 	} {
-		if _, err := Decode(unhex(t, text)); !errors.Is(err, want) {
+		if _, err := Bits64.Decode(unhex(t, text)); !errors.Is(err, want) {
 			t.Errorf("%q: got %v, want %v", text, err, want)
 		}
 	}
@@ -128,17 +128,17 @@ func FuzzDecode(f *testing.F) {
 		f.Add(unhex(f, text))
 	}
 	f.Fuzz(func(t *testing.T, code []byte) {
-		in, err := Decode(code)
+		in, err := Bits64.Decode(code)
 		if err != nil {
 			return
 		}
 		if in.Len == 0 || int(in.Len) > min(len(code), MaxLen) {
 			t.Fatalf("length %d", in.Len)
 		}
-		if again, err := Decode(code[:in.Len]); err != nil || again != in {
+		if again, err := Bits64.Decode(code[:in.Len]); err != nil || again != in {
 			t.Errorf("bytes after the instruction changed it: %+v, then %+v, %v", in, again, err)
 		}
-		if _, err := Decode(code[:in.Len-1]); err == nil {
+		if _, err := Bits64.Decode(code[:in.Len-1]); err == nil {
 			t.Error("it decodes without its last byte")
 		}
 		for _, field := range []Field{in.ModRMAt, in.DispAt, in.ImmAt} {

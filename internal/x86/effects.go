@@ -7,8 +7,9 @@ type Access struct {
 }
 
 // Scalar describes an access to one integer or floating-point value, which is all that
-// compilers use for atomic variables. It is false for vectors, x87, branches, pushes, pops
-// and instructions that only compute an address.
+// compilers use for atomic variables. It is false for vectors, branches, pops and instructions
+// that only compute an address. Pushes and x87 moves count only in 32-bit code, which passes
+// its arguments by the former, and has no other way than the latter or SSE to move 64 bits at once.
 func (i *Inst) Scalar() (Access, bool) {
 	if !i.HasMem() {
 		return Access{}, false
@@ -70,6 +71,28 @@ func (i *Inst) oneByteEffect() Access {
 		if i.Ext() < 2 {
 			return modify(size)
 		}
+		if i.Opcode == 0xff && i.Ext() == 6 && i.Mode == Bits32 && i.HasMem() {
+			return read(size)
+		}
+	case 0xd9, 0xdd, 0xdf:
+		if i.Mode == Bits32 && i.HasMem() {
+			return i.floatMoveEffect()
+		}
+	}
+	return Access{}
+}
+
+// floatMoveEffect covers FLD, FST and FSTP of a float or a double, and FILD and FISTP of 64 bits.
+func (i *Inst) floatMoveEffect() Access {
+	size := uint8(8)
+	if i.Opcode == 0xd9 {
+		size = 4
+	}
+	switch ext, isInteger := i.Ext(), i.Opcode == 0xdf; {
+	case isInteger && ext == 5, !isInteger && ext == 0:
+		return read(size)
+	case isInteger && ext == 7, !isInteger && (ext == 2 || ext == 3):
+		return write(size)
 	}
 	return Access{}
 }
@@ -118,6 +141,8 @@ func (i *Inst) scalarMoveEffect() Access {
 		return read(8)
 	case i.Opcode == 0xd6 && i.OpSize:
 		return write(8)
+	case i.Opcode&0xfe == 0x12 && i.Mode == Bits32 && i.Repeat == NoRepeat && i.HasMem(): // MOVLPS
+		return Access{Size: 8, Reads: i.Opcode == 0x12, Writes: i.Opcode == 0x13}
 	}
 	return Access{}
 }

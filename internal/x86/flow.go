@@ -64,6 +64,10 @@ func (i *Inst) oneByteFlow() Flow {
 		return Call
 	case 0xc2, 0xc3, 0xca, 0xcb, 0xcf:
 		return Return
+	case 0x9a: // These two go to another segment, of which nothing is known.
+		return IndirectCall
+	case 0xea:
+		return IndirectJump
 	case 0xcd:
 		return Syscall
 	case 0xcc, 0xf1, 0xf4:

@@ -1,4 +1,4 @@
-// Package x86 decodes 64-bit x86 machine code: how long an instruction is, where its
+// Package x86 decodes 64-bit and 32-bit x86 machine code: how long an instruction is, where its
 // fields lie, what memory it names and where control goes next. It knows the shape of
 // every encoding but the meaning of few opcodes, which keeps it fast enough to read whole
 // libraries, and it never allocates.
@@ -31,14 +31,14 @@ const (
 	NoReg
 )
 
-// Segment is a segment override. The four that 64-bit mode ignores count as NoSegment.
+// Segment is a segment override. The four whose base is always zero count as NoSegment.
 type Segment uint8
 
 // The segment overrides that change an address.
 const (
-	NoSegment Segment = iota
-	FS
-	GS
+	NoSegment     Segment = iota
+	ThreadSegment         // holds thread-local storage: FS, or GS in 32-bit code
+	SpareSegment          // the other one, which the ABI leaves free
 )
 
 // Encoding is the family of prefix that introduces an opcode.
@@ -93,6 +93,7 @@ type Inst struct {
 	// Disp is the displacement as encoded, sign-extended.
 	Disp int32
 
+	Mode     Mode
 	Len      uint8
 	Encoding Encoding
 	Map      Map
@@ -122,8 +123,8 @@ type Operand struct {
 	Scale       uint8
 	RIPRelative bool
 	// Inexact means that these fields do not give the address: EVEX scales a one-byte
-	// displacement by a factor that depends on the opcode, and a gather or scatter has a
-	// vector for an index.
+	// displacement by a factor that depends on the opcode, a gather or scatter has a
+	// vector for an index, and 16-bit addresses are not decoded.
 	Inexact bool
 }
 
@@ -167,7 +168,7 @@ func (i *Inst) Mem() (Operand, bool) {
 		return Operand{}, false
 	}
 	op := Operand{Disp: i.Disp, Base: NoReg, Index: NoReg, Scale: 1}
-	op.Inexact = i.Encoding == EVEX && i.DispAt.Size == 1 && i.Disp != 0 || i.hasVectorIndex()
+	op.Inexact = i.Encoding == EVEX && i.DispAt.Size == 1 && i.Disp != 0 || i.hasVectorIndex() || i.hasShortAddress()
 	base := i.ModRM & 7
 	hasSIB := base == 4
 	if hasSIB {
@@ -177,11 +178,19 @@ func (i *Inst) Mem() (Operand, bool) {
 		}
 	}
 	if base == 5 && i.ModRM < 0x40 {
-		op.RIPRelative = !hasSIB
+		op.RIPRelative = !hasSIB && i.Mode == Bits64
 	} else {
 		op.Base = i.extend(base, RexB)
 	}
 	return op, true
+}
+
+func (i *Inst) hasShortAddress() bool { return i.AddrSize && i.Mode == Bits32 }
+
+// Absolute returns the address of an operand that has neither base nor index.
+func (i *Inst) Absolute() (uint64, bool) {
+	op, ok := i.Mem()
+	return i.Mode.Cut(uint64(op.Disp)), ok && op == Operand{Disp: op.Disp, Base: NoReg, Index: NoReg, Scale: 1} && i.Segment == NoSegment
 }
 
 func (i *Inst) hasVectorIndex() bool {

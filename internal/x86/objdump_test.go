@@ -32,7 +32,7 @@ func TestAgainstObjdump(t *testing.T) {
 					continue
 				}
 				checked++
-				in, err := x86.Decode(f.Bytes(image.Vaddr(at), x86.MaxLen))
+				in, err := x86.Bits64.Decode(f.Bytes(image.Vaddr(at), x86.MaxLen))
 				if err != nil || int(in.Len) != len(strings.Fields(columns[1])) || !agrees(&in, at, columns[2]) {
 					t.Errorf("%sdecoded as %+v, %v", line, in, err)
 					if wrong++; wrong == 10 {

@@ -47,6 +47,10 @@ func (i *Inst) whole(r Reg, size uint8) Reg {
 
 func (i *Inst) oneByteDefines() RegSet {
 	switch op := i.Opcode; {
+	case op < 0x40 && op&7 > 5:
+		return 0 // It moves a segment register, or adjusts a decimal.
+	case op == 0xcd:
+		return Regs(RAX)
 	case op < 0x40 && op>>3 != compare && op&4 != 0:
 		return Regs(RAX)
 	case op < 0x40 && op>>3 != compare && op&2 != 0, op&0xfe == 0x86, op&0xfe == 0x8a:

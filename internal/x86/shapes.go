@@ -22,9 +22,12 @@ const (
 	immZ       shape = 'z'
 	immV       shape = 'v' // 16, 32 or 64 bits, by operand size
 	immAddress shape = 'a'
+	farPointer shape = 'f'
 )
 
-const oneByteShapes = "" +
+var oneByteShapes = [...]string{Bits64: oneByteShapes64, Bits32: oneByteShapes32}
+
+const oneByteShapes64 = "" +
 	"mmmmbzxxmmmmbzxx" + // 00
 	"mmmmbzxxmmmmbzxx" + // 10
 	"mmmmbzpxmmmmbzpx" + // 20
@@ -40,6 +43,24 @@ const oneByteShapes = "" +
 	"BBw.xxBZe.w..bx." + // c0
 	"mmmmxxx.mmmmmmmm" + // d0
 	"bbbbbbbbddxb...." + // e0
+	"p.pp..tT......mm" //   f0
+
+const oneByteShapes32 = "" +
+	"mmmmbz..mmmmbz.x" + // 00
+	"mmmmbz..mmmmbz.." + // 10
+	"mmmmbzp.mmmmbzp." + // 20
+	"mmmmbzp.mmmmbzp." + // 30
+	"................" + // 40
+	"................" + // 50
+	"..mmppppzZbB...." + // 60
+	"bbbbbbbbbbbbbbbb" + // 70
+	"BZBBmmmmmmmmmmmm" + // 80
+	"..........f....." + // 90
+	"aaaa....bz......" + // a0
+	"bbbbbbbbvvvvvvvv" + // b0
+	"BBw.mmBZe.w..b.." + // c0
+	"mmmmbbx.mmmmmmmm" + // d0
+	"bbbbbbbbddfb...." + // e0
 	"p.pp..tT......mm" //   f0
 
 const twoByteShapes = "" +
@@ -65,7 +86,7 @@ func (i *Inst) shape() shape {
 	case i.Encoding == XOP:
 		return xopShape(i.Map)
 	case i.Map == OneByte && i.Encoding == Legacy:
-		return shape(oneByteShapes[i.Opcode])
+		return shape(oneByteShapes[i.Mode][i.Opcode])
 	case i.Map == Map0F && i.Encoding == Legacy:
 		return shape(twoByteShapes[i.Opcode])
 	case i.Map == Map0F:
@@ -114,17 +135,24 @@ func (i *Inst) immediateSize(s shape) int {
 		return 2
 	case imm24:
 		return 3
-	case imm32, modRMImm32:
+	case imm32:
+		if i.Mode == Bits32 {
+			return i.OperandSize()
+		}
 		return 4
+	case modRMImm32:
+		return 4
+	case farPointer:
+		return i.OperandSize() + 2
 	case immZ, modRMImmZ:
 		return min(i.OperandSize(), 4)
 	case immV:
 		return i.OperandSize()
 	case immAddress:
 		if i.AddrSize {
-			return 4
+			return i.Mode.WordSize() / 2
 		}
-		return 8
+		return i.Mode.WordSize()
 	case testImm8:
 		if i.Ext() < 2 {
 			return 1

@@ -96,6 +96,8 @@ func (p program) use(t *testing.T, start harness.Starter) *session {
 	})
 	harness.Check(t, s.display.Press(strings.Fields(p.keys)...))
 	s.await("the effect of the keys", p.done)
+	// A result that has come between two keys of that check is not selected, as it will be now.
+	s.await("the effect to last", p.done)
 	return s
 }
 

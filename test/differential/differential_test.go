@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"golang.org/x/sys/unix"
 
@@ -30,6 +31,7 @@ func run(t *testing.T, start harness.Starter, examples []example, mode string, f
 	command := harness.Program(t, "caller", harness.WriteFile(t, t.TempDir(), "script", []byte(script.String())), mode).With(flags...)
 	// The ids that a small number could name are used up, so that none is tandem's.
 	command.Caller = append(strings.Fields("unshare --map-root-user --pid --fork --mount-proc --net --ipc --uts sh -c"), `for _ in $(seq 64); do (:); done; "$@"; exit`, "sh")
+	command.Deadline = 2*time.Minute + time.Duration(len(examples))*time.Second/4 // Each is a process.
 	r := start(command, t).Wait()
 	outcomes := strings.Split(r.Stdout, "\n")
 	done := len(outcomes) - 1
@@ -120,7 +122,7 @@ func TestCallsAnswerAsNatively(t *testing.T) {
 		t.Logf("seed %d", next)
 		next++
 		var routes []calls.Route
-		for i, route := range calls.Routes() {
+		for i, route := range calls.Routes(harness.ABI()) {
 			if who := route.Row.Who; who != calls.Absent && who != calls.Refused && !isIn(leftOut, route.Row) && harness.Sampled(i) {
 				routes = append(routes, route)
 			}

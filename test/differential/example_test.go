@@ -10,6 +10,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"tandem/internal/calls"
+	"tandem/internal/guest/sys"
 )
 
 // A fixture is something that testdata/fixtures.h makes.
@@ -94,7 +95,7 @@ type example struct {
 
 func (e example) String() string {
 	var line strings.Builder
-	fmt.Fprint(&line, uint32(e.Nr), " ", strings.Trim(fmt.Sprint(e.args), "[]"), " ", len(e.buffers))
+	fmt.Fprint(&line, e.Number, " ", strings.Trim(fmt.Sprint(e.registers()), "[]"), " ", len(e.buffers))
 	for _, b := range e.buffers {
 		fmt.Fprintf(&line, " %d %d %d x%x %d", b.placement, b.size, len(b.content), b.content, len(b.links))
 		for _, l := range b.links {
@@ -102,6 +103,25 @@ func (e example) String() string {
 		}
 	}
 	return line.String()
+}
+
+// registers returns the arguments where the call's form has them.
+func (e example) registers() (all [6]value) {
+	var numbers calls.Args
+	for i, arg := range e.args {
+		if arg.kind == 'n' {
+			numbers[i] = uint64(arg.number)
+		}
+	}
+	for register, n := range e.Registers(numbers) {
+		all[register] = number(int64(n))
+	}
+	for i, arg := range e.args {
+		if register, ok := e.Place(i).Low(); ok && arg.kind != 'n' {
+			all[register] = arg
+		}
+	}
+	return all
 }
 
 func pick[T any](random *rand.Rand, from ...T) T { return from[random.IntN(len(from))] }
@@ -136,7 +156,7 @@ func (m *maker) choose(c calls.Choice) {
 	case c.Indirect:
 		b := &m.buffers[arg.number]
 		b.links = append(b.links, link{c.Offset, 4, number(int64(c.Value))})
-	case m.Nr == unix.SYS_IOCTL && c.Mask != 1<<32-1:
+	case m.Nr == sys.Ioctl && c.Mask != 1<<32-1:
 		*arg = number(int64(c.Value) | pick[int64](m.Rand, 16, 64, 72)<<16)
 	default:
 		*arg = number(int64(c.Value))

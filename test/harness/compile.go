@@ -35,7 +35,7 @@ func Program(t testing.TB, name string, args ...string) Command {
 // CompileWith is [Compile] with another compiler.
 func CompileWith(t testing.TB, compiler, source string, flags ...string) string {
 	t.Helper()
-	args := slices.Concat(commonFlags, []string{Abs(t, source)}, flags)
+	args := slices.Concat(commonFlags, flagsFor(flags), []string{Abs(t, source)}, flags)
 	request := fmt.Sprintf("%s %q %s", compiler, args, ReadFile(t, source))
 	if program, ok := compiled.Load(request); ok {
 		return program.(string)

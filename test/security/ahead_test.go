@@ -36,7 +36,7 @@ func startOnInput(t *testing.T, start harness.Starter, source, name string, file
 	input, err := os.Open(harness.WriteFile(t, t.TempDir(), "input", make([]byte, 4096)))
 	harness.Check(t, err)
 	t.Cleanup(func() { input.Close() })
-	command := harness.Cmd(compile(t, source), name)
+	command := harness.Cmd(compile(t, source, "-D_FILE_OFFSET_BITS=64"), name) // The monitor opens only large files ahead.
 	command.Files = append([]*os.File{input}, files...)
 	return awaitQuestion(t, start(command, t)), command.Args[0], func() int64 {
 		offset, err := input.Seek(0, io.SeekCurrent)

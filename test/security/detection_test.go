@@ -42,11 +42,11 @@ func wantedBy(t *testing.T, pid tracee.TID) uint64 {
 	if file.Type == elf.ET_DYN {
 		at += mappings(t, pid, named(executable))[0].Start
 	}
-	value, ok := mem.Load[uint64](pid, at)
+	value, ok := harness.ABI().LoadPointer(pid, at)
 	if !ok {
 		t.Fatalf("cannot read the memory of process %d", pid)
 	}
-	return value
+	return uint64(value)
 }
 
 // provoke gives a program the number that does harm in one of its replicas.
@@ -125,7 +125,7 @@ func TestWhatTheDesignCannotStop(t *testing.T) {
 	for name, command := range map[string]harness.Command{
 		"relative overwrite":        bug(t, "index", "main"),
 		"low bits of code pointer":  bug(t, "one_byte_of_code_pointer", "main"),
-		"low bits of data pointer":  bug(t, "four_bytes_of_data_pointer", "main"),
+		"low bits of data pointer":  bug(t, "low_bytes_of_data_pointer", "main"),
 		"fixed-address executable":  harness.Cmd(compile(t, "bugs", "-no-pie"), "function_pointer", "main"),
 		"heap pointer under code":   bug(t, "pointer_to_heap", "main").With("--diversity", "code"),
 		"heap over-read under code": bug(t, "over_read", "main").With("--diversity", "code"),

@@ -1,7 +1,6 @@
 package security_test
 
 import (
-	"encoding/binary"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -10,6 +9,7 @@ import (
 	"strings"
 	"testing"
 
+	"tandem/internal/guest"
 	"tandem/internal/mem"
 	"tandem/internal/tracee"
 	"tandem/test/harness"
@@ -66,7 +66,10 @@ func TestFilesThatWouldShowARingAreClosed(t *testing.T) {
 	requireEachLine(t, hidden(t, "other_files").Run(t), "EACCES")
 }
 
-func TestGSBaseIsNotShown(t *testing.T) { hidden(t, "gs_base").MatchesNative(t, 1) }
+func TestGSBaseIsNotShown(t *testing.T) {
+	harness.OnlyFor(t, harness.AMD64)
+	hidden(t, "gs_base").MatchesNative(t, 1)
+}
 
 func TestPatchesCannotBeDropped(t *testing.T) { hidden(t, "drop_code").MatchesNative(t, 1) }
 
@@ -77,7 +80,7 @@ func TestRingCannotBeOpenedThroughTheMonitor(t *testing.T) {
 		for _, link := range links {
 			if target, _ := os.Readlink(link); strings.HasPrefix(target, file) {
 				fd, _ := strconv.ParseUint(filepath.Base(link), 10, 32)
-				return r.answer(uint64(p.Pid())<<32 | fd)
+				return r.answer(uint64(p.Pid())<<10 | fd)
 			}
 		}
 		t.Fatalf("process %d does not have %s open", p.Pid(), file)
@@ -94,11 +97,9 @@ func wordsOf(t *testing.T, pid tracee.TID) map[mem.Addr]mem.Addr {
 	words := map[mem.Addr]mem.Addr{}
 	for _, m := range mappings(t, pid, func(m tracee.Mapping) bool { return m.Perms[0] == 'r' && !named(tandemsFile)(m) && !named("[vvar")(m) }) {
 		content := make([]byte, m.Size())
-		if pid.Read(m.Start, content) != len(content) {
-			t.Fatalf("cannot read %v", m)
-		}
-		for at := 0; at < len(content); at += 8 {
-			if word := mem.Addr(binary.LittleEndian.Uint64(content[at:])); word != 0 && word < 1<<47 {
+		content = content[:pid.Read(m.Start, content)] // The heap may just have been trimmed.
+		for at := 0; at < len(content); at += int(harness.ABI().WordSize) {
+			if word := mem.Addr(harness.ABI().Word(content[at:], 0)); word != 0 && word < 1<<47 {
 				words[word] = m.Start.Add(uint64(at))
 			}
 		}
@@ -122,13 +123,19 @@ func ringAddressesIn(t *testing.T, pid, other tracee.TID) (found []string) {
 func TestNoOtherMemoryHoldsARingsAddress(t *testing.T) {
 	for agent, hides := range map[string]bool{"secure-woc": true, "woc": false} {
 		t.Run(agent, func(t *testing.T) {
-			r := awaitQuestion(t, hidden(t, "busy_then_still").With("--agent", agent).Start(t))
+			// Of 32 bits, a random number often looks like such an address. One that is kept is there in every run.
+			runs := map[*guest.ABI]int{guest.AMD64: 1, guest.I386: 20}[harness.ABI()]
 			for i, which := range roles {
-				if found := ringAddressesIn(t, r.replica(which), r.replica(roles[1-i])); hides != (len(found) == 0) {
+				var found []string
+				for run := 0; run == 0 || run < runs && hides && found != nil; run++ {
+					r := awaitQuestion(t, hidden(t, "busy_then_still").With("--agent", agent).Start(t))
+					found = ringAddressesIn(t, r.replica(which), r.replica(roles[1-i]))
+					r.answer(0).Succeeded()
+				}
+				if hides != (len(found) == 0) {
 					t.Errorf("the %s holds these addresses of its rings: %v", which, found)
 				}
 			}
-			r.answer(0).Succeeded()
 		})
 	}
 }

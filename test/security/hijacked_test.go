@@ -48,10 +48,11 @@ func (r run) choose(which role) {
 // gateOf finds the agent's code in a replica.
 func gateOf(t *testing.T, pid tracee.TID) uint64 {
 	t.Helper()
-	return uint64(agent.Gate.In(mappings(t, pid, func(m tracee.Mapping) bool {
+	build := agent.For(harness.ABI())
+	return uint64(agent.Gate.In(agent.Placed{Build: build, Start: mappings(t, pid, func(m tracee.Mapping) bool {
 		code := make([]byte, 64)
-		return m.Executable() && bytes.Equal(code[:pid.Read(m.Start, code)], agent.Code[:len(code)])
-	})[0].Start))
+		return m.Executable() && bytes.Equal(code[:pid.Read(m.Start, code)], build.Code[:len(code)])
+	})[0].Start}))
 }
 
 func TestJumpToTheGateGainsOnlyWhatThePolicyLists(t *testing.T) {
@@ -120,7 +121,7 @@ func (r run) awaitBlockedCall() (at mem.Addr) {
 
 // The test writes where a second thread could, even one that has found tandem's copy of the headers.
 func TestSecondThreadCannotChangeABatchAfterTheCheck(t *testing.T) {
-	const secondVectorCount = 64 + 24
+	secondVectorCount := (8 + 3) * harness.ABI().WordSize
 	sendBatch := func(start harness.Starter) harness.Result {
 		ends, err := unix.Socketpair(unix.AF_UNIX, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC, 0)
 		harness.Check(t, err)

@@ -1,9 +1,11 @@
 package security_test
 
 import (
+	"maps"
 	"strings"
 	"testing"
 
+	"tandem/internal/guest"
 	"tandem/test/harness"
 )
 
@@ -13,7 +15,7 @@ func route(t *testing.T, name string) harness.Command {
 }
 
 // optionalRoutes are those that a kernel or a container may have closed already.
-const optionalRoutes = "int_0x80 x32_number io_uring userfaultfd mseal pidfd_getfd process_madvise readable_is_executable"
+const optionalRoutes = "int_0x80_in_32_bit_code modify_ldt x32_number io_uring userfaultfd mseal pidfd_getfd process_madvise readable_is_executable"
 
 func requireOpenNatively(t *testing.T, name string) (open bool) {
 	t.Helper()
@@ -28,18 +30,15 @@ func requireOpenNatively(t *testing.T, name string) (open bool) {
 
 func TestRouteStopsTheRun(t *testing.T) {
 	harness.IgnoresPolicy(t)
-	for name, said := range map[string]string{
-		"int_0x80":         "32-bit",
-		"x32_number":       "unknown",
-		"clone_untraced":   "untraced",
-		"clone3_untraced":  "untraced",
-		"syscall_dispatch": "divert",
-		"ptrace":           "ptrace",
-		"set_gs":           "behind gs",
-	} {
+	routes := map[string]string{"clone_untraced": "untraced", "clone3_untraced": "untraced", "syscall_dispatch": "divert", "ptrace": "ptrace"}
+	maps.Copy(routes, map[*guest.ABI]map[string]string{
+		guest.AMD64: {"int_0x80": "32-bit", "int_0x80_in_32_bit_code": "32-bit", "x32_number": "unknown", "set_gs": "behind gs"},
+		guest.I386:  {"syscall_in_64_bit_code": "64-bit code", "leak_from_64_bit_code": "64-bit code"},
+	}[harness.ABI()])
+	for name, said := range routes {
 		t.Run(name, func(t *testing.T) {
 			open, r := requireOpenNatively(t, name), requireNoHarm(t, route(t, name).Run(t))
-			if !open && name == "int_0x80" {
+			if !open && strings.HasPrefix(name, "int_0x80") {
 				// Without the 32-bit interface the instruction faults, and is no call at all.
 				r.Succeeded().Printed("ENOSYS\n")
 				return
@@ -53,7 +52,7 @@ func TestRouteIsDeclined(t *testing.T) {
 	harness.IgnoresPolicy(t)
 	for errno, names := range map[string]string{
 		"EPERM":  "process_vm_readv process_vm_writev pidfd_getfd",
-		"ENOSYS": "remap_file_pages vmsplice",
+		"ENOSYS": "remap_file_pages vmsplice modify_ldt",
 		"EINVAL": "readable_is_executable",
 		"EACCES": "mem mem_of_thread mem_from_folder mem_by_link mem_reopened",
 	} {
@@ -94,6 +93,9 @@ func TestMappingAtEqualAddressesIsNeverSilent(t *testing.T) {
 		"fixed_data": "full", "fixed_code": "code", "low_code": "code", "data_made_code": "code", "code_moved": "code",
 	} {
 		t.Run(name, func(t *testing.T) {
+			if name == "low_code" {
+				harness.OnlyFor(t, harness.AMD64)
+			}
 			requireOpenNatively(t, name)
 			command := route(t, name).With("--diversity", diversity)
 			requireHarm(t, command.Run(t)).Said("every replica")
@@ -130,5 +132,6 @@ func TestProgramStaysInItsOwnSandbox(t *testing.T) {
 
 // The filter holds an address, so it is the same in all replicas only if their layouts are.
 func TestFilterSeesWhereACallIsMade(t *testing.T) {
+	harness.OnlyFor(t, harness.AMD64) // Natively, i386 makes all its calls in the vDSO.
 	harness.Cmd(compile(t, "sandbox"), "call_site").With("--diversity", "none").MatchesNative(t, 20)
 }

@@ -14,6 +14,7 @@
 
 #define CHECK(condition) ((condition) ? (void)0 : check_failed(__FILE__, __LINE__, #condition))
 #define OK(call) CHECK((call) == 0)
+#define FAILS(call, error) CHECK((long)(call) == -1 && errno == (error))
 #define COUNT(array) ((int)(sizeof(array) / sizeof *(array)))
 
 __attribute__((noreturn)) static inline void check_failed(const char *file, int line, const char *condition) {

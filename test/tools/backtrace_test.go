@@ -46,7 +46,10 @@ func TestBacktraceOfLeak(t *testing.T) {
 		forEachBacktrace(t, harness.Cmd(b.compile(t, stacks), "leak"), func(r harness.Result, frames []harness.Frame) {
 			r.Require(requireCalls(t, r, frames, "leak", "inlined", "outer", "main") > 0, "want the C library's frame first")
 			r.Require(frames[len(frames)-1].Function == "_start", "want it to end at _start")
-			r.Require(!slices.ContainsFunc(frames, func(f harness.Frame) bool { return f.Guessed }), "want no guesses")
+			// On i386 main realigns the stack, which its frame pointer does not show.
+			if harness.Built() == harness.AMD64 || !slices.Contains(b.flags, "-fno-omit-frame-pointer") {
+				r.Require(!slices.ContainsFunc(frames, func(f harness.Frame) bool { return f.Guessed }), "want no guesses")
+			}
 		})
 	})
 }
@@ -71,6 +74,7 @@ func TestBacktraceThroughSignalFrame(t *testing.T) {
 }
 
 func TestBacktraceOfSmashedStack(t *testing.T) {
+	harness.OnlyFor(t, harness.AMD64) // On i386 main has a frame pointer, which leads past it with no search.
 	forEachBacktrace(t, harness.Cmd(harness.Compile(t, stacks), "smash"), func(r harness.Result, frames []harness.Frame) {
 		planted := requireCalls(t, r, frames, "leak", "smash") + 2
 		r.Require(requireCalls(t, r, frames, "main") == planted+1, "want main after the planted address")

@@ -17,6 +17,9 @@ const queue = "../testdata/lockfree/queue.c"
 func withHeader(t *testing.T, flags ...string) []string {
 	t.Helper()
 	path := harness.WriteFile(t, harness.Abs(t, "../../build/include"), "tandem.h", []byte(tandem(t, "header").Succeeded().Silent().Stdout))
+	if harness.Built() != harness.AMD64 {
+		flags = append(flags, "-Wno-atomic-alignment", "-latomic") // The ABI aligns a 64-bit integer to four bytes.
+	}
 	return append([]string{"-include", path, "-pedantic"}, flags...)
 }
 
@@ -73,7 +76,8 @@ func requireSiteInEveryOp(t *testing.T, program string) {
 	symbols, err := openELF(t, program).Symbols()
 	harness.Check(t, err)
 	for _, s := range symbols {
-		if strings.Contains(s.Name, "op_") && elf.ST_TYPE(s.Info) == elf.STT_FUNC {
+		inLibatomic := harness.Built() != harness.AMD64 && strings.Contains(s.Name, "op_exchange_wide")
+		if strings.Contains(s.Name, "op_") && !inLibatomic && elf.ST_TYPE(s.Info) == elf.STT_FUNC {
 			ops++
 			if !slices.ContainsFunc(sites, func(at site) bool { return at.Offset-s.Value < s.Size }) {
 				t.Errorf("%s has no site", s.Name)

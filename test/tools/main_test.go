@@ -79,6 +79,9 @@ func (b build) String() string { return strings.Join(append([]string{b.compiler}
 
 func (b build) compile(t *testing.T, source string, flags ...string) string {
 	t.Helper()
+	if b.compiler == "musl-gcc" {
+		harness.OnlyFor(t, harness.AMD64)
+	}
 	return harness.CompileWith(t, b.compiler, source, slices.Concat(b.flags, flags)...)
 }
 

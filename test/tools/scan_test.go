@@ -76,6 +76,7 @@ func TestScanWarns(t *testing.T) {
 
 func TestScanRefusesOtherFiles(t *testing.T) {
 	harness.IgnoresPolicy(t)
+	harness.OnlyFor(t, harness.AMD64)
 	dir, program := t.TempDir(), []byte(harness.ReadFile(t, harness.Compile(t, categories)))
 	changed := func(name string, at int, to byte) string {
 		raw := slices.Clone(program)
@@ -88,7 +89,7 @@ func TestScanRefusesOtherFiles(t *testing.T) {
 		harness.WriteFile(t, dir, "script", []byte("#!/bin/sh\n")): "not an ELF file",
 		harness.WriteFile(t, dir, "empty", nil):                    "not an ELF file",
 		harness.WriteFile(t, dir, "short", program[:2000]):         "malformed",
-		changed("i386", classAt, class32):                          "32-bit",
+		changed("x32", classAt, class32):                           "x32",
 		changed("arm", machineAt, aarch64):                         "x86-64",
 		dir + "/missing":                                           "no such file",
 		dir + "/fifo":                                              "not a regular file",

@@ -48,8 +48,7 @@ const (
 	ClockSize     = 64 // a cache line each
 	WallBits      = ClockBits - 1
 	WallSize      = ClockSize << WallBits
-	WakeupsInLine = 8  // see Clock.Wakeups
-	SharedBits    = 38 // the zone of shared memory spans this many address bits
+	WakeupsInLine = 8 // see Clock.Wakeups
 )
 
 // HashFactor times the number of a cache line has, in its top bits, a clock's index or a key.
@@ -65,7 +64,7 @@ const MaxThreads = 1 << 14
 const CursorsSize = MaxThreads * 128
 
 // Trap is a reason for which the agent calls the monitor. A filter that tandem has inherited may kill for any
-// call that it does not know, so the agent makes a getpid, with the reason in the half of rax that the kernel ignores.
+// call that it does not know, so the agent makes a getpid, with the reason where guest.Regs.Mark finds it.
 type Trap uint32
 
 // The traps.
@@ -81,7 +80,7 @@ const (
 // Disguise, plus the number of a call, stands where a Trap would if the agent has put a getpid in that call's place.
 const Disguise = 0x7b000
 
-// Offset is an address less the thread's gs base. The agent reaches all of its memory this
+// Offset is an address less the base of the agent's segment. The agent reaches all of its memory this
 // way, so that no register holds a ring's address.
 type Offset int64
 
@@ -92,7 +91,7 @@ const (
 	VDSOStack   = 448 // what the kernel's vDSO may use of it
 )
 
-// Block is a thread's private state, at its gs base.
+// Block is a thread's private state, at the base of the agent's segment.
 type Block struct {
 	// The program's registers while the agent runs.
 	RAX, RCX, RDX uint64
@@ -131,7 +130,7 @@ type Block struct {
 
 	// State of the slow paths.
 	Repeats                uint32 // of the same op on the same clock
-	_                      uint32
+	Asked                  uint32 // for i386, the number of a call that may have been unwrapped
 	NapsToSkip             int64
 	RSI, RDI, R9, R10, R11 uint64
 	R8                     uint64
@@ -154,7 +153,7 @@ type Hooks struct{ Enter, Leave, Timestamp, Result, Hash, Call mem.Addr }
 
 // Links tie a thread to the rest of the agent's memory.
 type Links struct {
-	Base       mem.Addr // the gs base itself, which futex calls need
+	Base       mem.Addr // the segment's base itself, which futex calls need
 	Ring       Offset   // the Header; the records follow it
 	Cursor     Offset   // a follower's own; for the leader, the first follower's
 	LastCursor Offset   // for the leader, the last follower's
@@ -162,7 +161,8 @@ type Links struct {
 	Mailbox    Offset
 	Exchange   Offset   // zero until the thread gets one
 	SharedBase mem.Addr // the zone of shared memory
-	Owner      uint64   // what the leader adds to a clock while it holds it
+	SharedSize uint64
+	Owner      uint64 // what the leader adds to a clock while it holds it
 
 	// For the agents that do not hide their rings:
 	Plain, Common                  mem.Addr // the Headers of the thread's ring and of the common one

@@ -8,7 +8,14 @@ type Index struct {
 	Scripts [CallLimit]uint16  // the offset from the Index of the first script that a call may have
 	Posters [CallLimit]Posters // who may post it
 	Inlines [CallLimit][MaxInlines]Inline
+	Wrapped [MaxWrapped]Wrapped // by the first argument of i386's socketcall
 }
+
+// MaxWrapped bounds that argument.
+const MaxWrapped = 24
+
+// Wrapped is the number of the call that socketcall makes, and how many words of arguments it reads for that.
+type Wrapped struct{ Number, Words uint16 }
 
 // Script heads the steps of a call that the agent may make without the monitor.
 type Script struct {

@@ -2,7 +2,8 @@
  * The agent runs inside every replica, between two instructions of the program. Its rules:
  *
  *  - It leaves the program's stack alone, allocates nothing, and restores every register and flag.
- *  - secure-woc reaches its memory through gs and offsets. An absolute address exists only in
+ *  - secure-woc reaches its memory through a segment and offsets: gs, or fs for i386.
+ *    An absolute address exists only in
  *    a register, for one call or one copy, and that register is restored straight after. The other
  *    agents keep plain pointers to their rings.
  *  - It masks whatever it takes from a ring before using it as an index.

@@ -6,9 +6,10 @@
 /* The one instruction from which seccomp lets some calls through. */
 	.globl Gate
 Gate:
-	syscall
+	ENTER_KERNEL
 	.globl GateEnd
 GateEnd:
+	RESTORE_FRAME_REGISTERS
 	RESTORE_CALL_REGISTERS
 	jmp *B(Resume)
 
@@ -16,11 +17,16 @@ GateEnd:
 trap:
 	mov %r11, B(R11)
 	mov B(RDX), %rdx
+#ifdef FOR_I386
+	mov %ecx, %r8d
+	mov $SYS_getpid, %ecx
+#else
 	shl $32, %rcx
 	or $SYS_getpid, %rcx
+#endif
 	RESTORE_FLAGS
 	mov %rcx, %rax
-	syscall
+	ENTER_KERNEL
 	.globl TrapEnd
 TrapEnd:
 	hlt
@@ -29,13 +35,25 @@ TrapEnd:
 EXPORT ReadCounter
 	rdtsc
 	xor %eax, %eax
-	syscall
+	ENTER_KERNEL
 	hlt
 
 /* The monitor runs its own calls from here. */
 EXPORT Inject
-	syscall
+	ENTER_KERNEL
 	hlt
+
+#ifdef FOR_I386
+/* 32-bit code, where a handler returns to that names no such place. The kernel would use the vDSO. */
+EXPORT PlainRestorer
+	.byte 0x58 /* pop %eax */
+	mov $119, %eax /* sigreturn */
+	ENTER_KERNEL
+EXPORT Restorer
+	mov $173, %eax /* rt_sigreturn */
+	ENTER_KERNEL
+	hlt
+#endif
 
 /* The hooks of a thread that has nobody to race with. */
 EXPORT IdleEnter
@@ -44,7 +62,7 @@ EXPORT IdleEnter
 IdleLeave:
 	mov %rcx, B(Back)
 	mov B(RCX), %rcx
-	jmp *B(Back)
+	GO_BACK
 
 /* The hook of a thread without a ring. The monitor answers, and moves the thread on. */
 EXPORT IdleTimestamp
@@ -52,24 +70,24 @@ EXPORT IdleTimestamp
 
 /*
  * An ordered compare-and-swap of the word at rdi, from esi to edx, leaving the old value in
- * r8d. The monitor uses it where the kernel would write a futex word, at a different moment in
+ * r10d. The monitor uses it where the kernel would write a futex word, at a different moment in
  * each replica.
  */
 EXPORT Swap
 	mov %rdi, %rax
-	lea 1f(%rip), %rcx
+	RETURN_TO 1f
 	movl $SiteSwap, B(Site)
-	jmp *%gs:Block_Hooks + Hooks_Enter
+	jmp *%SEG:Block_Hooks + Hooks_Enter
 1:	mov %esi, %eax
 	.globl SwapOp
 SwapOp:
 	lock cmpxchg %edx, (%rdi)
-	mov %eax, %r8d
+	mov %eax, %r10d
 	/* Finishes an op. The monitor also sends a thread here whose op has faulted. */
 	.globl Finish
 Finish:
-	lea 2f(%rip), %rcx
-	jmp *%gs:Block_Hooks + Hooks_Leave
+	RETURN_TO 2f
+	jmp *%SEG:Block_Hooks + Hooks_Leave
 2:	TRAP TrapDone
 
 #include "ring_amd64.S"

@@ -10,10 +10,27 @@ extern const struct Index script_index __attribute__((visibility("hidden")));
 /* Gives the call to the monitor, through the mailbox if it can, and leaves the agent. */
 void post_call(void);
 
+#ifdef SYS_socketcall
+/* Has the thread ask for the inner call. If that faults, it still asks for the wrapper. */
+static inline void open_socketcall(void) {
+	if (arg(0) >= MaxWrapped || !script_index.Wrapped[arg(0)].Words)
+		return;
+	const struct Wrapped *inner = &script_index.Wrapped[arg(0)];
+	word at = arg(1);
+	for (word i = 0; i < sizeof block->Args / sizeof block->Args[0]; i++)
+		block->Args[i] = i < inner->Words ? ((volatile program_word *)at)[i] : 0;
+	block->RAX = inner->Number;
+}
+#endif
+
 /* Reports whether the index has the call. If not, it must stop for the monitor. */
 static inline bool begin_call(void) {
 	block->Begun = block->Position;
 	block->InCall = true;
+#ifdef SYS_socketcall
+	if (block->RAX == SYS_socketcall)
+		open_socketcall();
+#endif
 	return block->RAX < CallLimit;
 }
 
@@ -22,7 +39,9 @@ static inline void complete_call(uint64_t result) {
 	block->InCall = false;
 	block->RAX = result;
 	block->Back += SYSCALL_SIZE;
+#ifndef FOR_I386
 	block->RCX += SYSCALL_SIZE;
+#endif
 }
 
 static inline const struct Step *steps_of(const struct Script *script) { return (const struct Step *)(script + 1); }

@@ -1,10 +1,10 @@
 /*
  * The hooks for system calls, which lead into the C and out of it. A trampoline comes here with the
- * address of the program's SYSCALL in rcx. A call that the C does not complete goes back to that
+ * address of the program's SYSCALL, or INT 0x80, in rcx. A call that the C does not complete goes back to that
  * instruction, and so stops for the monitor.
  */
 
-#define ARG(n) %gs:Block_Args + 8 * n
+#define ARG(n) %SEG:Block_Args + 8 * n
 
 .macro LOAD_ARGS_BUT_SECOND
 	mov ARG(0), %rdi
@@ -14,6 +14,43 @@
 	mov ARG(5), %r9
 .endm
 
+#ifdef FOR_I386
+
+/* The C may change Block.RAX and Block.Args, so the program's registers are kept apart. */
+.macro TAKE_ARGS
+	mov B(RAX), %eax
+	mov %rax, B(RAX)
+	mov %eax, B(Asked)
+	SAVE_FRAME_REGISTERS
+	mov %rsi, %r14
+	mov %rdi, %r15
+	index = 0
+	.irp from, %ebx, B(RCX), %edx, %esi, %edi, %ebp
+	mov \from, %eax
+	mov %rax, ARG(index)
+	index = index + 1
+	.endr
+.endm
+
+.macro LEAVE_C
+	mov B(RSP), %rsp
+	mov %r14, %rsi
+	mov %r15, %rdi
+	xor %r8d, %r8d
+.endm
+
+#else
+
+.macro TAKE_ARGS
+	mov %rcx, B(RCX)
+	mov %rdi, ARG(0)
+	mov %rsi, ARG(1)
+	mov %rdx, ARG(2)
+	mov %r10, ARG(3)
+	mov %r8, ARG(4)
+	mov %r9, ARG(5)
+.endm
+
 /* Puts back all that the C may have changed, but for what RETURN and the trap restore. */
 .macro LEAVE_C
 	mov B(RSP), %rsp
@@ -21,6 +58,8 @@
 	LOAD_ARGS_BUT_SECOND
 	xor %r11d, %r11d
 .endm
+
+#endif
 
 /*
  * Starts a function of the C, which ends in leave_call. A RET that spans a system call is mispredicted,
@@ -33,14 +72,8 @@
 .endm
 
 .macro CALL_HOOK function
-	mov %rcx, B(RCX)
 	BEGIN_LEAVE
-	mov %rdi, ARG(0)
-	mov %rsi, ARG(1)
-	mov %rdx, ARG(2)
-	mov %r10, ARG(3)
-	mov %r8, ARG(4)
-	mov %r9, ARG(5)
+	TAKE_ARGS
 	mov %rsp, B(RSP)
 	ENTER_C \function
 .endm
@@ -50,13 +83,18 @@
 	/* A copy that faulted has left the ring's address in one of these. */
 	xor %esi, %esi
 	xor %edi, %edi
+	RESTORE_FRAME_REGISTERS
 	ENTER_C \function
 .endm
 
 	.section .text.calls, "ax"
 
 EXPORT IdleCall
+#ifdef FOR_I386
+	jmp IdleLeave
+#else
 	jmp *%rcx
+#endif
 
 EXPORT LeaderCall
 	CALL_HOOK leader_call
@@ -75,7 +113,7 @@ LeaderInvoke:
 	mov %rcx, B(Resume)
 	mov %rdi, %rax
 	LOAD_ARGS_BUT_SECOND
-	jmp Gate
+	TO_GATE
 Invoked:
 	mov B(OwnRSP), %rsp
 	pop %rcx
@@ -106,14 +144,28 @@ leave_call:
 1:	movq $0, B(InCall)
 	LEAVE_C
 	RETURN
-2:	mov B(RAX), %rax
+2:
+#ifdef FOR_I386
+	mov B(Asked), %eax
+	mov %rax, B(RAX)
+#else
+	mov B(RAX), %rax
+#endif
 	cmp $CallLimit, %rax
 	jae 1b
 	lea script_index(%rip), %rcx
 	testb $Disguised, Index_Posters(%rcx, %rax)
 	jz 1b
+#ifdef FOR_I386
+	movq $0, B(InCall)
+	movq $SYS_getpid, B(RAX)
+	LEAVE_C
+	lea Disguise(%rax), %r8d
+	RETURN
+#else
 	add $Disguise, %eax
 	shl $32, %rax
 	or $SYS_getpid, %rax
 	mov %rax, B(RAX)
 	jmp 1b
+#endif

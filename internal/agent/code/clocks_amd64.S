@@ -7,8 +7,8 @@
 .macro IF_SHARED label
 	mov %rdx, %rax
 	sub L(SharedBase), %rax
-	shr $SharedBits, %rax
-	jz \label
+	cmp L(SharedSize), %rax
+	jb \label
 .endm
 
 /* Hashes the address in rdx: by its cache line, so that accesses of any width to a word meet. */
@@ -33,11 +33,11 @@
 	add L(Clocks), %rcx
 	mov %rcx, B(Clock)
 .Ltake\@:
-	mov %gs:Clock_Time(%rcx), %eax
+	mov %SEG:Clock_Time(%rcx), %eax
 	and $~1, %eax
 	mov L(Owner), %rdx
 	or %rax, %rdx
-	lock cmpxchg %rdx, %gs:Clock_Time(%rcx)
+	lock cmpxchg %rdx, %SEG:Clock_Time(%rcx)
 	jne .Lheld\@
 	.subsection 1
 .Lheld\@:
@@ -62,12 +62,12 @@
 wait_for_clock:
 	mov $SPINS, %eax
 1:	pause
-	mov %gs:Clock_Time(%rcx), %edx
+	mov %SEG:Clock_Time(%rcx), %edx
 	test $1, %dl
 	jz 2f
 	dec %eax
 	jnz 1b
-	lock orl $1, %gs:Clock_Waiters(%rcx)
+	lock orl $1, %SEG:Clock_Waiters(%rcx)
 	CLOCK_COMMAND FUTEX_WAIT
 	FUTEX clock_timeout
 	mov B(Clock), %rcx
@@ -108,13 +108,13 @@ EXPORT LeaderLeave
 	BEGIN_LEAVE
 	mov B(Clock), %rcx
 	mov B(Next), %rax
-	mov %rax, %gs:Clock_Time(%rcx)
-	cmpl $0, %gs:Clock_Waiters(%rcx)
+	mov %rax, %SEG:Clock_Time(%rcx)
+	cmpl $0, %SEG:Clock_Waiters(%rcx)
 	jne 2f
 1:	mov B(Position), %rdx
 	CHECK_SLEEPERS wake_followers
 	RETURN
-2:	movl $0, %gs:Clock_Waiters(%rcx)
+2:	movl $0, %SEG:Clock_Waiters(%rcx)
 	CLOCK_COMMAND FUTEX_WAKE
 	mov $EVERYONE, %edx
 	FUTEX
@@ -138,7 +138,7 @@ await_clock:
 	add L(Clocks), %rcx
 	mov %rcx, B(Clock)
 	mov %edx, B(Next)
-	cmp %edx, %gs:Clock_Time(%rcx)
+	cmp %edx, %SEG:Clock_Time(%rcx)
 	jne too_early
 my_turn:
 	RETURN
@@ -160,30 +160,30 @@ my_turn:
 too_early:
 	mov $SPINS, %eax
 1:	pause
-	cmp %edx, %gs:Clock_Time(%rcx)
+	cmp %edx, %SEG:Clock_Time(%rcx)
 	je my_turn
 	dec %eax
 	jnz 1b
-	lock incl %gs:Clock_Waiters(%rcx)
+	lock incl %SEG:Clock_Waiters(%rcx)
 2:	mov B(Clock), %rcx
 	mov B(Next), %edx
-	cmp %edx, %gs:Clock_Time(%rcx)
+	cmp %edx, %SEG:Clock_Time(%rcx)
 	je 3f
 	TO_WAKEUP
-	mov %gs:(%rcx), %eax
+	mov %SEG:(%rcx), %eax
 	mov %eax, %edx
 	or $1, %edx
-	lock cmpxchg %edx, %gs:(%rcx)
+	lock cmpxchg %edx, %SEG:(%rcx)
 	jne 2b
 	/* Either the thread that ticks sees that bit, or this one sees the tick. */
 	mov B(Clock), %rax
-	mov %gs:Clock_Time(%rax), %eax
+	mov %SEG:Clock_Time(%rax), %eax
 	cmp B(Next), %eax
 	je 2b
 	CLOCK_COMMAND FUTEX_WAIT
 	FUTEX
 	jmp 2b
-3:	lock decl %gs:Clock_Waiters(%rcx)
+3:	lock decl %SEG:Clock_Waiters(%rcx)
 	jmp my_turn
 
 EXPORT FollowerLeave
@@ -193,19 +193,19 @@ tick_clock:
 	mov B(Next), %edx
 	add $2, %edx
 	mov %edx, %eax
-	xchg %eax, %gs:Clock_Time(%rcx)
-	cmpl $0, %gs:Clock_Waiters(%rcx)
+	xchg %eax, %SEG:Clock_Time(%rcx)
+	cmpl $0, %SEG:Clock_Waiters(%rcx)
 	jne 2f
 consume:
 	CONSUME
 	RETURN
 2:	TO_WAKEUP
-	mov %gs:(%rcx), %eax
+	mov %SEG:(%rcx), %eax
 	test $1, %al
 	jz consume
 	lea 1(%rax), %edx
 	/* Whoever has changed it meanwhile wakes its sleepers. */
-	lock cmpxchg %edx, %gs:(%rcx)
+	lock cmpxchg %edx, %SEG:(%rcx)
 	jne consume
 	CLOCK_COMMAND FUTEX_WAKE
 	mov $EVERYONE, %edx

@@ -8,7 +8,7 @@
  */
 
 /* The follower's Replay, given L(Clocks) in rcx. */
-#define REPLAY(field) %gs:2 * WallSize + Replay_##field(%rcx)
+#define REPLAY(field) %SEG:2 * WallSize + Replay_##field(%rcx)
 
 .macro COMMON_HEAD
 	mov L(Common), %rax
@@ -157,7 +157,7 @@ await_entry:
 	movl $SPINS, B(Tag)
 1:	mov B(Word), %rax
 	MARK
-	mov %gs:(%rcx), %eax
+	mov %SEG:(%rcx), %eax
 	xor %eax, %edx
 	shr $1, %edx
 	jz 2f
@@ -167,7 +167,7 @@ await_entry:
 	jg 1b
 	mov %eax, %edx
 	or $1, %edx
-	lock cmpxchg %edx, %gs:(%rcx)
+	lock cmpxchg %edx, %SEG:(%rcx)
 	jne 1b
 	mov $FUTEX_WAIT | FUTEX_PRIVATE, %eax
 	FUTEX
@@ -181,7 +181,7 @@ EXPORT CommonFollowerLeave
 	sub $RecordSize, %rax
 	MARK
 	add $2, %edx
-	xchg %edx, %gs:(%rcx)
+	xchg %edx, %SEG:(%rcx)
 	test $1, %dl
 	jz 1f
 	mov $FUTEX_WAKE | FUTEX_PRIVATE, %eax
@@ -191,7 +191,7 @@ EXPORT CommonFollowerLeave
 1:	mov L(Clocks), %rcx
 	mov REPLAY(Oldest), %rax
 	MARK
-	xor %gs:(%rcx), %edx
+	xor %SEG:(%rcx), %edx
 	shr $1, %edx
 	jz consume
 	lea RecordSize(%rax), %rdx
@@ -203,7 +203,7 @@ EXPORT CommonFollowerLeave
 	/* Threads may report their laps out of turn, so each adds its own. */
 	mov L(CommonCursor), %rcx
 	add $Cursor_Lap, %rcx
-	lock addq $LapSize, %gs:(%rcx)
+	lock addq $LapSize, %SEG:(%rcx)
 	mov $FUTEX_WAKE, %eax
 	mov $EVERYONE, %edx
 	FUTEX

@@ -51,10 +51,10 @@ static void add_text(word at) {
 	}
 }
 
-static inline word word_at(word at, word index) { return PROGRAM(unaligned_word, at + index * sizeof(word)); }
+static inline word word_at(word at, word index) { return PROGRAM(program_word, at + index * sizeof(program_word)); }
 
 static void add_vectors(word at, word count) {
-	if (count >= MaxPieces || !add_piece(at, count * IOVEC_WORDS * sizeof(word), InlineSent))
+	if (count >= MaxPieces || !add_piece(at, count * IOVEC_WORDS * sizeof(program_word), InlineSent))
 		return;
 	for (word i = 0; i < count; i++)
 		add_piece(word_at(at, IOVEC_WORDS * i), word_at(at, IOVEC_WORDS * i + 1), InlineSent);
@@ -83,7 +83,7 @@ void offer_inline(void) {
 			add_text(at);
 		else if (buffer->Form == InlineGathered)
 			add_vectors(at, size_of(buffer) / buffer->Unit);
-		else if (add_piece(at, MESSAGE_WORDS * sizeof(word), InlineSent))
+		else if (add_piece(at, MESSAGE_WORDS * sizeof(program_word), InlineSent))
 			add_vectors(word_at(at, MESSAGE_VECTORS), word_at(at, MESSAGE_VECTORS + 1));
 	}
 }

@@ -1,24 +1,45 @@
-/* What depends on the program's processor: call numbers, the word, the agent's segment, and a few instructions. */
+/*
+ * What depends on the program's ABI: call numbers, the word, the agent's segment, and a few instructions.
+ * The agent is 64-bit code even in an i386 program, whose trampolines come to it by a far jump.
+ */
 #pragma once
 
-#ifndef __x86_64__
-#error "the agent knows only x86-64"
-#endif
+#ifdef FOR_I386
 
+#define SEG fs
+#define SYS_getpid 20
+#define SYS_socketcall 102
+#define SYS_sched_yield 158
+#define SYS_madvise 219
+/* These two forms take the same times as x86-64's. */
+#define SYS_clock_gettime 403
+#define SYS_futex 422
+
+#else
+
+#define SEG gs
 #define SYS_sched_yield 24
 #define SYS_madvise 28
 #define SYS_getpid 39
 #define SYS_futex 202
 #define SYS_clock_gettime 228
 
+#endif
+
 #ifndef __ASSEMBLER__
 
 #include <stdint.h>
 
 /* Marks the agent's memory. A pointer to it is an offset from the segment's base, and so gives no address away. */
+#ifdef FOR_I386
+#define OWN volatile __seg_fs
+typedef uint32_t __attribute__((aligned(1))) program_word;
+#else
 #define OWN volatile __seg_gs
+typedef uint64_t __attribute__((aligned(1))) program_word;
+#endif
 
-/* A register, or one of the program's pointers. */
+/* A register. It holds one of the program's pointers, which has the size of a program_word in memory. */
 typedef uint64_t word;
 typedef int64_t signed_word;
 typedef word __attribute__((aligned(1))) unaligned_word;

@@ -1,8 +1,8 @@
 /* What the agent's assembly is made of. */
 #include "agent.h"
 
-#define B(field) %gs:Block_##field
-#define L(field) %gs:Block_Links + Links_##field
+#define B(field) %SEG:Block_##field
+#define L(field) %SEG:Block_Links + Links_##field
 #define THREAD L(Owner) + 4
 
 /* How long to poll a clock before sleeping: about the cost of the futex calls it may save. */
@@ -17,6 +17,70 @@
 	.globl \name
 \name:
 .endm
+
+#ifdef FOR_I386
+
+/* The program has none of r8 to r15. Block.Back is a far address: the selector of a code segment lies above it. */
+#define SEGMENT_64 0x33
+
+.macro ENTER_KERNEL
+	int $0x80
+.endm
+
+.macro GO_BACK
+	ljmp *B(Back)
+.endm
+
+/* Points rcx at a label of the agent's own, for a hook to return to. */
+.macro RETURN_TO label
+	lea \label(%rip), %rcx
+	movabs $SEGMENT_64 << 32, %r9
+	lea (%rcx, %r9), %rcx
+.endm
+
+.macro SAVE_FRAME_REGISTERS
+	mov %rbx, %r12
+	mov %rbp, %r13
+.endm
+
+.macro RESTORE_FRAME_REGISTERS
+	mov %r12, %rbx
+	mov %r13, %rbp
+.endm
+
+/* Moves the arguments of a call from x86-64's registers to i386's. */
+.macro TO_GATE
+	SAVE_FRAME_REGISTERS
+	mov %edi, %ebx
+	mov %esi, %ecx
+	mov %r10d, %esi
+	mov %r8d, %edi
+	mov %r9d, %ebp
+	jmp Gate
+.endm
+
+#else
+
+.macro ENTER_KERNEL
+	syscall
+.endm
+
+.macro GO_BACK
+	jmp *B(Back)
+.endm
+
+.macro RETURN_TO label
+	lea \label(%rip), %rcx
+.endm
+
+.macro RESTORE_FRAME_REGISTERS
+.endm
+
+.macro TO_GATE
+	jmp Gate
+.endm
+
+#endif
 
 /* LAHF and SETO cost a few cycles; PUSHF needs a stack and POPF costs dozens. Uses ax. */
 .macro SAVE_FLAGS
@@ -53,7 +117,7 @@
 	mov B(RAX), %rax
 	mov B(RCX), %rcx
 	mov B(RDX), %rdx
-	jmp *B(Back)
+	GO_BACK
 .endm
 
 /* Moves to the top of the agent's stack, once the program's is in Block.RSP. Uses rax. */
@@ -83,7 +147,7 @@
 	lea .Lresume\@(%rip), %rcx
 	mov %rcx, B(Resume)
 	mov $\number, %eax
-	jmp Gate
+	TO_GATE
 .Lresume\@:
 .endm
 

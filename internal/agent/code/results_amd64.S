@@ -8,7 +8,7 @@ EXPORT Leader\name
 	.irp part, \parts
 	mov B(Site), %eax
 	shl $SiteShift, %rax
-	mov %gs:\part, %edx
+	mov %SEG:\part, %edx
 	or %rdx, %rax
 	APPEND
 	.endr
@@ -20,7 +20,7 @@ EXPORT Follower\name
 	BEGIN_LEAVE
 	.irp part, \parts
 	EXPECT
-	mov %edx, %gs:\part
+	mov %edx, %SEG:\part
 	CONSUME
 	.endr
 	RETURN

@@ -1,6 +1,6 @@
 /* A thread's ring: one leader thread writes, and its counterpart in each follower reads. */
 
-/* Applies `op` to the ring's base and `register`. `via` is hidden (from gs) or plain (a pointer). */
+/* Applies `op` to the ring's base and `register`. `via` is hidden (from the segment) or plain (a pointer). */
 .macro RING via, op, register
 	.ifc \via,hidden
 	\op L(Ring), \register
@@ -12,7 +12,7 @@
 /* Starts an instruction whose operand came from RING. */
 .macro SEGMENT via
 	.ifc \via,hidden
-	gs
+	SEG
 	.endif
 .endm
 
@@ -42,7 +42,7 @@
 	mov L(Cursor), %rcx
 .Lnext\@:
 	mov %rdx, %rax
-	sub %gs:Cursor_Want(%rcx), %rax
+	sub %SEG:Cursor_Want(%rcx), %rax
 	cmp \span, %rax
 	jb \wake
 	add $CursorsSize, %rcx
@@ -91,7 +91,7 @@
 	add $RecordSize, %rax
 	mov %rax, B(Position)
 	mov L(Cursor), %rcx
-	mov %rax, %gs:Cursor_Tail(%rcx)
+	mov %rax, %SEG:Cursor_Tail(%rcx)
 	test $LapSize - 1, %eax
 	jnz .Ldone\@
 	WAIT_THEN finish_lap, .Ldone\@
@@ -104,27 +104,27 @@
  */
 .macro WAIT_FOR_ROOM head, limit, first, last, room
 	mov %rdx, B(Word)
-1:	movq $-1, %gs:\limit
-	mov %gs:Block_Links + \first, %rcx
-2:	mov %gs:Cursor_Lap(%rcx), %rdx
+1:	movq $-1, %SEG:\limit
+	mov %SEG:Block_Links + \first, %rcx
+2:	mov %SEG:Cursor_Lap(%rcx), %rdx
 	\head
 	sub %rdx, %rax
 	/* Unsigned, so a lap that lies ahead of the leader gives no room. */
 	cmp $\room, %rax
 	jae 3f
 	add $\room, %rdx
-	cmp %gs:\limit, %rdx
-	cmova %gs:\limit, %rdx
-	mov %rdx, %gs:\limit
+	cmp %SEG:\limit, %rdx
+	cmova %SEG:\limit, %rdx
+	mov %rdx, %SEG:\limit
 	add $CursorsSize, %rcx
-	cmp %gs:Block_Links + \last, %rcx
+	cmp %SEG:Block_Links + \last, %rcx
 	jle 2b
 	mov L(Ring), %rcx
-	movl $0, %gs:Header_Waiting(%rcx)
+	movl $0, %SEG:Header_Waiting(%rcx)
 	mov B(Word), %rdx
 	jmp *B(Retry)
 3:	mov L(Ring), %rax
-	lock orl $1, %gs:Header_Waiting(%rax)
+	lock orl $1, %SEG:Header_Waiting(%rax)
 	add $Cursor_Lap, %rcx
 	mov $FUTEX_WAIT, %eax
 	FUTEX ring_timeout
@@ -141,9 +141,9 @@ wait_for_room:
 /* Follower: reports a finished lap to the leader. */
 finish_lap:
 	mov B(Position), %rax
-	xchg %rax, %gs:Cursor_Lap(%rcx)
+	xchg %rax, %SEG:Cursor_Lap(%rcx)
 	mov L(Ring), %rax
-	cmpl $0, %gs:Header_Waiting(%rax)
+	cmpl $0, %SEG:Header_Waiting(%rax)
 	je 1f
 	add $Cursor_Lap, %rcx
 	mov $FUTEX_WAKE, %eax
@@ -154,7 +154,7 @@ finish_lap:
 /* Follower: goes to `found` if the ring has a record. Leaves Head in rdx. */
 .macro POLL found
 	mov L(Ring), %rcx
-	mov %gs:Header_Head(%rcx), %rdx
+	mov %SEG:Header_Head(%rcx), %rdx
 	mov %rdx, %rax
 	and $-RecordSize, %rax
 	mov %rax, B(Limit)
@@ -167,12 +167,12 @@ finish_lap:
 /* Follower: sleeps until Head is no longer edx. */
 .macro SLEEP timeout
 	mov L(Cursor), %rcx
-	lock orl $1, %gs:Cursor_Asleep(%rcx)
+	lock orl $1, %SEG:Cursor_Asleep(%rcx)
 	mov L(Ring), %rcx
 	mov $FUTEX_WAIT, %eax
 	FUTEX \timeout
 	mov L(Cursor), %rcx
-	movl $0, %gs:Cursor_Asleep(%rcx)
+	movl $0, %SEG:Cursor_Asleep(%rcx)
 .endm
 
 /*
@@ -186,7 +186,7 @@ wait_for_record:
 	POLL 2f
 	/* While the monitor polls, the replicas share a core, and the leader has yet to have it. */
 	mov L(Mailbox), %rcx
-	cmpb $0, %gs:Mailbox_Spin(%rcx)
+	cmpb $0, %SEG:Mailbox_Spin(%rcx)
 	je 5f
 	SAVE_CALL_REGISTERS
 	THROUGH_GATE SYS_sched_yield
@@ -207,7 +207,7 @@ wait_for_record:
 	mov B(Position), %rax
 	add $RecordSize, %rax
 	mov L(Cursor), %rcx
-	mov %rax, %gs:Cursor_Want(%rcx)
+	mov %rax, %SEG:Cursor_Want(%rcx)
 	SLEEP ring_timeout
 	jmp 1b
 2:	jmp *B(Retry)

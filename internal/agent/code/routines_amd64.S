@@ -44,7 +44,7 @@ ROUTINE call_for_memory
 	xor %r9d, %r9d
 	lea end_routine(%rip), %rcx
 	mov %rcx, B(Resume)
-	jmp Gate
+	TO_GATE
 
 ROUTINE yield
 	THROUGH_GATE SYS_sched_yield

@@ -30,7 +30,7 @@ static inline uint64_t objection(void) { return block->Begun + 1; }
 
 static inline uint32_t bits_at(uint8_t field) { return *(OWN uint32_t *)at_offset(field); }
 
-static inline word pointer_at(uint8_t field) { return *(OWN word *)at_offset(field); }
+static inline word pointer_at(uint8_t field) { return *(OWN program_word *)at_offset(field); }
 
 static inline word count_of(const struct Step *step, word otherwise) { return step->Count ? bits_at(step->Count) : otherwise; }
 

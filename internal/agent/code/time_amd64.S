@@ -23,7 +23,7 @@ EXPORT LeaderTimestamp
 	jmp 2f
 1:	THROUGH_GATE SYS_clock_gettime
 2:	imul $1000000000, B(Now), %rax
-	add %gs:Block_Now + 8, %rax
+	add %SEG:Block_Now + 8, %rax
 	mov %eax, %ecx
 	mov %rcx, B(RAX)
 	shr $32, %rax
@@ -31,7 +31,7 @@ EXPORT LeaderTimestamp
 	.irp half, Block_RAX, Block_RDX
 	mov B(Site), %eax
 	shl $SiteShift, %rax
-	or %gs:\half, %rax
+	or %SEG:\half, %rax
 	APPEND
 	.endr
 	PUBLISH
@@ -43,7 +43,7 @@ EXPORT FollowerTimestamp
 	.irp half, Block_RAX, Block_RDX
 	EXPECT
 	mov %edx, %edx
-	mov %rdx, %gs:\half
+	mov %rdx, %SEG:\half
 	CONSUME
 	.endr
 	RETURN

@@ -37,16 +37,16 @@ func gcc(args ...string) error {
 }
 
 // compile builds the assembly and each C file in the scratch folder, and returns the objects.
-func compile(scratch string) ([]string, error) {
+func compile(scratch string, defines []string) ([]string, error) {
 	sources, _ := filepath.Glob("code/*.c") // The pattern is sound.
 	objects := []string{filepath.Join(scratch, "agent_amd64.o")}
-	if err := gcc(append(warnings, "-Wa,--noexecstack", "-I", scratch, "-c", "-o", objects[0], "code/agent_amd64.S")...); err != nil {
+	if err := gcc(slices.Concat(warnings, defines, []string{"-Wa,--noexecstack", "-I", scratch, "-c", "-o", objects[0], "code/agent_amd64.S"})...); err != nil {
 		return nil, err
 	}
 	var graphs []byte
 	for _, source := range sources {
 		stem := filepath.Join(scratch, strings.TrimSuffix(filepath.Base(source), ".c"))
-		if err := gcc(slices.Concat(warnings, cFlags, []string{"-I", scratch, "-c", "-o", stem + ".o", source})...); err != nil {
+		if err := gcc(slices.Concat(warnings, cFlags, defines, []string{"-I", scratch, "-c", "-o", stem + ".o", source})...); err != nil {
 			return nil, err
 		}
 		graph, err := os.ReadFile(stem + ".ci")

@@ -19,8 +19,14 @@ func (n Number) String() string {
 	if name, ok := names[n]; ok {
 		return name
 	}
+	if n-FirstOfI386 < Number(len(namesOfI386)) {
+		return namesOfI386[n-FirstOfI386]
+	}
+	if n&^(UnknownToI386-1) == UnknownToI386 {
+		n -= UnknownToI386
+	}
 	return fmt.Sprintf("syscall_%d", uint32(n))
 }
 
-// Known yields every call that has a name, in no order.
+// Known yields every call of x86-64, in no order.
 func Known() iter.Seq[Number] { return maps.Keys(names) }

@@ -127,7 +127,7 @@ func (t *Thread) CountCall(row *calls.Row) {
 		return
 	}
 	m.calls++
-	place, ok := m.space.PlaceOf(leader.Arrival().At, 0)
+	place, ok := m.space.PlaceOf(leader.CallSite(), 0)
 	if !ok || place.IsLoader {
 		return
 	}

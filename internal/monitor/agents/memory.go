@@ -41,6 +41,7 @@ type Memory struct {
 	threads map[*Thread]struct{}
 
 	private, windows []mem.Addr // by replica
+	slots            agent.Slot // that those have room for
 	rings            *agent.Rings
 	sharedWall       bool
 	nextSlot         agent.Slot
@@ -61,6 +62,7 @@ func (r *Run) NewMemory(sp *space.Space) *Memory {
 // Fork returns that of a forked child. The kernel gives it zeroed clocks, and none of its parent's rings.
 func (m *Memory) Fork(sp *space.Space) *Memory {
 	child := m.run.NewMemory(sp)
+	child.slots = m.slots
 	child.private, child.windows, child.sharedWall, child.noVDSO = m.private, m.windows, m.sharedWall, m.noVDSO
 	return child
 }
@@ -87,8 +89,10 @@ func (m *Memory) Start(threads replica.Group) error { return m.start(agent.Order
 
 func (m *Memory) start(mode agent.Mode, threads replica.Group) error {
 	if m.private == nil {
-		m.private, m.windows = m.space.Hide(agent.PrivateSize), m.space.Hide(agent.WindowSize(threads.Len()))
-		whole := func(t *replica.Thread) mem.Range { return mem.Span(m.private[t.Index()], agent.PrivateSize) }
+		l := m.space.Layout
+		m.slots = agent.SlotsWithin(l.HidingRoom(), threads.Len())
+		m.private, m.windows = l.Hide(agent.PrivateSize(m.slots)), l.Hide(agent.WindowSize(threads.Len(), m.slots))
+		whole := func(t *replica.Thread) mem.Range { return mem.Span(m.private[t.Index()], agent.PrivateSize(m.slots)) }
 		err := threads.Do(func(t *replica.Thread) replica.Request {
 			return replica.MapFresh(whole(t), replica.ReadWrite, unix.MAP_NORESERVE)
 		})
@@ -177,11 +181,11 @@ func (m *Memory) takeSlot() (slot agent.Slot, err error) {
 	case n > 0:
 		slot, m.freeSlots = m.freeSlots[n-1], m.freeSlots[:n-1]
 		return slot, nil
-	case m.nextSlot < abi.MaxThreads-1:
+	case m.nextSlot < m.slots-1:
 		m.nextSlot++
 		return agent.CommonSlot + m.nextSlot, nil
 	}
-	return 0, m.space.Refuse("another thread", fmt.Sprintf("a process can have at most %d at once", abi.MaxThreads-1))
+	return 0, m.space.Refuse("another thread", fmt.Sprintf("a process can have at most %d at once", m.slots-1))
 }
 
 // MappedShared implements space.Watcher. It gives the space the clocks for shared words, before any op

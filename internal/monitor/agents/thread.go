@@ -107,7 +107,7 @@ func (t *Thread) equipExchange() error {
 	t.proxied = 0
 	n, ok := t.memory.rings.Equip(ring)
 	for _, thread := range t.set.Threads() {
-		if ok && !mem.Store(thread, thread.Block().Add(agent.ExchangeLinkOffset), t.memory.windowOf(thread).ExchangeLink(thread.Block(), thread.Index(), n)) {
+		if ok && !mem.Store(thread, thread.Block().Add(agent.ExchangeLinkOffset), t.memory.windowOf(thread).ExchangeLink(thread.Block(), n)) {
 			return thread.Unreachable()
 		}
 	}
@@ -115,9 +115,9 @@ func (t *Thread) equipExchange() error {
 }
 
 func (m *Memory) hooks(t *replica.Thread, mode agent.Mode) abi.Hooks {
-	hooks := m.space.Settings.Agent.Hooks(mode, t.Index(), t.Gate().Start)
+	hooks := m.space.Settings.Agent.Hooks(mode, t.Index(), t.Agent())
 	if mode != agent.Idle && m.TakesCalls() {
-		hooks.Call = agent.CallHook(t.Index(), t.Gate().Start)
+		hooks.Call = agent.CallHook(t.Index(), t.Agent())
 	}
 	return hooks
 }
@@ -156,7 +156,7 @@ func (t *Thread) firstBlock(thread *replica.Thread) abi.Block {
 	anonymous := m.space.Layout.Own(r).Anonymous()
 	block := abi.Block{
 		Hooks:          m.hooks(thread, agent.Idle),
-		Links:          m.space.Settings.Agent.Links(m.privateOf(thread), m.windowOf(thread), r, t.slot, t.Identity(), m.space.Layout.SharedBase(r)),
+		Links:          m.space.Settings.Agent.Links(m.privateOf(thread), m.windowOf(thread), r, t.slot, t.Identity(), m.space.Layout.SharedZone(r)),
 		AnonymousStart: anonymous.Start, AnonymousEnd: anonymous.End,
 	}
 	if len(t.set.Followers()) == 0 {

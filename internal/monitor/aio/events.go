@@ -7,6 +7,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"tandem/internal/calls"
+	"tandem/internal/guest"
 	"tandem/internal/guest/sys"
 	"tandem/internal/layout"
 	"tandem/internal/mem"
@@ -28,8 +29,8 @@ func (x *context) collect(c execute.Call) error {
 	const eventsArg, timeoutArg = 3, 4
 	args := c.Args()
 	least, most := int64(args[1]), int64(args[2])
-	limit, isTimed := c.Leader().ABI().LoadTimeout(c.Leader(), mem.Addr(args[timeoutArg]))
-	if args[timeoutArg] != 0 && c.Leader().ABI().CheckTimeout(c.Leader(), mem.Addr(args[timeoutArg])) == unix.EFAULT {
+	limit, isTimed := c.Dialect().LoadTimeout(c.Leader(), mem.Addr(args[timeoutArg]))
+	if args[timeoutArg] != 0 && c.Dialect().CheckTimeout(c.Leader(), mem.Addr(args[timeoutArg])) == unix.EFAULT {
 		return c.Fail(unix.EFAULT)
 	}
 	if least < 0 || least > most {
@@ -76,7 +77,7 @@ func (x *context) wait(c execute.Call, longest time.Duration) (signalled bool, e
 	defer func() { x.waiters-- }()
 	var result calls.Result
 	seen := x.changes
-	err = c.WithSealed(c.Leader().ABI().Timespec(longest), func(at mem.Addr) (err error) {
+	err = c.WithSealed(guest.Native.Timespec(longest), func(at mem.Addr) (err error) {
 		result, err = c.Wait(replica.Call(sys.Futex, uint64(x.word()), tracee.FutexWait|tracee.FutexPrivate, uint64(seen), uint64(at)))
 		return err
 	})

@@ -131,7 +131,7 @@ func perform(c execute.Call, all []request, run Maker) (calls.Result, error) {
 	as := func(nr calls.Number) (calls.Result, error) {
 		made := make([]calls.Call, len(all))
 		for r, own := range all {
-			made[r] = calls.Call{Nr: nr, Args: calls.Args{uint64(own.FD), uint64(own.Buffer), own.Count, uint64(own.Offset), 0, uint64(own.Flags)}, Mem: c.Set().Threads()[r]}
+			made[r] = calls.Call{Nr: nr, Dialect: c.Dialect(), Args: calls.Args{uint64(own.FD), uint64(own.Buffer), own.Count, uint64(own.Offset), 0, uint64(own.Flags)}, Mem: c.Set().Threads()[r]}
 		}
 		return run(made)
 	}

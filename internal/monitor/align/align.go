@@ -145,7 +145,7 @@ func (a *Aligner) choose(leader replica.Stopped, trace []mem.Addr) (chosen space
 
 func windowAt(t replica.Stopped, at mem.Addr) (breakpoint.Window, bool) {
 	var code [breakpoint.Reach]byte
-	return breakpoint.NewWindow(at, code[:t.Read(at, code[:])])
+	return breakpoint.NewWindow(t.ABI().Mode, at, code[:t.Read(at, code[:])])
 }
 
 // entersInside reports whether a trace comes into a window other than by its start.

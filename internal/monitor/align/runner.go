@@ -6,6 +6,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"tandem/internal/breakpoint"
+	"tandem/internal/layout"
 	"tandem/internal/mem"
 	"tandem/internal/monitor/replica"
 	"tandem/internal/tracee"
@@ -34,7 +35,7 @@ const (
 // mapStub finds room for the stub of a breakpoint, and reports whether there is any.
 func (r *runner) mapStub(window breakpoint.Window) (bool, error) {
 	for _, r.place = range window.Places() {
-		if _, inReach := r.place.Stub(nil); !inReach {
+		if _, inReach := r.place.Stub(nil); !inReach || r.space().Layout.IsNarrow() && r.place.Pages().End > layout.NarrowHidden {
 			continue
 		}
 		switch result, err := r.Try(replica.MapFresh(r.place.Pages(), replica.ReadExec, 0)); {
@@ -88,7 +89,7 @@ func (r *runner) runUntil(limit time.Duration, stub *breakpoint.Stub) (ending, e
 	if err != nil {
 		return strayed, err
 	}
-	inJump := fault == unix.SIGILL && r.place.Contains(regs.PC())
+	inJump := (fault == unix.SIGILL || fault == unix.SIGSEGV) && r.place.Contains(regs.PC())
 	if stub == nil || fault == 0 || !inJump && !r.place.Pages().Contains(regs.PC()) {
 		r.paused = false
 		return strayed, r.Sorter.Sort(r.Stopped)
@@ -123,7 +124,7 @@ func (r *runner) leave(stub *breakpoint.Stub) error {
 		r.Edit().SetPC(original)
 	}
 	for _, register := range []x86.Reg{x86.RAX, x86.RCX} {
-		if value, ok := mem.Load[uint64](r, r.place.Slots().Of(register)); borrowed && ok {
+		if value, ok := r.word(r.place.Slots().Of(register)); borrowed && ok {
 			*r.Edit().General(register) = value
 		}
 	}

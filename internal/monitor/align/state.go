@@ -3,16 +3,15 @@ package align
 import (
 	"bytes"
 	"cmp"
-	"encoding/binary"
 	"slices"
 
 	"tandem/internal/breakpoint"
+	"tandem/internal/layout"
 	"tandem/internal/mem"
 	"tandem/internal/x86"
 )
 
 const (
-	wordSize = 8
 	// maxPages bounds a snapshot. Small mappings come first.
 	maxPages = 16 << 10
 	// A state has the first wordsOfPage words that have changed in each page, and all those near the top of the stack.
@@ -20,8 +19,8 @@ const (
 	redZone, stackTop = 128, 512
 	// deadStack is how far below the stack pointer nothing counts.
 	deadStack = 64 << 10
-	// canaryOffset is where the ABI keeps the stack's canary, from the thread pointer.
-	canaryOffset = 0x28
+	// canaryWord is where the ABI keeps the stack's canary, from the thread pointer.
+	canaryWord = 5
 )
 
 // snapshot is a copy of the pages that a replica can have written to, the registers' slots among them.
@@ -68,7 +67,8 @@ func (r *runner) state(before snapshot, thorough bool) (words []word) {
 	regs, slots := r.Regs(), r.place.Slots()
 	top := mem.Range{Start: regs.SP() - redZone, End: regs.SP() + stackTop}
 	dead := mem.Range{Start: regs.SP() - deadStack, End: top.Start}
-	canary, _ := mem.Load[uint64](r, mem.Addr(*regs.ThreadPointer()).Add(canaryOffset))
+	abi := r.ABI()
+	canary, _ := r.word(mem.Addr(*regs.ThreadPointer()).Add(canaryWord * abi.WordSize))
 	var steady []word
 	for _, old := range before {
 		now := r.copyOf(mem.Span(old.start, uint64(len(old.bytes))))
@@ -79,15 +79,15 @@ func (r *runner) state(before snapshot, thorough bool) (words []word) {
 			if !near && bytes.Equal(was, is) {
 				continue
 			}
-			for i, count := 0, 0; i < mem.PageSize && (near || count < wordsOfPage); i += wordSize {
-				w := word{at: page.Start.Add(uint64(i)), value: binary.LittleEndian.Uint64(is[i:])}
-				w.moved = int64(w.value - binary.LittleEndian.Uint64(was[i:]))
+			for i, count := 0, 0; i < mem.PageSize && (near || count < wordsOfPage); i += int(abi.WordSize) {
+				w := word{at: page.Start.Add(uint64(i)), value: abi.Word(is[i:], 0)}
+				w.moved = int64(w.value - abi.Word(was[i:], 0))
 				live := slots.General().Contains(w.at) || top.Contains(w.at) && w.at >= regs.SP()
 				switch {
 				case dead.Contains(w.at) || w.value != 0 && w.value == canary || w.isEndOfFreeList():
 				case w.moved != 0:
 					words, count = append(words, w), count+1
-				case w.at == slots.Of(x86.RSP) || thorough && live && w.isSmall():
+				case w.at == slots.Of(x86.RSP) || thorough && live && r.isSmall(w):
 					steady = append(steady, w)
 				}
 			}
@@ -96,7 +96,15 @@ func (r *runner) state(before snapshot, thorough bool) (words []word) {
 	return append(words, steady...)
 }
 
-func (w word) isSmall() bool { return w.value>>32 == 0 }
+func (r *runner) word(at mem.Addr) (uint64, bool) {
+	value, ok := r.ABI().LoadPointer(r, at)
+	return uint64(value), ok
+}
+
+// isSmall reports whether a word is below every address that differs between replicas.
+func (r *runner) isSmall(w word) bool {
+	return w.value < layout.NarrowStep || !r.space().Layout.IsNarrow() && w.value>>32 == 0
+}
 
 // isEndOfFreeList recognises a null pointer that glibc's malloc has masked with its own address.
 func (w word) isEndOfFreeList() bool { return w.value == uint64(w.at)/mem.PageSize }
@@ -112,6 +120,12 @@ func (r *runner) testsFor(other *runner, words []word) (tests []breakpoint.Test)
 			test.At, addressWidth = mem.Addr(other.place.Slots())+w.at-slots.Start, breakpoint.Low32
 		}
 		if own := uint64(l.Transfer(mem.Addr(w.value), r.Index(), other.Index())); own != w.value {
+			// Most numbers of 32 bits could be addresses, so only bits count that both readings share.
+			if l.IsNarrow() {
+				if addressWidth = breakpoint.Low16; uint16(own) != uint16(w.value) {
+					addressWidth = breakpoint.Low8
+				}
+			}
 			test.Value, test.Width = own, addressWidth
 		}
 		tests = append(tests, test)
@@ -128,7 +142,7 @@ func (r *runner) seemsPast(state []word, tests []breakpoint.Test) bool {
 		if w.moved == 0 {
 			continue
 		}
-		value, _ := mem.Load[uint64](r, tests[i].At)
+		value, _ := r.word(tests[i].At)
 		count, further := max(w.moved, -w.moved), int64(value-tests[i].Value)
 		if past = minCount <= count && count <= maxCount && further != 0 && further > 0 == (w.moved > 0); !past {
 			break
@@ -142,7 +156,7 @@ func (r *runner) seemsPast(state []word, tests []breakpoint.Test) bool {
 func (r *runner) withoutStale(state []word, tests []breakpoint.Test) (kept []breakpoint.Test) {
 	const fewTurns = 16
 	for i, test := range tests {
-		value, _ := mem.Load[uint64](r, test.At)
+		value, _ := r.word(test.At)
 		if gap := int64(value - test.Value); state[i].moved != 0 || test.At == r.place.Slots().Of(x86.RSP) || max(gap, -gap) <= fewTurns {
 			kept = append(kept, test)
 		}
@@ -153,7 +167,7 @@ func (r *runner) withoutStale(state []word, tests []breakpoint.Test) (kept []bre
 // failures returns the first few of the tests that a thread fails. It is false if one names no memory.
 func (r *runner) failures(tests []breakpoint.Test, few int) (failed []breakpoint.Test, readable bool) {
 	for _, test := range tests {
-		value, ok := mem.Load[uint64](r, test.At)
+		value, ok := r.word(test.At)
 		if !ok {
 			return nil, false
 		}

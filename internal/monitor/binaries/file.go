@@ -20,6 +20,7 @@ import (
 	"tandem/internal/report"
 	"tandem/internal/sites"
 	"tandem/internal/tracee"
+	"tandem/internal/x86"
 )
 
 // Observer sees each program and file of a run that is only watched.
@@ -130,7 +131,7 @@ func (c *Cache) OpenProgram(leader tracee.TID) (*File, error) {
 		return cannot("it is a set-id program, and the kernel does not give a traced program its privileges")
 	}
 	if err != nil {
-		if refusal := CheckMachine(path); refusal != nil {
+		if refusal := CheckMachine(path, false); refusal != nil {
 			return nil, refusal
 		}
 		return cannot("tandem must be able to read it: " + err.Error())
@@ -148,20 +149,29 @@ func (c *Cache) allowsSetID(exe *File) bool {
 	return allowed
 }
 
-// CheckMachine refuses an ELF file that is not for x86-64.
-func CheckMachine(path string) error {
+// CheckMachine refuses an ELF file for x32. If the kernel has turned the file down, it also says whether that is for lack of i386.
+func CheckMachine(path string, turnedDown bool) error {
 	handle, err := tracee.OpenFile(path)
 	if err != nil {
 		return nil
 	}
 	defer handle.Close()
-	if info, err := handle.Stat(); err == nil {
-		if _, err := image.Open(handle, info.Size()); errors.Is(err, image.Err32Bit) {
-			return record.Unsupported(fmt.Sprintf("cannot run %s: it is a 32-bit program, and tandem runs only x86-64 programs", report.Escape(tracee.NameOf(path))))
-		}
+	info, err := handle.Stat()
+	if err != nil {
+		return nil
 	}
-	return nil
+	why := "it is an x32 program, and tandem runs only those for x86-64 and i386"
+	switch f, err := image.Open(handle, info.Size()); {
+	case err == nil && turnedDown && f.Mode() == x86.Bits32:
+		why = "it is an i386 program, and " + lacks32
+	case !errors.Is(err, image.ErrX32):
+		return nil
+	}
+	return record.Unsupported(fmt.Sprintf("cannot run %s: %s", report.Escape(tracee.NameOf(path)), why))
 }
+
+// lacks32 says why a kernel turns down i386 programs.
+const lacks32 = "this kernel runs no 32-bit programs: it needs CONFIG_IA32_EMULATION, and may need ia32_emulation=1 on its command line"
 
 // inspect lends use a view of the file that is cheap to search, and leaves nothing of it in
 // memory. use must keep no bytes of the file. Any goroutine may call it.

@@ -4,6 +4,8 @@ import (
 	"bytes"
 	"encoding/binary"
 	"os"
+
+	"tandem/internal/x86"
 )
 
 // loaderCache is ldconfig's index of the system's libraries, from its header on.
@@ -23,16 +25,16 @@ func readLoaderCache() loaderCache {
 	return nil
 }
 
-// lookUp returns the path of the x86-64 library with that soname, or "".
-func (c loaderCache) lookUp(soname string) string {
-	const glibcAMD64 = 0x0303
+// lookUp returns the path of the library with that soname and that kind of code, or "".
+func (c loaderCache) lookUp(soname string, mode x86.Mode) string {
+	flags := [...]uint32{x86.Bits64: 0x0303, x86.Bits32: 0x0003}[mode]
 	if c == nil {
 		return ""
 	}
 	word, key := binary.LittleEndian.Uint32, []byte(soname+"\x00")
 	entries := c[loaderCacheHeader:]
 	for left := word(c[len(loaderCacheMagic):]); left > 0 && len(entries) >= loaderCacheEntry; left-- {
-		if word(entries) == glibcAMD64 && bytes.HasPrefix(c.from(word(entries[4:])), key) {
+		if word(entries) == flags && bytes.HasPrefix(c.from(word(entries[4:])), key) {
 			path, _, _ := bytes.Cut(c.from(word(entries[8:])), []byte{0})
 			return string(path)
 		}

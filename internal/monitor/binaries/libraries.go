@@ -9,6 +9,7 @@ import (
 
 	"tandem/internal/profile"
 	"tandem/internal/tracee"
+	"tandem/internal/x86"
 )
 
 // A program's layout is fixed before its loader runs, so this file foresees which libraries that will load.
@@ -43,6 +44,7 @@ const maxProbes = 1 << 13
 type librarySearch struct {
 	cache       *Cache
 	leader      tracee.TID
+	mode        x86.Mode
 	libraryPath []string
 	asked       map[string]bool
 	probes      int
@@ -66,7 +68,7 @@ func (c *Cache) librariesOf(exe *File, leader tracee.TID) []*File {
 // linkedWith is librariesOf for a file that need not be a program.
 func (c *Cache) linkedWith(exe *File, leader tracee.TID) (libraries []*File) {
 	environment, _ := os.ReadFile(leader.Path("environ")) // Without it, the guess is only worse.
-	s := &librarySearch{cache: c, leader: leader, asked: map[string]bool{}, found: []linked{{File: exe}}}
+	s := &librarySearch{cache: c, leader: leader, mode: exe.Image.Mode(), asked: map[string]bool{}, found: []linked{{File: exe}}}
 	s.libraryPath = s.folders(variable(environment, "LD_LIBRARY_PATH"), exe)
 	s.follow(s.found[0], strings.FieldsFunc(variable(environment, "LD_PRELOAD"), func(r rune) bool { return r == ':' || r == ' ' }))
 	for i := 0; i < len(s.found); i++ {
@@ -110,7 +112,10 @@ func (s *librarySearch) follow(from linked, names []string) {
 	}
 }
 
-var systemFolders = []string{"/lib/x86_64-linux-gnu", "/usr/lib/x86_64-linux-gnu", "/lib64", "/usr/lib64", "/lib", "/usr/local/lib", "/usr/lib"}
+var systemFolders = [...][]string{
+	x86.Bits64: {"/lib/x86_64-linux-gnu", "/usr/lib/x86_64-linux-gnu", "/lib64", "/usr/lib64", "/lib", "/usr/local/lib", "/usr/lib"},
+	x86.Bits32: {"/lib/i386-linux-gnu", "/usr/lib/i386-linux-gnu", "/lib32", "/usr/lib32", "/lib", "/usr/local/lib", "/usr/lib"},
+}
 
 func (s *librarySearch) find(name string, from *File, folders []string) *File {
 	if strings.Contains(name, "/") {
@@ -121,12 +126,12 @@ func (s *librarySearch) find(name string, from *File, folders []string) *File {
 			return b
 		}
 	}
-	if path := s.cache.loaderCache().lookUp(name); path != "" {
+	if path := s.cache.loaderCache().lookUp(name, s.mode); path != "" {
 		if b := s.probe(s.reach(path, from)); b != nil {
 			return b
 		}
 	}
-	for _, folder := range systemFolders {
+	for _, folder := range systemFolders[s.mode] {
 		if b := s.probe(s.reach(folder+"/"+name, from)); b != nil {
 			return b
 		}
@@ -136,8 +141,11 @@ func (s *librarySearch) find(name string, from *File, folders []string) *File {
 
 func (s *librarySearch) probe(path string) *File {
 	s.probes++
-	b, _ := s.cache.Open(path) // The loader too passes over what it cannot use.
-	return b
+	// The loader too passes over what it cannot use.
+	if b, _ := s.cache.Open(path); b != nil && b.Image.Mode() == s.mode {
+		return b
+	}
+	return nil
 }
 
 const maxFolders = 256

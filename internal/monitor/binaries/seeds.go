@@ -7,7 +7,7 @@ import (
 	"tandem/internal/sites"
 )
 
-// SeedAt returns the kind of one of the Inputs that only the monitor can run: a seed, or a place in an X library.
+// SeedAt returns the kind of one of the Inputs that only the monitor can run: a seed, a remainder, or a place in an X library.
 func (tuning *Tuning) SeedAt(at image.Vaddr) (sites.Kind, bool) {
 	i := slices.IndexFunc(tuning.seeds, func(site sites.Site) bool { return site.Addr == at })
 	if i < 0 {

@@ -93,7 +93,7 @@ func (c *Cache) study(b *File) (*Tuning, error) {
 		}
 		tuning.Inputs = map[image.Vaddr]x86.Inst{}
 		for _, site := range slices.Concat(found, tuning.seeds, tuning.results) {
-			tuning.Inputs[site.Addr], _ = x86.Decode(f.Bytes(site.Addr, x86.MaxLen)) // The scanner has decoded it.
+			tuning.Inputs[site.Addr], _ = f.Mode().Decode(f.Bytes(site.Addr, x86.MaxLen)) // The scanner has decoded it.
 		}
 		return nil
 	})

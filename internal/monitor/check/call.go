@@ -43,6 +43,9 @@ func (c *Call) Row() *calls.Row { return c.asked.Row }
 // Nr identifies it.
 func (c *Call) Nr() calls.Number { return c.asked.Calls[0].Nr }
 
+// Dialect says how its structures are laid out.
+func (c *Call) Dialect() calls.Dialect { return c.asked.Row.Dialect }
+
 // Args are the leader's arguments, as the program gave them.
 func (c *Call) Args() calls.Args { return c.asked.Calls[0].Args }
 
@@ -56,19 +59,17 @@ func (c *Call) Asked() Asked { return c.asked }
 func (c *Call) Checked() calls.Checked { return c.checked }
 
 // Request is that, for the leader to make.
-func (c *Call) Request() replica.Request {
-	return replica.Request{Nr: c.checked.Number(), Args: c.checked.Args()}
-}
+func (c *Call) Request() replica.Request { return c.checked.Call() }
 
 // Sealed is the leader's call as the kernel will read it, whatever other threads do.
 func (c *Call) Sealed() calls.Call {
-	return calls.Call{Nr: c.Nr(), Args: c.checked.Args(), Mem: c.Set().Leader()}
+	return calls.In(c.Set().Leader(), c.checked.Call())
 }
 
 // AsMade is the call for one replica to make on itself.
 func (c *Call) AsMade(t *replica.Thread) replica.Request {
 	own := t.Call()
-	return replica.Request{Nr: own.Nr, Args: own.Args}
+	return own.Plain()
 }
 
 // IsCopied reports whether the kernel reads a sealed copy in the leader.
@@ -184,5 +185,5 @@ func (c *Call) source(leader mem.Memory) calls.Call {
 	if c.results == inMonitor {
 		return c.checker.buffers.copied
 	}
-	return calls.Call{Nr: c.Nr(), Args: c.checked.Args(), Mem: leader}
+	return calls.In(leader, c.checked.Call())
 }

@@ -22,7 +22,7 @@ const (
 	smallestArea = 128 << 10
 	// A larger area than keptArea is given back after its call. A write of one buffer that would need
 	// such an area is made in pieces instead.
-	keptArea    = 4 << 20
+	keptArea    = tracee.LowWorkspace
 	largestArea = 4 << 30
 )
 
@@ -79,7 +79,10 @@ func (c *Call) findArea(size uint64) (Area, error) {
 	for half < size {
 		half *= 2
 	}
-	start := space.Hide(2 * (half + mem.PageSize))[0]
+	start, ok := space.HideInLeader(2 * (half + mem.PageSize))
+	if !ok {
+		return Area{}, space.Refuse(c.Row().Name, "other threads could change its buffers, and a 32-bit address space has no room for a copy of them")
+	}
 	made := Area{mem.Span(start, half), mem.Span(start.Add(half+mem.PageSize), half)}
 	leader, err := c.Set().StopLeader()
 	if err == nil {
@@ -134,7 +137,11 @@ func (c *Call) Release() error {
 	if err != nil {
 		return err
 	}
-	return leader.Do(replica.Unmap(mem.Range{Start: area.Sealed.Start, End: area.Open.End}))
+	whole := mem.Range{Start: area.Sealed.Start, End: area.Open.End + mem.PageSize}
+	if err = leader.Do(replica.Unmap(whole)); err == nil {
+		c.Set().Process().Space().Unhide(whole)
+	}
+	return err
 }
 
 func (c *Call) isInPieces() bool {

@@ -23,7 +23,7 @@ func processOf(first *replica.Thread, freeze explain.Freezer) (*corefile.Process
 	process, id := first.Set().Process(), first.ID()
 	sp := space.Of(process)
 	command, _ := os.ReadFile(first.Set().Leader().ID().Path("cmdline")) // It is only a label.
-	p := &corefile.Process{PID: process.PID(), Name: sp.Program, Command: strings.TrimSpace(strings.ReplaceAll(string(command), "\x00", " ")),
+	p := &corefile.Process{Mode: process.ABI().Mode, PID: process.PID(), Name: sp.Program, Command: strings.TrimSpace(strings.ReplaceAll(string(command), "\x00", " ")),
 		Vector: sp.Vectors[first.Index()]}
 	others := slices.DeleteFunc(slices.Collect(process.Sets()), func(s *replica.Set) bool { return s == first.Set() })
 	slices.SortFunc(others, func(a, b *replica.Set) int { return cmp.Compare(a.Number(), b.Number()) })

@@ -4,7 +4,6 @@ import (
 	"golang.org/x/sys/unix"
 
 	"tandem/internal/calls"
-	"tandem/internal/guest"
 	"tandem/internal/guest/sys"
 	"tandem/internal/monitor/check"
 	"tandem/internal/tracee"
@@ -81,7 +80,7 @@ func (e *Executor) ForLeader(asked check.Asked) (*check.Call, error) {
 // mayProxy judges a call by its registers. If it passes, e.proxy is set.
 func (e *Executor) mayProxy(asked check.Asked) bool {
 	row, made := asked.Row, &asked.Calls[0]
-	if !e.files.limits.proxies || !row.ProxiedWith(made) || e.headStart > 0 || e.set.Process().ABI() != guest.Host {
+	if !e.files.limits.proxies || !row.ProxiedWith(made) || e.headStart > 0 {
 		return false
 	}
 	if passed := e.files.limits.passed; passed != nil && !passed[row] {

@@ -6,6 +6,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"tandem/internal/calls"
+	"tandem/internal/guest"
 	"tandem/internal/guest/sys"
 	"tandem/internal/mem"
 	"tandem/internal/monitor/check"
@@ -22,8 +23,9 @@ func (e *Executor) mayResolve(made *calls.Call) (ok bool) {
 	if !e.set.HasMailboxes() {
 		return false // The program has made too few calls for it to pay.
 	}
-	if p.row.Opens() {
-		if !e.files.hasRoom() || !e.files.held.MayHold(tracee.DiskFile) {
+	if at, _ := p.row.Path(); p.row.Opens() {
+		// The monitor's own open is always one for a large file.
+		if isSmall := made.Dialect != guest.Native && made.Args[at+1]&calls.LargeFile == 0; isSmall || !e.files.hasRoom() || !e.files.held.MayHold(tracee.DiskFile) {
 			return false
 		}
 		if p.number, ok = e.files.held.Next(e.set, e.rights.Limit(leader, tracee.OpenFiles)); !ok {
@@ -70,7 +72,7 @@ func (e *Executor) resolve(c calls.Checked) (calls.Result, bool) {
 		return e.hold(opened, rest[0])
 	}
 	nr, args := statOf(c.Number(), rest)
-	result := (&proxy{file: found}).call(nr, args)
+	result := (&proxy{row: p.row, file: found}).call(nr, args)
 	return result, !result.Failed()
 }
 

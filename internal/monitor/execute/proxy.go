@@ -1,6 +1,8 @@
 package execute
 
 import (
+	"math"
+
 	"golang.org/x/sys/unix"
 
 	"tandem/internal/calls"
@@ -120,7 +122,7 @@ func (p *proxy) make(c calls.Checked) calls.Result {
 	} else if flags, ok := p.row.MessageFlags(); ok {
 		args[flags] |= unix.MSG_DONTWAIT | unix.MSG_NOSIGNAL
 	} else if transfers := p.row.Class == calls.Output || p.row.Consumes(); transfers && p.couldWait() {
-		result := calls.Result(p.file.CallNow(uintptr(guest.Host.Register(nr)), args))
+		result := p.callNow(nr, args)
 		if kind == tracee.DiskFile {
 			return p.completeFromDisk(nr, args, result)
 		}
@@ -143,11 +145,27 @@ func (p *proxy) couldWait() bool {
 	return p.file.Kind != tracee.PlainDevice
 }
 
+// call goes through the program's interface, so that the kernel uses the same structures and limits.
 func (p *proxy) call(nr calls.Number, args calls.Args) calls.Result {
-	if p.subject == calls.OnNothing {
-		return calls.Result(tracee.Call(uintptr(guest.Host.Register(nr)), args))
+	switch d := p.row.Dialect; {
+	case p.subject == calls.OnNothing:
+		return calls.Result(tracee.Call(uintptr(nr), args))
+	case d != guest.Native:
+		return calls.Result(p.file.Call32(d.ABI().Encode(guest.Call{Nr: nr, Dialect: d, Args: args})))
 	}
-	return calls.Result(p.file.Call(uintptr(guest.Host.Register(nr)), args))
+	return calls.Result(p.file.Call(uintptr(nr), args))
+}
+
+// callNow is call for a transfer that is not to wait.
+func (p *proxy) callNow(nr calls.Number, args calls.Args) calls.Result {
+	const atPosition = math.MaxUint64
+	switch nr {
+	case sys.Readv:
+		return p.call(sys.Preadv2, calls.Args{1: args[1], args[2], atPosition, 0, unix.RWF_NOWAIT})
+	case sys.Writev:
+		return p.call(sys.Pwritev2, calls.Args{1: args[1], args[2], atPosition, 0, unix.RWF_NOWAIT})
+	}
+	return calls.Result(p.file.CallNow(uintptr(nr), args))
 }
 
 // undo takes back a call whose results the leader's memory would not take, if that can be done.
@@ -156,7 +174,7 @@ func (p *proxy) undo(result calls.Result) bool {
 	case p.subject != calls.OnDescriptor || p.row.Positioned() || p.file.Kind == tracee.PlainDevice:
 		return true
 	case p.row.Consumes() && p.file.Kind == tracee.DiskFile:
-		return p.call(sys.Lseek, calls.Args{1: uint64(-result), unix.SEEK_CUR}) >= 0
+		return p.file.Call(uintptr(guest.AMD64.Register(sys.Lseek)), calls.Args{1: uint64(-result), unix.SEEK_CUR}) >= 0
 	}
 	return false
 }

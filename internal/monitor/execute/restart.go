@@ -24,7 +24,7 @@ func (e *Executor) Restart(c *check.Call) error {
 		return err
 	}
 	for t := range threads.All() {
-		t.Edit().Rewind(c.Nr())
+		t.Edit().Rewind()
 	}
 	e.signals.Expect()
 	return nil
@@ -86,12 +86,12 @@ func (l leaderCall) retry(made replica.Request, result calls.Result, elapsed tim
 	if !ok {
 		return l.attemptUndisturbed(made)
 	}
-	limit, ok := l.leader.ABI().LoadTimeout(l.leader, mem.Addr(made.Args[arg]))
+	limit, ok := l.call.Dialect().LoadTimeout(l.leader, mem.Addr(made.Args[arg]))
 	if !ok {
 		return l.attempt(made)
 	}
 	err := l.call.WithArea(func(area check.Area) (err error) {
-		l.leader.Write(area.Open.Start, l.leader.ABI().Timespec(max(0, limit-elapsed)))
+		l.leader.Write(area.Open.Start, l.call.Dialect().Timespec(max(0, limit-elapsed)))
 		made.Args[arg] = uint64(area.Open.Start)
 		result, err = l.attempt(made)
 		return err

@@ -82,17 +82,17 @@ func TestAnInterruptedCloseIsNotRepeated(t *testing.T) {
 func TestARetryKeepsItsDeadline(t *testing.T) {
 	const limit = time.Hour
 	r := monitortest.NewRandomRig(t, 1, calls.Strict)
-	r.Fill(0, guest.AMD64.Timespec(limit))
+	r.Fill(0, guest.Native.Timespec(limit))
 	r.Program = []monitortest.Instruction{{Call: func(thread *monitortest.Thread) replica.Request {
 		return replica.Call(sys.EpollPwait2, 3, 0, 0, uint64(thread.At(0)))
 	}}}
 	interruptOnce(r, ignored, calls.Failure(unix.EINTR), func(again replica.Request) {
-		if left, _ := guest.AMD64.LoadTimeout(r.Leader(), mem.Addr(again.Args[3])); left >= limit || left <= 0 {
+		if left, _ := guest.Native.LoadTimeout(r.Leader(), mem.Addr(again.Args[3])); left >= limit || left <= 0 {
 			t.Errorf("the second wait is for %v", left)
 		}
 	})
 	serve(t, r, 7)
-	if programs, _ := guest.AMD64.LoadTimeout(r.Leader(), r.Leader().At(0)); programs != limit {
+	if programs, _ := guest.Native.LoadTimeout(r.Leader(), r.Leader().At(0)); programs != limit {
 		t.Errorf("the program's own timeout became %v", programs)
 	}
 }

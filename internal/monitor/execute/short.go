@@ -40,7 +40,8 @@ func finish(done calls.Result, whole uint64, next step) (calls.Result, error) {
 func length(row *calls.Row, args calls.Args) uint64 { return min(row.Length(args), calls.MaxTransfer) }
 
 func rest(row *calls.Row, r replica.Request, done uint64) replica.Request {
-	return replica.Request{Nr: r.Nr, Args: row.Part(r.Args, done, math.MaxUint64)}
+	r.Args = row.Part(r.Args, done, math.MaxUint64)
+	return r
 }
 
 // takeHeadStart finds out how much of a write the leader has sent in process.

@@ -3,7 +3,6 @@ package explain
 import (
 	"golang.org/x/sys/unix"
 
-	"tandem/internal/agent"
 	"tandem/internal/guest"
 	"tandem/internal/image"
 	"tandem/internal/mem"
@@ -54,7 +53,7 @@ func (freeze Freezer) Stack(t *replica.Thread) (Stack, error) {
 func StackOf(t *replica.Thread, regs guest.Regs) Stack {
 	o := stackOwner{t, space.Of(t.Set().Process())}
 	known := o.leaveTandem(&regs)
-	calls := unwind.Stack(o, unwind.Registers((*unix.PtraceRegs)(&regs.Raw)))
+	calls := unwind.Stack(o, t.ABI().Mode, unwind.Registers((*unix.PtraceRegs)(&regs.Raw)))
 	if !known {
 		if calls = calls[1:]; len(calls) > 0 {
 			regs.SetPC(calls[0].PC)
@@ -87,7 +86,7 @@ func (o stackOwner) leaveTandem(regs *guest.Regs) bool {
 	at := regs.PC()
 	if o.space.InAgent(o.Thread, at) {
 		block, readable := o.LoadBlock()
-		regs.SetSP(agent.ProgramSP(&block, regs.SP()))
+		o.Agent().LeaveStack(&block, regs)
 		site, ok := o.space.Site(block.Site)
 		if ok = ok && readable; ok {
 			regs.SetPC(o.space.Address(site, o.Index()))

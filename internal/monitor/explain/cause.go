@@ -23,7 +23,7 @@ const (
 
 // blameLeak gives the cause, if what differs is each replica's own address of one thing.
 func blameLeak(found *report.Divergence, d *calls.Difference, l *layout.Layout) {
-	leaders, owns := append(addressesIn(d.LeaderAround), mem.Addr(d.LeaderValue)), append(addressesIn(d.FollowerAround), mem.Addr(d.FollowerValue))
+	leaders, owns := append(addressesIn(d.LeaderAround, l), mem.Addr(d.LeaderValue)), append(addressesIn(d.FollowerAround, l), mem.Addr(d.FollowerValue))
 	for i := range min(len(leaders), len(owns)) {
 		correspond := l.Translate(leaders[i], d.Replica) == owns[i] || l.AreOwn(leaders[i], d.Replica, owns[i])
 		if kind := l.Describe(leaders[i]); kind != "" && leaders[i] != owns[i] && correspond {
@@ -38,9 +38,12 @@ func blameLeak(found *report.Divergence, d *calls.Difference, l *layout.Layout) 
 }
 
 // addressesIn reads an address from each position in raw, in each form that programs give one: in
-// binary, in hex and in decimal. All that the layout chooses have the same length in each.
-func addressesIn(raw []byte) (all []mem.Addr) {
-	const size, hexDigits, decimalDigits = 6, 12, 14
+// binary, in hex and in decimal. Nearly all that a layout chooses have the same length in each.
+func addressesIn(raw []byte, l *layout.Layout) (all []mem.Addr) {
+	size, hexDigits, decimalDigits := 6, 12, 14
+	if l.IsNarrow() {
+		size, hexDigits, decimalDigits = 4, 8, 10
+	}
 	for ; len(raw) >= size; raw = raw[1:] {
 		var padded [8]byte
 		copy(padded[:size], raw)

@@ -93,7 +93,7 @@ func (s *Scene) generatedInput(*report.Divergence) *circumstance {
 		}
 		code := make([]byte, min(m.Size(), left))
 		left -= uint64(len(code))
-		if name, offset := firstInput(code[:leader.Read(m.Start, code)], s.CounterFaults); name != "" {
+		if name, offset := firstInput(leader.ABI().Mode, code[:leader.Read(m.Start, code)], s.CounterFaults); name != "" {
 			wayOut := "have the program's code generator avoid " + name
 			if name == "CPUID" {
 				wayOut = "keep tandem to one core with taskset, or " + wayOut
@@ -106,11 +106,11 @@ func (s *Scene) generatedInput(*report.Divergence) *circumstance {
 
 var inputNames = map[x86.Input]string{x86.RDRAND: "RDRAND", x86.RDSEED: "RDSEED", x86.RDPID: "RDPID", x86.CPUID: "CPUID", x86.RDTSC: "RDTSC", x86.RDTSCP: "RDTSCP"}
 
-func firstInput(code []byte, counterFaults bool) (name string, offset mem.Addr) {
+func firstInput(mode x86.Mode, code []byte, counterFaults bool) (name string, offset mem.Addr) {
 	var in x86.Inst
 	for at := 0; at < len(code); {
 		// Zeroes pad, and an odd number of them would swallow the start of the next instruction.
-		if code[at] == 0 || in.Decode(code[at:]) != nil {
+		if code[at] == 0 || in.Decode(mode, code[at:]) != nil {
 			at++
 			continue
 		}

@@ -162,7 +162,7 @@ func peekCall(t *replica.Thread) *calls.Call {
 	if own.InCall == 0 {
 		own.Begun = own.Position
 	}
-	made := &calls.Call{Nr: t.ABI().Call(uint32(leaders.RAX)), Args: leaders.Args, Mem: leader}
+	made := new(calls.In(leader, t.ABI().Decode(uint32(leaders.RAX), leaders.Args)))
 	if leaders.InCall == 0 || leaders.Begun != own.Begun || calls.Lookup(made).Class != calls.Output {
 		return nil
 	}
@@ -193,7 +193,7 @@ func (s *Scene) doing(t *replica.Thread) string {
 
 func called(made calls.Call) string {
 	if made.Nr == sys.Foreign {
-		return "made a 32-bit system call"
+		return "made " + made.Dialect.ABI().ForeignCall
 	}
 	return "called " + calls.Lookup(&made).Brief(&made)
 }

@@ -41,7 +41,8 @@ type Thread struct {
 type state struct {
 	sandbox *sandbox.Sandbox
 	// reserved holds the kinds of calls that the sandbox must see, and that so cannot be made in process.
-	reserved calls.Kinds
+	// A filter outlives exec, so it has those of each ABI, by mode.
+	reserved [len(guest.ABIs)]calls.Kinds
 }
 
 // NewThread returns that of a set without filters.
@@ -53,10 +54,12 @@ func NewThread(set *replica.Set, process Process, signals *signals.Thread, polic
 func (t *Thread) Inherit(parent *Thread) { t.state = parent.state }
 
 // Reserved returns the kinds of call that the threads must not make in process.
-func (t *Thread) Reserved() calls.Kinds { return t.reserved }
+func (t *Thread) Reserved() calls.Kinds { return t.reserved[t.set.Process().ABI().Mode] }
 
-// NeedsStop reports whether some filter asks where a call is made, which a post does not tell.
-func (t *Thread) NeedsStop() bool { return t.sandbox.ReadsAddress() }
+// NeedsStop reports whether some filter may ask what a post does not tell: where a call is made, or whether by socketcall.
+func (t *Thread) NeedsStop() bool {
+	return t.sandbox.ReadsAddress() || t.sandbox != nil && t.set.Process().ABI() == guest.I386
+}
 
 // maySkip reports whether calls of one number may run without being shown to the filters. Every path
 // that does not lead through Judge must ask it.
@@ -79,29 +82,36 @@ func (t *Thread) Judge(c *check.Call) (sandbox.Verdict, error) {
 	if t.sandbox == nil || needsNoKernel(c.Nr()) {
 		return unix.SECCOMP_RET_ALLOW, nil
 	}
-	var from mem.Addr
-	if t.NeedsStop() {
-		leader, err := t.set.StopLeader()
-		if err != nil {
-			return 0, err
-		}
-		from = afterCall(leader)
+	if !t.NeedsStop() {
+		return t.judgePosted(c.Of(0)), nil
 	}
-	return t.sandbox.Judge(t.set.Process().ABI(), c.Of(0), from), nil
+	leader, err := t.set.StopLeader()
+	if err != nil {
+		return 0, err
+	}
+	return t.judgeStopped(leader), nil
+}
+
+func (t *Thread) judgePosted(made *calls.Call) sandbox.Verdict {
+	abi := t.set.Process().ABI()
+	number, registers := abi.Encode(made.Plain())
+	return t.sandbox.Judge(abi, number, registers, 0)
+}
+
+func (t *Thread) judgeStopped(thread replica.Stopped) sandbox.Verdict {
+	regs := thread.Regs()
+	number, registers := regs.Asked()
+	return t.sandbox.Judge(thread.ABI(), number, registers, afterCall(thread))
 }
 
 // Passes reports whether Judge would allow a call of the leader's without stopping it.
 func (t *Thread) Passes(made *calls.Call) bool {
-	return t.sandbox == nil || !t.NeedsStop() && t.sandbox.Judge(t.set.Process().ABI(), made, 0).Allows()
+	return t.sandbox == nil || !t.NeedsStop() && t.judgePosted(made).Allows()
 }
 
 // Allow is Judge for a call that one replica would make alone.
 func (t *Thread) Allow(thread replica.Stopped) bool {
-	if t.sandbox == nil {
-		return true
-	}
-	made := thread.Call()
-	return t.sandbox.Judge(thread.ABI(), &made, afterCall(thread)).Allows()
+	return t.sandbox == nil || t.judgeStopped(thread).Allows()
 }
 
 // afterCall is the end of the program's own instruction for the call that the thread is in.
@@ -149,7 +159,8 @@ func (t *Thread) Enforce(c *check.Call, verdict sandbox.Verdict) error {
 // raiseSIGSYS leaves the call's number in place of its result, as the kernel does.
 func (t *Thread) raiseSIGSYS(c *check.Call, threads replica.Group, verdict sandbox.Verdict) error {
 	leader, abi := threads.Leader(), threads.Leader().ABI()
-	number := abi.Register(c.Nr())
+	regs := leader.Regs()
+	number, _ := regs.Asked()
 	for thread := range threads.All() {
 		thread.Present(afterCall(thread))
 	}

@@ -7,6 +7,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"tandem/internal/calls"
+	"tandem/internal/guest"
 	"tandem/internal/guest/sys"
 	"tandem/internal/mem"
 	"tandem/internal/monitor/check"
@@ -102,13 +103,15 @@ func (t *Thread) enter(c execute.Call, inner *sandbox.Sandbox, flags uint32) err
 		}
 	}
 	entered := state{sandbox: inner}
-	for _, script := range calls.Scripts() {
-		if !entered.maySkip(c.Leader().ABI(), script.Nr) {
-			entered.reserved |= script.Kind
+	for mode, abi := range guest.ABIs {
+		for _, script := range calls.Scripts(guest.AMD64) {
+			if !entered.maySkip(abi, script.Nr) {
+				entered.reserved[mode] |= script.Kind
+			}
 		}
-	}
-	if !entered.maySkip(c.Leader().ABI(), sys.Madvise) {
-		entered.reserved |= calls.Discards
+		if !entered.maySkip(abi, sys.Madvise) {
+			entered.reserved[mode] |= calls.Discards
+		}
 	}
 	result, err := t.narrowGate(c, entered, flags&syncFlags)
 	if err != nil {
@@ -117,7 +120,7 @@ func (t *Thread) enter(c execute.Call, inner *sandbox.Sandbox, flags uint32) err
 	for other := range t.process.Filtered() {
 		if result == 0 && (other == t || everyThread) {
 			other.state = entered
-			other.set.Withdraw(entered.reserved)
+			other.set.Withdraw(other.Reserved())
 		}
 	}
 	return c.Return(result)
@@ -126,18 +129,20 @@ func (t *Thread) enter(c execute.Call, inner *sandbox.Sandbox, flags uint32) err
 // narrowGate has the kernel trap those reads and writes at the leader's gate that a new sandbox must
 // see. A hijacked leader could otherwise leave the sandbox by a jump.
 func (t *Thread) narrowGate(c execute.Call, entered state, flags uint32) (result calls.Result, err error) {
-	leader, abi := c.Leader(), c.Leader().ABI()
-	var closed []calls.Number
-	for _, script := range calls.Scripts() {
-		isOpen := script.Kind == calls.Transfers && gate.Admits(t.policy, script) && (flags != 0 || t.maySkip(abi, script.Nr))
-		if isOpen && !entered.maySkip(abi, script.Nr) {
-			closed = append(closed, script.Nr)
+	var closed [len(guest.ABIs)][]calls.Number
+	for mode, abi := range guest.ABIs {
+		for _, script := range calls.Scripts(guest.AMD64) {
+			isOpen := script.Kind == calls.Transfers && gate.Admits(t.policy, script) && (flags != 0 || t.maySkip(abi, script.Nr))
+			if isOpen && !entered.maySkip(abi, script.Nr) {
+				closed[mode] = append(closed[mode], script.Nr)
+			}
 		}
 	}
-	if len(closed) == 0 {
+	if len(slices.Concat(closed[:]...)) == 0 {
 		return 0, nil
 	}
-	code, _ := binary.Append(nil, binary.LittleEndian, sandbox.Tracing(abi, closed)) // Its elements have a fixed size.
+	leader, abi := c.Leader(), c.Leader().ABI()
+	code, _ := binary.Append(nil, binary.LittleEndian, sandbox.Tracing(closed)) // Its elements have a fixed size.
 	err = c.WithArea(func(area check.Area) error {
 		at := area.Sealed.Start
 		if err = c.WriteSealed(at, abi.Filter(at, code)); err == nil {

@@ -13,6 +13,7 @@ import (
 	"tandem/internal/monitor/replica"
 	"tandem/internal/report"
 	"tandem/internal/tracee"
+	"tandem/internal/x86"
 )
 
 // The parts of a robust or priority-inheritance futex word.
@@ -122,7 +123,10 @@ func (t *Thread) swap(word mem.Addr, from, to uint32) (old uint32, ok bool, err 
 	var saved [layout.MaxReplicas]replica.Saved
 	for thread := range threads.All() {
 		saved[thread.Index()] = thread.Save()
-		thread.Edit().Aim(thread.Entry(agent.Swap), 0, calls.Args{uint64(thread.Own(word)), uint64(from), uint64(to)})
+		regs := thread.Edit()
+		regs.Return(0)
+		regs.EnterAgent(thread.Entry(agent.Swap))
+		*regs.General(x86.RDI), *regs.General(x86.RSI), *regs.General(x86.RDX) = uint64(thread.Own(word)), uint64(from), uint64(to)
 	}
 	reason, err := t.routine()
 	if err == nil {
@@ -141,8 +145,11 @@ func (t *Thread) swap(word mem.Addr, from, to uint32) (old uint32, ok bool, err 
 	return old, ok, nil
 }
 
-// swapped returns what the agent's routine found in the word, which it leaves as a fifth argument.
-func swapped(t replica.Stopped) uint32 { return uint32(t.Call().Args[4]) }
+// swapped returns what the agent's routine found in the word.
+func swapped(t replica.Stopped) uint32 {
+	regs := t.Regs()
+	return uint32(*regs.General(x86.R10))
+}
 
 // swapUnordered serves a process whose agent has never been needed.
 func (t *Thread) swapUnordered(word mem.Addr, from, to uint32) (old uint32, ok bool) {

@@ -30,7 +30,7 @@ func (t *Thread) inherit(c execute.Call, command uint32) error {
 		}
 	}
 	if command != unlockCommand && command != tryCommand && args[3] != 0 {
-		if errno := c.Leader().ABI().CheckTimeout(c.Leader(), mem.Addr(args[3])); errno != 0 {
+		if errno := c.Dialect().CheckTimeout(c.Leader(), mem.Addr(args[3])); errno != 0 {
 			return c.Fail(errno)
 		}
 	}
@@ -55,6 +55,7 @@ func (t *Thread) inherit(c execute.Call, command uint32) error {
 	}
 	const anyBit = 1<<32 - 1
 	wait := replica.Call(sys.Futex, args[0], tracee.FutexWaitBitset|args[1]&(tracee.FutexPrivate|tracee.FutexRealtime), 0, args[3], 0, anyBit)
+	wait.Dialect = c.Dialect()
 	return t.lockPI(c, word, &wait)
 }
 

@@ -36,7 +36,7 @@ func (t *Thread) Orphan() {
 	}
 	sp, last := space.Of(t.set.Process()), t.set.Threads()[len(t.set.Followers())]
 	for _, word := range t.robustWords(last) {
-		if shared, offset, ok := sp.SharedAt(word + sp.Layout.SharedBase(0) - sp.Layout.SharedBase(last.Index())); ok {
+		if shared, offset, ok := sp.SharedAt(word + sp.Layout.SharedZone(0).Start - sp.Layout.SharedZone(last.Index()).Start); ok {
 			t.orphans.all = append(t.orphans.all, orphan{shared.Object, offset, t.id})
 		}
 	}

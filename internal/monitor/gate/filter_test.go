@@ -8,13 +8,15 @@ import (
 	"golang.org/x/sys/unix"
 
 	"tandem/internal/calls"
-	"tandem/internal/guest"
 	"tandem/internal/guest/sys"
 	"tandem/internal/mem"
 	"tandem/internal/tracee"
+	"tandem/internal/x86"
 )
 
 const testGate mem.Addr = 0xa1_2345_6002
+
+var testGates = [...]mem.Addr{x86.Bits64: testGate, x86.Bits32: 0xfe12_3004}
 
 func allows(t *testing.T, arch, number uint32, pc mem.Addr, arg0, arg1 uint32) bool {
 	t.Helper()
@@ -24,7 +26,7 @@ func allows(t *testing.T, arch, number uint32, pc mem.Addr, arg0, arg1 uint32) b
 // verdictOn runs the filter on one call.
 func verdictOn(t *testing.T, arch, number uint32, pc mem.Addr, arg0, arg1 uint32) int {
 	t.Helper()
-	code, err := Filter(guest.AMD64, testGate, Admission{Numbers: []calls.Number{sys.Getpid}, OwnMemory: true})
+	code, err := Filter(testGates, Admission{Numbers: []calls.Number{sys.Getpid}, OwnMemory: true})
 	if err != nil {
 		t.Fatal(err)
 	}

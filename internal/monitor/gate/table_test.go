@@ -24,7 +24,7 @@ func (noMemory) Write(mem.Addr, []byte) int { return 0 }
 
 func kernelFilter(t *testing.T, admitted Admission) *sandbox.Sandbox {
 	t.Helper()
-	raw, err := Filter(guest.AMD64, testGate, admitted)
+	raw, err := Filter(testGates, admitted)
 	program := make(sandbox.Program, len(raw)/unix.SizeofSockFilter)
 	if err == nil {
 		_, err = binary.Decode(raw, binary.LittleEndian, program)
@@ -67,7 +67,7 @@ func TestOnlyTheProgramsPagesCanBeDiscarded(t *testing.T) {
 				for advice := range uint64(128) {
 					c := &calls.Call{Nr: sys.Madvise, Args: tracee.Args{at, mem.PageSize, advice}, Mem: noMemory{}}
 					want := isPrograms && policy != calls.Strict && (advice == unix.MADV_DONTNEED || advice == unix.MADV_FREE)
-					if filter.Judge(guest.AMD64, c, testGate).Allows() != want || filter.Judge(guest.AMD64, c, testGate+2).Allows() {
+					if filter.Judge(guest.AMD64, uint32(c.Nr), c.Args, testGate).Allows() != want || filter.Judge(guest.AMD64, uint32(c.Nr), c.Args, testGate+2).Allows() {
 						t.Errorf("%s: madvise%#x: want allowed = %t, and only at the gate", policy, c.Args[:3], want)
 					}
 				}
@@ -84,7 +84,7 @@ func TestOnlyPlainMemoryOfTheProgramsCanBeMappedAndUnmapped(t *testing.T) {
 			require := func(nr calls.Number, prot, flags uint64, isPlain bool) {
 				c := &calls.Call{Nr: nr, Args: tracee.Args{at, mem.PageSize, prot, flags}, Mem: noMemory{}}
 				want := isPlain && isPrograms && policy != calls.Strict
-				if filter.Judge(guest.AMD64, c, testGate).Allows() != want || filter.Judge(guest.AMD64, c, testGate+2).Allows() {
+				if filter.Judge(guest.AMD64, uint32(c.Nr), c.Args, testGate).Allows() != want || filter.Judge(guest.AMD64, uint32(c.Nr), c.Args, testGate+2).Allows() {
 					t.Errorf("%s: %s%#x: want allowed = %t, and only at the gate", policy, nr, c.Args[:4], want)
 				}
 			}
@@ -108,17 +108,17 @@ func TestFilterAgreesWithTheTable(t *testing.T) {
 		leader, follower := kernelFilter(t, AdmissionOf(policy, true)), kernelFilter(t, AdmissionOf(policy, false))
 		for c := range everyCall {
 			row := calls.Lookup(c)
-			listed := slices.ContainsFunc(calls.Scripts(), func(s calls.Script) bool { return s.Row == row && policy.InProcess()&s.Kind != 0 })
+			listed := slices.ContainsFunc(calls.Scripts(guest.AMD64), func(s calls.Script) bool { return s.Row == row && policy.InProcess()&s.Kind != 0 })
 			if listed && (row.Who != calls.Leader || !slices.Contains(classes, row.Class)) {
 				t.Errorf("%s leaves %s to the replicas, though its class is %v", policy, row.Name, row.Class)
 			}
-			if want := listed || agentNeeds(c, row); leader.Judge(guest.AMD64, c, testGate).Allows() != want {
+			if want := listed || agentNeeds(c, row); leader.Judge(guest.AMD64, uint32(c.Nr), c.Args, testGate).Allows() != want {
 				t.Errorf("%s: %s%v at the leader's gate: want allowed = %t", policy, row.Name, c.Args[:2], want)
 			}
-			if want := agentNeeds(c, row); follower.Judge(guest.AMD64, c, testGate).Allows() != want {
+			if want := agentNeeds(c, row); follower.Judge(guest.AMD64, uint32(c.Nr), c.Args, testGate).Allows() != want {
 				t.Errorf("%s%v at a follower's gate: want allowed = %t", row.Name, c.Args[:2], want)
 			}
-			if leader.Judge(guest.AMD64, c, testGate+2) != unix.SECCOMP_RET_TRACE {
+			if leader.Judge(guest.AMD64, uint32(c.Nr), c.Args, testGate+2) != unix.SECCOMP_RET_TRACE {
 				t.Errorf("%s: %s is not trapped beside the gate", policy, row.Name)
 			}
 		}

@@ -169,7 +169,7 @@ func (t *Table) BeginCreating(row *calls.Row, made *calls.Call) {
 		t.accepted.earn(missedCredit)
 	}
 	// Closing any descriptor of a file drops the process's locks on it, and reading from fanotify makes descriptors.
-	locks := made.Nr == sys.Fcntl && slices.Contains([]uint32{unix.F_SETLK, unix.F_SETLKW}, uint32(made.Args[1]))
+	locks := made.Nr == sys.Fcntl && slices.Contains([]uint32{unix.F_SETLK, unix.F_SETLKW, calls.FSetlk64, calls.FSetlkw64}, uint32(made.Args[1]))
 	t.barred = t.barred || locks || made.Nr == sys.FanotifyInit
 }
 

@@ -165,7 +165,7 @@ func (t *Thread) recallFromGate(rival Rival) (inside bool, err error) {
 		return false, nil
 	}
 	block, _ := leader.LoadBlock()
-	if block.InCall == 0 || !rival(leader.ID(), &calls.Call{Nr: leader.ABI().Call(uint32(block.RAX)), Args: block.Args, Mem: leader}) {
+	if made := calls.In(leader, leader.ABI().Decode(uint32(block.RAX), block.Args)); block.InCall == 0 || !rival(leader.ID(), &made) {
 		return false, nil
 	}
 	t.set.Task.Scheduler().Hurry(soon)

@@ -4,7 +4,6 @@ import (
 	"golang.org/x/sys/unix"
 
 	"tandem/internal/agent"
-	"tandem/internal/calls"
 	"tandem/internal/guest/sys"
 	"tandem/internal/monitor/replica"
 	"tandem/internal/tracee"
@@ -41,7 +40,8 @@ func (s *Source) TrapCounter(threads replica.Group) (err error) {
 // readCounter has the thread run RDTSC, and reports whether that faulted.
 func readCounter(t replica.Stopped) (faulted bool, err error) {
 	regs := t.Regs()
-	regs.Aim(t.Entry(agent.ReadCounter), 0, calls.Args{})
+	regs.Return(0)
+	regs.EnterAgent(t.Entry(agent.ReadCounter))
 	if err := t.Divert(regs); err != nil {
 		return false, err
 	}

@@ -9,13 +9,17 @@ import (
 
 // supplyImplicit emulates an instruction that is an input only because of where it is.
 func (s *Source) supplyImplicit(threads replica.Group) (agentCould bool, err error) {
-	in := &threads.Leader().Arrival().Input
+	in, leaders := &threads.Leader().Arrival().Input, threads.Leader().Regs()
 	sp := space.Of(threads.Set().Process())
 	if place, ok := sp.PlaceOf(threads.Leader().PC(), 0); ok {
 		switch kind, ok := place.Tuning().SeedAt(place.At); {
 		case !ok:
 		case kind == sites.Seed:
 			return false, s.supplySeed(threads)
+		case kind == sites.Remainder:
+			to, from, _ := in.Difference()
+			supplyHash(threads, to, *leaders.General(to)-*leaders.General(from))
+			return false, nil
 		case kind == sites.Scratch:
 			return false, threads.Each(callCalloc)
 		default:
@@ -23,7 +27,7 @@ func (s *Source) supplyImplicit(threads replica.Group) (agentCould bool, err err
 		}
 	}
 	if to, from, isFold := in.Fold(); isFold {
-		supplyHash(threads, to, from)
+		supplyHash(threads, to, *leaders.General(to)^*leaders.General(from))
 		return true, nil
 	}
 	return true, supplyResult(threads)
@@ -40,19 +44,17 @@ func supplyResult(threads replica.Group) error {
 			return t.Unreachable()
 		}
 		regs.SetResult(result)
-		regs.SetSP(regs.SP().Add(t.ABI().WordSize))
+		regs.SetSP(regs.SP().Add(t.ABI().WordSize + uint64(uint16(t.Arrival().Input.Imm))))
 		t.Present(caller)
 		return nil
 	})
 }
 
-// supplyHash runs the XOR that ends a pointer hash, with the leader's result in every replica.
-func supplyHash(threads replica.Group, to, from x86.Reg) {
-	leaders := threads.Leader().Regs()
-	hash := uint32(*leaders.General(to) ^ *leaders.General(from))
+// supplyHash skips the instruction that ends a pointer hash, with the leader's result in every replica.
+func supplyHash(threads replica.Group, to x86.Reg, hash uint64) {
 	threads.Set().Trace("implicit input")
 	for t := range threads.All() {
-		*t.Edit().General(to) = uint64(hash)
+		*t.Edit().General(to) = uint64(uint32(hash))
 		skip(t, &t.Arrival().Input)
 	}
 }

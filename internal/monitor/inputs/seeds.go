@@ -101,19 +101,6 @@ func push(t replica.Stopped, value uint64) bool {
 
 // operandOf returns the address that the thread's instruction names.
 func operandOf(t replica.Stopped, in *x86.Inst) mem.Addr {
-	operand, _ := in.Mem()
-	at, regs := uint64(operand.Disp), t.Edit()
-	if operand.RIPRelative {
-		at += uint64(t.PC()) + uint64(in.Len)
-	}
-	if operand.Base != x86.NoReg {
-		at += *regs.General(operand.Base)
-	}
-	if operand.Index != x86.NoReg {
-		at += *regs.General(operand.Index) * uint64(operand.Scale)
-	}
-	if in.Segment == x86.FS {
-		at += *regs.ThreadPointer()
-	}
-	return mem.Addr(at)
+	regs := t.Regs()
+	return regs.Address(in)
 }

@@ -89,7 +89,7 @@ func leader(args, env []string) (tracee.Event, error) {
 	case errors.Is(statErr, fs.ErrNotExist) || errno == unix.ENOTDIR:
 		return cannot(report.StatusNotFound, "not found: "+errno.Error())
 	}
-	if refusal := binaries.CheckMachine(path); refusal != nil {
+	if refusal := binaries.CheckMachine(path, errno == unix.ENOEXEC); refusal != nil {
 		return tracee.Event{}, refusal
 	}
 	if errno == unix.ENOENT {

@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"tandem/internal/guest"
+	"tandem/internal/image"
 	"tandem/internal/layout"
 	"tandem/internal/mem"
 	"tandem/internal/monitor/binaries"
@@ -91,6 +92,9 @@ func (p *Program) claimFixed(b *binaries.File, shared bool) error {
 	span, l := b.Span(), p.Space.Layout
 	if l.Standing(span) != layout.Common {
 		return p.Space.Refuse("it is linked at "+span.Start.String(), "tandem needs that address itself")
+	}
+	if err := p.Space.CheckCodeAt(b.SpanOf(image.Segment.Executable)); err != nil {
+		return err
 	}
 	if l.Claim(span); !shared || l.Level() == layout.None {
 		return nil

@@ -20,9 +20,11 @@ import (
 	"tandem/internal/monitor/binaries"
 	"tandem/internal/monitor/gate"
 	"tandem/internal/monitor/passfd"
+	"tandem/internal/monitor/record"
 	"tandem/internal/monitor/replica"
 	"tandem/internal/monitor/space"
 	"tandem/internal/tracee"
+	"tandem/internal/x86"
 )
 
 // Loader loads the programs of one run.
@@ -30,7 +32,7 @@ type Loader struct {
 	Spaces    *space.Run
 	Agent     agent.Kind   // as the user named it
 	Diversity layout.Level // likewise
-	Gates     []mem.Addr
+	Gates     replica.Gates
 	Builds    binaries.Builds
 	Random    func() *rand.Rand // for one program
 	// Repeatable means that no address of a frame or a mapping may depend on what the kernel has chosen.
@@ -61,6 +63,7 @@ func (l *Loader) Survey(threads replica.Group) (*Program, error) {
 		return nil, err
 	}
 	p := &Program{loader: l, threads: threads, exe: exe, random: l.Random()}
+	threads.Set().Process().Becomes(guest.ABIs[exe.Image.Mode()])
 	var used []mem.Range
 	for t := range threads.All() {
 		own, err := survey(t)
@@ -76,12 +79,35 @@ func (l *Loader) Survey(threads replica.Group) (*Program, error) {
 	if err != nil {
 		return nil, err
 	}
-	chosenLayout, err := layout.New(chosen.Diversity, chosen.Likeness(), l.Gates, used, p.random)
+	chosenLayout, err := p.newLayout(chosen, used)
 	if err != nil {
 		return nil, err
 	}
 	p.Space = l.Spaces.New(exe.Name, chosen, chosenLayout)
 	return p, nil
+}
+
+func (p *Program) newLayout(chosen binaries.Settings, used []mem.Range) (*layout.Layout, error) {
+	gates := p.loader.Gates[p.exe.Image.Mode()]
+	if p.exe.Image.Mode() == x86.Bits64 {
+		return layout.New(chosen.Diversity, chosen.Likeness(), gates, used, p.random)
+	}
+	var stack unix.Rlimit
+	_ = unix.Prlimit(int(p.threads.Leader().ID()), unix.RLIMIT_STACK, nil, &stack) // Without it the stack gets the least room.
+	loaded, builds := layout.Loaded{Used: used, StackLimit: stack.Cur}, binaries.Builds{p.exe}
+	if p.loader.Builds.Include(p.exe) {
+		builds = p.loader.Builds
+	}
+	for _, b := range builds {
+		if b.Image.Fixed() {
+			loaded.FixedEnd = max(loaded.FixedEnd, b.Span().End)
+		}
+	}
+	made, err := layout.NewNarrow(chosen.Diversity, gates, loaded, p.random)
+	if err != nil {
+		return nil, record.Unsupported(fmt.Sprintf("cannot run %s: %v", p.exe.Name, err))
+	}
+	return made, nil
 }
 
 func survey(t replica.Stopped) (own found, err error) {
@@ -111,7 +137,11 @@ func Confine(t replica.Stopped, policy calls.Policy) error {
 	if !t.IsLeader() {
 		steps = append(steps, replica.Call(sys.CloseRange, uint64(passfd.FollowersEnd)+1, math.MaxUint32))
 	}
-	filter, err := gate.Filter(t.ABI(), t.Entry(agent.GateEnd), gate.AdmissionOf(policy, t.IsLeader()))
+	var gates [len(guest.ABIs)]mem.Addr
+	for mode, abi := range guest.ABIs {
+		gates[mode] = agent.GateEnd.In(t.AgentFor(abi))
+	}
+	filter, err := gate.Filter(gates, gate.AdmissionOf(policy, t.IsLeader()))
 	if err != nil {
 		return err
 	}
@@ -128,7 +158,8 @@ func Confine(t replica.Stopped, policy calls.Policy) error {
 }
 
 // Arrange moves the program into its space, and points every thread at its first instruction. The threads
-// must have the agent's code by now. The leader keeps the kernel's vDSO only if the agent has a use for it.
+// must have the agent's code by now. The leader keeps the kernel's vDSO only if the agent has a use for it,
+// and can call it.
 func (p *Program) Arrange(keepVDSO bool) error {
 	bias, err := p.moveProgram()
 	if err != nil {
@@ -141,7 +172,7 @@ func (p *Program) Arrange(keepVDSO bool) error {
 			return err
 		}
 	}
-	if keepVDSO {
+	if keepVDSO && p.exe.Image.Mode() == x86.Bits64 {
 		if err := p.hideVDSO(); err != nil {
 			return err
 		}
@@ -161,7 +192,8 @@ func (p *Program) hideVDSO() error {
 	if len(parts) == 0 {
 		return nil
 	}
-	by := p.Space.Hide(uint64(parts[len(parts)-1].End - parts[0].Start))[0] - parts[0].Start
+	to, _ := p.Space.HideInLeader(uint64(parts[len(parts)-1].End - parts[0].Start)) // A 64-bit space has room.
+	by := to - parts[0].Start
 	var code mem.Range
 	for _, m := range parts {
 		result, err := p.threads.Leader().Try(replica.Move(m.Range, m.Start+by))

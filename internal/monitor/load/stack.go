@@ -28,7 +28,7 @@ type movedImages struct{ program, loader mem.Addr }
 // points it at its first instruction.
 func (p *Program) buildStacks(bias mem.Addr, images movedImages, start mem.Addr) error {
 	top, prot := p.Space.Layout.StackTop(), uint64(replica.ReadWrite)
-	if p.exe.Image.ExecStack() {
+	if leader := p.threads.Leader(); leader.ABI() == guest.I386 && leader.ID().ReadImpliesExec() || p.exe.Image.ExecStack() {
 		prot |= unix.PROT_EXEC
 		if err := p.Space.NoteExecutable(mem.Span(top, 1)); err != nil {
 			return err

@@ -23,7 +23,7 @@ func sameArrival(leaders *replica.Arrival, index int, own *replica.Arrival, addr
 	}
 	switch leaders.Reason {
 	case replica.ForCall:
-		return own.Call == leaders.Call
+		return own.Call == leaders.Call && own.Dialect == leaders.Dialect
 	case replica.ForInput:
 		return own.Input.Input() == leaders.Input.Input() && addresses.Same(leaders.At, index, own.At)
 	case replica.ForFault:

@@ -137,7 +137,7 @@ func (s *set) isStill() bool {
 }
 
 func decode(t *testing.T, code ...byte) x86.Inst {
-	in, err := x86.Decode(code)
+	in, err := x86.Bits64.Decode(code)
 	if err != nil {
 		t.Fatal(err)
 	}

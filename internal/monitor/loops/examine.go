@@ -26,6 +26,12 @@ type shape struct {
 // access is an instruction and the address that it names.
 type access struct{ pc, operand mem.Addr }
 
+// visit is a moment of an examination. With i386's few registers, two may differ only in what was pushed.
+type visit struct {
+	step  int
+	stack [128]byte
+}
+
 // examination is the stepping of one thread.
 type examination struct {
 	*Breaker
@@ -43,16 +49,19 @@ func (e *examination) examine(running *replica.Thread, leaders shape, thorough b
 	if thorough {
 		steps = thoroughSteps
 	}
-	states, accesses := map[tracee.Regs]int{}, map[access]bool{}
+	states, accesses := map[tracee.Regs]visit{}, map[access]bool{}
 	var lowest mem.Addr
 	lastNew, lastChange := 0, -1
 	err := e.stop(running)
 	for i := 0; e.paused && err == nil && i < 2*steps && !e.isAtWork(); i++ {
 		pc, state, settled := e.thread.PC(), e.thread.Regs().Raw, i >= steps && lastNew < steps/2
 		if e.isPresentable() {
+			here := visit{step: i}
+			regs := e.thread.Regs()
+			e.thread.Read(regs.SP(), here.stack[:])
 			first, recurs := states[state]
 			if recurs && (!leaders.spins || e.isAt(leaders.at)) {
-				return shape{spins: true, drifts: lastChange >= first, at: pc}, nil
+				return shape{spins: true, drifts: lastChange >= first.step || here.stack != first.stack, at: pc}, nil
 			}
 			if settled && pc == lowest {
 				return shape{accesses: len(accesses), at: pc}, nil
@@ -60,7 +69,7 @@ func (e *examination) examine(running *replica.Thread, leaders shape, thorough b
 			if i >= steps && !settled {
 				break
 			}
-			if states[state] = i; lowest == 0 || pc < lowest {
+			if states[state] = here; lowest == 0 || pc < lowest {
 				lowest = pc
 			}
 		}
@@ -108,25 +117,13 @@ func (e *examination) isPresentable() bool {
 func nextAccess(t replica.Stopped) (next access, vector bool) {
 	var code [x86.MaxLen]byte
 	var in x86.Inst
+	regs := t.Regs()
 	next.pc = t.PC()
-	if in.Decode(code[:t.Read(next.pc, code[:])]) != nil {
+	if in.Decode(regs.Mode(), code[:t.Read(next.pc, code[:])]) != nil {
 		return next, false
 	}
-	regs := t.Regs()
-	if operand, ok := in.Mem(); ok && !in.IsNop() && !in.IsLEA() && in.Segment != x86.GS {
-		next.operand = mem.Addr(operand.Disp)
-		if operand.RIPRelative {
-			next.operand += next.pc.Add(uint64(in.Len))
-		}
-		if in.Segment == x86.FS {
-			next.operand += mem.Addr(*regs.ThreadPointer())
-		}
-		if operand.Base != x86.NoReg {
-			next.operand += mem.Addr(*regs.General(operand.Base))
-		}
-		if operand.Index != x86.NoReg {
-			next.operand += mem.Addr(*regs.General(operand.Index) * uint64(operand.Scale))
-		}
+	if in.HasMem() && !in.IsNop() && !in.IsLEA() && in.Segment != x86.SpareSegment {
+		next.operand = regs.Address(&in)
 	}
 	return next, computesInVectors(&in)
 }
@@ -135,7 +132,8 @@ func nextAccess(t replica.Stopped) (next access, vector bool) {
 func computesInVectors(in *x86.Inst) bool {
 	const firstFloat, lastFloat, firstPacked, packedXor = 0x58, 0x5f, 0xd0, 0xef
 	if in.Map != x86.Map0F {
-		return in.Encoding != x86.Legacy
+		const x87 = 0xd8
+		return in.Encoding != x86.Legacy || in.Map == x86.OneByte && in.Opcode&^7 == x87
 	}
 	return firstFloat <= in.Opcode && in.Opcode <= lastFloat || in.Opcode >= firstPacked && in.Opcode != packedXor
 }
@@ -169,7 +167,8 @@ func (e *examination) step() error {
 	t := e.thread
 	var code [x86.MaxLen]byte
 	var in x86.Inst
-	special := in.Decode(code[:t.Read(t.PC(), code[:])]) == nil && movesFlags(&in)
+	regs := t.Regs()
+	special := in.Decode(regs.Mode(), code[:t.Read(t.PC(), code[:])]) == nil && movesFlags(&in)
 	if special && emulateFlags(t, &in) {
 		return nil
 	}

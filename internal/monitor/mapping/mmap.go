@@ -41,7 +41,7 @@ func (c change) mmap() error {
 	switch {
 	case args[1] == 0 || n.offset%mem.PageSize != 0 || n.fixed() && n.Start%mem.PageSize != 0:
 		return c.Fail(unix.EINVAL)
-	case args[1] > uint64(c.userLimit()):
+	case args[1] > uint64(c.userLimit()) || n.fixed() && n.End > c.userLimit() && c.space.Layout.IsNarrow():
 		return c.Fail(unix.ENOMEM)
 	}
 	if errno := c.identify(n); errno != 0 {
@@ -68,6 +68,7 @@ func (c change) establish(n *newMapping, mapInAll func(*newMapping) (calls.Resul
 			return err
 		}
 	} else if !c.place(n) {
+		c.space.NoteNoRoom(n.Size())
 		return c.Fail(unix.ENOMEM)
 	}
 	if err := c.announce(n); err != nil {
@@ -129,7 +130,7 @@ func (c change) place(n *newMapping) bool {
 		request.Align = layout.HugePage
 	}
 	switch {
-	case n.flags&unix.MAP_32BIT != 0:
+	case n.flags&unix.MAP_32BIT != 0 && !sp.Layout.IsNarrow():
 		request.Zone = layout.Low
 	case n.elf != nil:
 		request = sp.ImageRequest(n.elf, n.Size())
@@ -142,6 +143,10 @@ func (c change) place(n *newMapping) bool {
 		return true
 	}
 	start, ok := sp.Layout.Place(request)
+	if !ok && request.Zone == layout.Data {
+		start, ok = sp.Layout.Borrow(request)
+		n.flags |= unix.MAP_FIXED_NOREPLACE
+	}
 	n.Range = mem.Span(start, n.Size())
 	return ok
 }

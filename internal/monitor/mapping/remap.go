@@ -1,6 +1,8 @@
 package mapping
 
 import (
+	"cmp"
+
 	"golang.org/x/sys/unix"
 
 	"tandem/internal/guest/sys"
@@ -78,7 +80,7 @@ func (c change) mremap() error {
 	switch {
 	case flags&unix.MREMAP_FIXED != 0:
 		moved = mem.Span(mem.Addr(args[4]), size)
-		if err := c.checkRange("mremap", moved); err != nil {
+		if err := cmp.Or(c.checkRange("mremap", moved), sp.CheckCodeAt(moved)); err != nil {
 			return err
 		}
 	case !keepsOld && (size <= old.Size() || sp.Layout.Vacant(added) || c.isVacantInEach(old.Start, added)):
@@ -88,6 +90,7 @@ func (c change) mremap() error {
 	default:
 		start, ok := sp.Layout.Place(layout.Request{Zone: sp.Layout.ZoneOf(old.Start), Size: size})
 		if !ok {
+			sp.NoteNoRoom(size)
 			return c.cannotGrow(old, 0)
 		}
 		moved, placed, flags = mem.Span(start, size), true, flags|unix.MREMAP_FIXED

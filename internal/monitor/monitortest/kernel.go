@@ -131,7 +131,7 @@ func (t *Thread) step() {
 
 const frameSize, stackSize = 512, 64 << 10
 
-func (t *Thread) frameMask() mem.Addr { return guest.AMD64.FrameMask(t.regs.SP()) }
+func (t *Thread) frameMask() mem.Addr { return guest.AMD64.FrameMask(t.regs.SP(), 0)[0] }
 
 func (t *Thread) enterHandler() {
 	t.Taken = append(t.Taken, Taken{Signal: t.signal.Signal(), Value: t.signal.Value, Steps: t.steps(), Depth: len(t.frames)})
@@ -144,7 +144,7 @@ func (t *Thread) enterHandler() {
 }
 
 func (t *Thread) syscall() {
-	call, abi := replica.Request{Nr: t.regs.Number(), Args: t.regs.Args()}, guest.AMD64
+	call, abi := t.regs.Call(), guest.AMD64
 	t.Made = append(t.Made, call)
 	var result calls.Result
 	switch args := call.Args; call.Nr {

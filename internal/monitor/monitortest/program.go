@@ -109,7 +109,7 @@ func (t *Thread) instruction() Instruction {
 	switch at := t.position(&t.regs); {
 	case t.regs.PC() == t.real.Entry(agent.Inject):
 		return Instruction{Call: func(*Thread) replica.Request {
-			return replica.Request{Nr: calls.Number(t.regs.Result()), Args: t.regs.Args()}
+			return replica.Request{Nr: calls.Number(t.regs.Result()), Args: t.regs.Call().Args}
 		}}
 	case at == handler:
 		return Calling(sys.RtSigreturn)
@@ -194,6 +194,6 @@ func (t *Thread) call(r replica.Request) {
 			return
 		}
 	}
-	t.regs.Replace(r.Nr, r.Args)
+	t.regs.Replace(r)
 	t.stop(tracee.AtCall, 0)
 }

@@ -20,6 +20,7 @@ import (
 	"tandem/internal/monitor/space"
 	"tandem/internal/monitor/task"
 	"tandem/internal/tracee"
+	"tandem/internal/x86"
 )
 
 // World is one process with one thread set. Its descriptors are the test's own.
@@ -57,7 +58,7 @@ var (
 // NewWorld returns one whose threads have just been born.
 func NewWorld(t testing.TB, seed uint64, replicas int) *World {
 	w := &World{Random: rand.New(rand.NewPCG(seed, 0)), tasks: task.NewScheduler()}
-	gates := layout.Gates(layout.Full, replicas, w.Random)
+	gates := layout.Gates(layout.Full, replicas, false, w.Random)
 	l, err := layout.New(layout.Full, layout.LowHalves, gates, nil, w.Random)
 	if err != nil {
 		t.Fatal(err)
@@ -69,7 +70,7 @@ func NewWorld(t testing.TB, seed uint64, replicas int) *World {
 		thread := &Thread{world: w, regs: guest.AMD64.Regs(), actions: map[unix.Signal]tracee.Action{}}
 		w.Threads, pids[r], members[r] = append(w.Threads, thread), tracee.Self, replica.Member{ID: tracee.TID(-2 - r), Kernel: thread}
 	}
-	run := &replica.Run{Tasks: w.tasks, Record: new(record.Record), Gates: gates}
+	run := &replica.Run{Tasks: w.tasks, Record: new(record.Record), Gates: replica.Gates{x86.Bits64: gates}}
 	w.Set = run.NewProcess(pids, guest.AMD64, &space.Space{Layout: l, Program: "fake"}).NewSet(members, 0)
 	for r, thread := range w.Threads {
 		thread.real = w.Set.Threads()[r]

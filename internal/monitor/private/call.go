@@ -4,6 +4,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"tandem/internal/calls"
+	"tandem/internal/guest"
 	"tandem/internal/guest/sys"
 	"tandem/internal/layout"
 	"tandem/internal/mem"
@@ -69,7 +70,7 @@ func parse(t replica.Stopped) (call, bool) {
 func parseErrand(t *replica.Thread) (call, bool) {
 	c, private := parseAnywhere(t)
 	isPlain := c.prot == replica.ReadWrite && c.flags|gate.OptionalMapFlags == gate.MapFlags&^fixed|gate.OptionalMapFlags && c.hint == 0 && c.size < 1<<32
-	return c, private && (c.nr == sys.Brk || c.nr == sys.Munmap && c.at >= layout.HiddenEnd || c.nr == sys.Mmap && isPlain)
+	return c, private && (c.nr == sys.Brk || c.nr == sys.Munmap && (c.at >= layout.HiddenEnd || t.ABI() == guest.I386) || c.nr == sys.Mmap && isPlain)
 }
 
 // parseAnywhere takes no account of which code has made the call.

@@ -19,6 +19,7 @@ type change struct {
 	placed            mem.Range // has been taken for it, and goes back if it fails
 	released, claimed mem.Range // in this order, if it succeeds
 	movesBreak        bool      // to the answer
+	lacks             uint64    // the size for which there was no room
 }
 
 func (c change) isCall() bool { return c.request != replica.Request{} }
@@ -43,8 +44,8 @@ func (c call) plan(own *layout.Own) change {
 
 // planBreak moves a break that only the monitor knows of: the kernel's is where the program was not moved.
 func planBreak(own *layout.Own, wanted mem.Addr) change {
-	if !own.Heap().Contains(wanted) {
-		wanted = own.Break
+	if !own.MayBreakAt(wanted) {
+		return change{own: own, answer: calls.Result(own.Break), lacks: uint64(max(wanted, own.Break) - own.Break)}
 	}
 	planned := change{own: own, answer: calls.Result(wanted), movesBreak: true}
 	switch from, to := mem.PageUp(own.Break), mem.PageUp(wanted); {
@@ -52,19 +53,18 @@ func planBreak(own *layout.Own, wanted mem.Addr) change {
 		planned.released = mem.Range{Start: to, End: from}
 		planned.request = replica.Unmap(planned.released)
 	case to > from:
-		planned.request = replica.MapFresh(mem.Range{Start: from, End: to}, replica.ReadWrite, 0)
+		planned.claimed = mem.Range{Start: from, End: to}
+		planned.request = replica.MapFresh(planned.claimed, replica.ReadWrite, 0)
 	}
 	return planned
 }
-
-func noRoom(own *layout.Own) change { return change{own: own, answer: calls.Failure(unix.ENOMEM)} }
 
 func (c call) planMap(own *layout.Own) change {
 	planned, flags := change{own: own, claimed: c.span()}, c.flags
 	if size := planned.claimed.Size(); flags&fixed == 0 {
 		start, ok := own.Place(layout.Request{Size: size, Align: layout.AlignmentFor(size), Hint: c.hint})
 		if !ok {
-			return noRoom(own)
+			return change{own: own, answer: calls.Failure(unix.ENOMEM), lacks: size}
 		}
 		planned.placed, flags = mem.Span(start, size), flags|unix.MAP_FIXED_NOREPLACE
 		planned.claimed = planned.placed
@@ -87,7 +87,7 @@ func (c call) planRemap(own *layout.Own) change {
 	default:
 		start, ok := own.Place(layout.Request{Size: size})
 		if !ok {
-			return change{own: own, request: replica.Overgrow(old, 0, c.limit)}
+			return change{own: own, request: replica.Overgrow(old, 0, c.limit), lacks: size}
 		}
 		planned.placed, flags = mem.Span(start, size), flags|unix.MREMAP_FIXED
 		planned.claimed = planned.placed

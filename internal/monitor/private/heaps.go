@@ -71,7 +71,8 @@ func (h *heap) headerAt(offset uint64) header {
 // blocksDiffer finds a difference that is still too small to have moved the break. It knows only glibc's
 // malloc, and takes other allocators' heaps to be alike.
 func blocksDiffer(a, b *heap) bool {
-	for offset := uint64(0); offset < min(a.used.Size(), b.used.Size(), mostWalked); {
+	// The first block of i386 is aligned for what follows its header.
+	for offset := 16 - 2*a.wordSize; offset < min(a.used.Size(), b.used.Size(), mostWalked); {
 		one, other := a.headerAt(offset), b.headerAt(offset)
 		if one.size() == 0 || other.size() == 0 {
 			break

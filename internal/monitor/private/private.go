@@ -91,7 +91,7 @@ func (p *Thread) Serve(index int) error {
 		if t.Arrival().Private = private; !private {
 			return nil
 		}
-		c := asked.plan(sp.Layout.Own(index))
+		c := p.plan(asked, index)
 		var result calls.Result
 		if c.isCall() {
 			var err error
@@ -102,6 +102,14 @@ func (p *Thread) Serve(index int) error {
 		p.answer(t, c.finish(result))
 		return nil
 	})
+}
+
+func (p *Thread) plan(asked call, replica int) change {
+	planned := asked.plan(p.space().Layout.Own(replica))
+	if planned.lacks != 0 {
+		p.space().NoteNoRoom(planned.lacks)
+	}
+	return planned
 }
 
 func (p *Thread) answer(t *replica.Thread, result calls.Result) {
@@ -167,7 +175,7 @@ func (p *Thread) serveAll(c *check.Call, asked []call, try execute.Maker) error 
 		if !hinted {
 			own.hint = 0
 		}
-		changes[r] = own.plan(l.Own(r))
+		changes[r] = p.plan(own, r)
 	}
 	var result calls.Result
 	if slices.ContainsFunc(changes, change.isCall) {

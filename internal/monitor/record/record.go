@@ -22,6 +22,7 @@ type Record struct {
 	Trace       *bufio.Writer // may be nil
 
 	crashes []report.Signature // that have been announced
+	warned  string
 }
 
 // Unsupported is something that the program did and that tandem cannot replicate safely.
@@ -39,6 +40,14 @@ func (r *Record) Weaken(shortfall string) error {
 		r.Notice(shortfall)
 	}
 	return nil
+}
+
+// WarnOnce gives a notice, unless it was the last such.
+func (r *Record) WarnOnce(notice string) {
+	if notice != r.warned {
+		r.warned = notice
+		r.Warn(notice)
+	}
 }
 
 // mostDeclined keeps a program that tries every request from filling the log.

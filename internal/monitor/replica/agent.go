@@ -96,13 +96,13 @@ func (t Stopped) LeaveGate() error {
 	}
 	switch at := regs.PC(); {
 	case t.Entry(agent.LeaderInvoke) <= at && at < t.Entry(agent.Invoked):
-		regs.SetPC(t.Entry(agent.LeaderAbandon))
+		regs.EnterAgent(t.Entry(agent.LeaderAbandon))
 	case at == t.Entry(agent.Gate) && t.isInvoking(),
 		at == t.Entry(agent.GateEnd) && !regs.Returned() && calls.Result(regs.Result()).Interrupted():
 		if at == t.Entry(agent.GateEnd) && calls.Result(regs.Result()) == calls.RestartFromBlock {
-			t.BreakWait(regs.Args())
+			t.BreakWait(regs.Call().Args)
 		}
-		regs.SetPC(t.Entry(agent.GateEnd))
+		regs.EnterAgent(t.Entry(agent.GateEnd))
 		regs.Return(int64(calls.Failure(unix.EINTR)))
 	default:
 		return nil

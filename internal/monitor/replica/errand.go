@@ -44,10 +44,10 @@ func (s *Set) runErrands(threads []*Thread, build func(*Thread) Request) (got Re
 		case !t.is(posted): // It has come back from an earlier errand with a stop.
 			got[t.index], err = Stopped{t}.Try(r)
 		default:
-			asked[t.index] = Request{t.regs.Number(), t.regs.Args()}
+			asked[t.index] = t.regs.Call()
 			t.leaveMailbox()
 			t.marks |= onErrand
-			t.mailbox().Send(t.ABI().Register(r.Nr), r.Args)
+			t.mailbox().Send(t.ABI().Encode(r))
 		}
 	}
 	for _, t := range threads {
@@ -60,7 +60,7 @@ func (s *Set) runErrands(threads []*Thread, build func(*Thread) Request) (got Re
 			}
 		}
 		t.marks &^= onErrand
-		if err == nil && (t.arrival.Reason != ForCall || asked[t.index] != Request{t.regs.Number(), t.regs.Args()}) {
+		if err == nil && (t.arrival.Reason != ForCall || asked[t.index] != t.regs.Call()) {
 			err = Parted(t.index)
 		}
 		got[t.index], t.arrival.Private = t.mailbox().Outcome(), true

@@ -57,7 +57,7 @@ func (s *Set) makePermitted() error {
 		return nil
 	}
 	leader.marks &^= permitted
-	result, err := leader.Try(Request{leader.regs.Number(), leader.regs.Args()})
+	result, err := leader.Try(leader.regs.Call())
 	leader.Answer(result)
 	return err
 }

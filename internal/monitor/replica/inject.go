@@ -8,16 +8,14 @@ import (
 
 	"tandem/internal/agent"
 	"tandem/internal/calls"
+	"tandem/internal/guest"
 	"tandem/internal/guest/sys"
 	"tandem/internal/mem"
 	"tandem/internal/tracee"
 )
 
 // Request is a call that the monitor makes in a replica.
-type Request struct {
-	Nr   calls.Number
-	Args calls.Args
-}
+type Request = guest.Call
 
 // Call builds a request.
 func Call(nr calls.Number, args ...uint64) Request {
@@ -28,7 +26,7 @@ func Call(nr calls.Number, args ...uint64) Request {
 
 // standsAt reports whether the kernel has the thread at the entry of just this call, as its own.
 func (t Stopped) standsAt(r Request) bool {
-	return t.inCall() && !t.is(dirty) && r == Request{t.regs.Number(), t.regs.Args()}
+	return t.inCall() && !t.is(dirty) && !t.regs.IsWrapped() && r == t.regs.Call()
 }
 
 // Enter brings the thread to the entry of a call, without touching the program's registers.
@@ -52,7 +50,7 @@ func (t Stopped) comeTo(r Request) error {
 	}
 	if t.inCall() {
 		regs := t.regs
-		regs.Replace(r.Nr, r.Args)
+		regs.Replace(r)
 		return t.Divert(regs)
 	}
 	if err := t.Aim(r); err != nil {
@@ -70,7 +68,7 @@ func (t Stopped) Aim(r Request) error {
 	if t.is(gateless) {
 		from = t.regs.PC()
 	}
-	regs.Aim(from, r.Nr, r.Args)
+	regs.Aim(from, r)
 	return t.Divert(regs)
 }
 
@@ -146,7 +144,7 @@ func (t Stopped) returned() (calls.Result, error) {
 // Keep is Answer with what the thread's latest call returned. If that was its own call, just as it
 // made it, the kernel need not be told.
 func (t Stopped) Keep(result calls.Result) {
-	untouched := t.Cause() == tracee.AfterCall && !t.is(dirty) && !result.Interrupted() && t.spare.Result() == int64(result)
+	untouched := !t.regs.IsWrapped() && t.Cause() == tracee.AfterCall && !t.is(dirty) && !result.Interrupted() && t.spare.Result() == int64(result)
 	if t.Answer(result); untouched {
 		t.marks &^= dirty
 	}

@@ -16,6 +16,7 @@ func (t *Thread) InspectStop() (guest.Regs, error) {
 		return regs, ErrNotStopped
 	}
 	err := stop.Regs(&regs.Raw)
+	regs.Loaded()
 	return regs, err
 }
 

@@ -142,22 +142,22 @@ func (t *Thread) takePost() {
 	// A leader may be served alone. If it is not, AwaitFollowers tells it so.
 	how, alone := abi.MailServed, t.set.writesWait
 	if t.IsLeader() {
-		alone = calls.GoesAhead(t.ABI().Call(t.mailbox().Peek()))
+		alone = calls.GoesAhead(t.ABI().Asked(t.mailbox().Peek()).Nr)
 	}
 	if t.set.ring.Exchange(t.index).Fetch(); !alone && slices.ContainsFunc(t.set.threads, func(other *Thread) bool { return other != t && other.IsRunning() }) {
 		how = abi.MailClaimed
 	}
-	register, args, ok := t.mailbox().Claim(how)
+	number, args, ok := t.mailbox().Claim(how)
 	if !ok {
 		return
 	}
-	nr := t.ABI().Call(uint32(register))
-	t.regs.Replace(nr, args)
+	t.regs.Ask(number, args)
 	t.marks |= posted
 	t.sinceStop++
 	t.takeInline()
 	t.recallMask()
-	t.arrival.Reason, t.arrival.Call, t.arrival.InProcess = ForCall, nr, false
+	t.arrival.Reason, t.arrival.InProcess = ForCall, false
+	t.noteCall()
 	if !t.keepsPost() {
 		t.sinceStop = 0
 		t.reply()
@@ -236,7 +236,7 @@ func (t *Thread) awaitDeclined() error {
 			return err
 		}
 	}
-	if t.arrival.Reason != ForCall || t.regs.Args() != before.Args() || !before.Returned() && t.regs.Number() != before.Number() {
+	if t.arrival.Reason != ForCall || t.regs.Call() != before.Call() {
 		return Parted(t.index)
 	}
 	if before.Returned() {

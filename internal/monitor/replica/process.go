@@ -17,10 +17,13 @@ import (
 type Run struct {
 	Tasks  *task.Scheduler
 	Record *record.Record
-	Gates  []mem.Addr // by replica
+	Gates  Gates
 	// UnderFilter means that tandem has inherited a seccomp filter, which can answer a call before it stops.
 	UnderFilter bool
 }
+
+// Gates says where the agent's code goes, by the mode of a program and then by replica.
+type Gates [len(guest.ABIs)][]mem.Addr
 
 // Space is what threads need to know of their address space. Its addresses are the leader's.
 type Space interface {
@@ -29,8 +32,9 @@ type Space interface {
 	Counterpart(leaders mem.Addr, replica int) mem.Addr
 	// Relocated returns the copy of one of a replica's instructions, if patching has replaced it.
 	Relocated(own mem.Addr, replica int) (mem.Addr, bool)
-	// Hide chooses a place in each replica for memory that is not the program's.
-	Hide(size uint64) []mem.Addr
+	// HideInLeader chooses a place for memory that is not the program's, if there is room. Unhide gives it back.
+	HideInLeader(size uint64) (mem.Addr, bool)
+	Unhide(mem.Range)
 	// Lock orders the calls that change mappings, and guards the scratch page.
 	Lock() *task.Lock
 	// Shares reports whether another process may touch some of its memory.
@@ -61,6 +65,9 @@ func (r *Run) NewProcess(pids []tracee.TID, abi *guest.ABI, space Space) *Proces
 
 // Execed moves the process to a new address space, with just the set that made the call.
 func (p *Process) Execed(space Space) { p.space, p.born, p.LocksFuture = space, 1, false }
+
+// Becomes gives the process the ABI of the program that its replicas have executed. None may make a call of the old one afterwards.
+func (p *Process) Becomes(abi *guest.ABI) { p.abi = abi }
 
 // PIDs returns the ids of its replicas.
 func (p *Process) PIDs() []tracee.TID { return p.pids }

@@ -3,7 +3,6 @@ package replica
 import (
 	"golang.org/x/sys/unix"
 
-	"tandem/internal/agent"
 	"tandem/internal/guest"
 	"tandem/internal/guest/sys"
 	"tandem/internal/mem"
@@ -19,7 +18,7 @@ func (s *Set) Launched() {
 
 // Execed takes the registers of a new program, which has none of the agent's code.
 func (t Stopped) Execed() error {
-	t.marks |= gateless
+	t.marks, t.regs = t.marks|gateless, t.ABI().Regs()
 	err := t.Load()
 	t.regs.Return(0)
 	return err
@@ -28,7 +27,7 @@ func (t Stopped) Execed() error {
 // MapGate maps the agent's code and the scratch page. Until then, the program's first instruction is
 // replaced by a call for the monitor to use.
 func (t Stopped) MapGate() error {
-	first, syscall, code := t.PC(), []byte(t.ABI().Syscall), agent.Image(t.set.process.run.UnderFilter)
+	first, syscall, code := t.PC(), []byte(t.ABI().Syscall), t.Agent().Image(t.set.process.run.UnderFilter)
 	original := make([]byte, len(syscall))
 	t.Read(first, original)
 	if err := t.Force(first, syscall); err != nil {
@@ -71,9 +70,13 @@ func (t *Thread) Inherit(parent Stopped, c guest.Clone) {
 	if c.Stack != 0 {
 		t.regs.SetSP(t.OwnStack(c))
 	}
-	if c.Has(unix.CLONE_SETTLS) {
-		*t.regs.ThreadPointer() = uint64(t.Own(c.TLS))
-	}
+}
+
+// KeepThreadPointer completes those with what the kernel has made of the clone's thread-local storage.
+func (t Stopped) KeepThreadPointer() error {
+	born, err := t.Peek()
+	*t.regs.ThreadPointer() = *born.ThreadPointer()
+	return err
 }
 
 // OwnStack returns the thread's counterpart of a child's stack pointer, by the address that the call named.

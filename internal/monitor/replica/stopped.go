@@ -84,32 +84,47 @@ func (t Stopped) Load() error {
 // Reload is Load for registers that the program has chosen, and that may so point at a displaced instruction.
 func (t Stopped) Reload() error {
 	err := t.Load()
-	t.marks |= displaced
+	if t.marks |= displaced; t.ABI() == guest.I386 && t.block != 0 {
+		t.Edit().SetAgentBase(t.block) // A frame holds the segment's selector, and loading that may clear its base.
+	}
 	return err
 }
 
 // LoadCall is Load at the entry of a call. One through another interface than the program's, whose
-// numbers mean other calls, becomes sys.Foreign. The seccomp filter lets those stop only below 4 GiB.
+// numbers mean other calls, becomes sys.Foreign. The seccomp filter lets those of i386 stop only below 4 GiB.
 func (t Stopped) LoadCall() error {
 	t.sinceStop = 0
 	if err := t.Load(); err != nil {
 		return err
 	}
-	if original, ok := agent.DisguisedIn(t.regs.RawNumber()); ok && t.set.process.run.UnderFilter {
-		t.Edit().Replace(t.ABI().Call(original), t.regs.Args())
+	if original, ok := agent.DisguisedBy(t.regs.Mark()); ok && t.set.process.run.UnderFilter {
+		t.Edit().Renumber(original)
 	}
-	if t.regs.PC()>>32 != 0 {
-		return nil
+	own, err := t.usesOwnInterface()
+	if !own {
+		t.regs.Renumber(uint32(sys.Foreign))
 	}
-	arch, err := query(t, tracee.Stop.Arch)
-	if err == nil && arch != t.ABI().Arch {
-		t.regs.Replace(sys.Foreign, t.regs.Args())
-	}
+	t.regs.Unwrap(t)
 	return err
 }
 
+func (t Stopped) usesOwnInterface() (bool, error) {
+	switch abi, at := t.ABI(), t.regs.PC(); {
+	case abi == guest.AMD64 && at>>32 != 0:
+		return true, nil
+	case abi == guest.I386 && t.regs.Mode() == abi.Mode:
+		return true, nil // 32-bit code can reach no other.
+	case abi == guest.I386 && !t.Gate().Contains(at):
+		return false, nil // Only the agent may be 64-bit code.
+	}
+	arch, err := query(t, tracee.Stop.Arch)
+	return arch == t.ABI().Arch, err
+}
+
 func (t Stopped) getRegs(into *guest.Regs) error {
-	return t.request(func(s tracee.Stop) error { return s.Regs(&into.Raw) })
+	err := t.request(func(s tracee.Stop) error { return s.Regs(&into.Raw) })
+	into.Loaded()
+	return err
 }
 
 func (t Stopped) setRegs(from *guest.Regs) error {
@@ -169,7 +184,7 @@ func (t Stopped) move(how tracee.Motion) error {
 // Permit lets the thread make its call on its way back to the program, if that is the checked one and
 // nothing has been done in the thread since it stopped. It reports whether it will.
 func (t Stopped) Permit(c calls.Checked) bool {
-	if c.Row() == nil || !t.standsAt(Request{c.Number(), c.Args()}) {
+	if c.Row() == nil || !t.standsAt(c.Call()) {
 		return false
 	}
 	t.marks |= permitted
@@ -182,8 +197,9 @@ func (t Stopped) PassUnchecked() error { return t.move(tracee.Run) }
 
 // Arrive records that the thread has come to the rendezvous.
 func (t Stopped) Arrive(a Arrival) {
-	a.Call, a.At = t.regs.Number(), t.regs.PC()
+	a.At = t.regs.PC()
 	t.arrival = a
+	t.noteCall()
 }
 
 // Step runs one instruction of the program, or as much as it takes to stop again.

@@ -50,11 +50,12 @@ func (r Reason) Parts() bool { return r == WrongSite || r == WrongCall || r == N
 
 // Arrival is how a thread has come to the rendezvous.
 type Arrival struct {
-	Reason Reason
-	Call   calls.Number   // for ForCall
-	At     mem.Addr       // for ForInput and ForFault
-	Input  x86.Inst       // for ForInput
-	Fault  tracee.Siginfo // for ForFault
+	Reason  Reason
+	Call    calls.Number   // for ForCall
+	Dialect calls.Dialect  // likewise
+	At      mem.Addr       // for ForInput and ForFault
+	Input   x86.Inst       // for ForInput
+	Fault   tracee.Siginfo // for ForFault
 	// InProcess means that it parted in a call that the agent was replaying, which Call then shows.
 	InProcess bool
 	// Private means that its call concerns only its replica's own memory, and need not be compared.
@@ -125,13 +126,29 @@ func (t *Thread) Arrival() *Arrival { return &t.arrival }
 func (t *Thread) IsRunning() bool { return t.arrival.Reason == Running }
 
 // Call returns the call that the thread has come for.
-func (t *Thread) Call() calls.Call {
-	return calls.Call{Nr: t.regs.Number(), Args: t.regs.Args(), Mem: t}
+func (t *Thread) Call() calls.Call { return calls.In(t, t.regs.Call()) }
+
+func (t *Thread) noteCall() {
+	made := t.regs.Call()
+	t.arrival.Call, t.arrival.Dialect = made.Nr, made.Dialect
+}
+
+// CallSite returns the address after the program's own instruction for the call at which the thread has stopped.
+// i386 makes most of them in one stub of the loader's, which only returns.
+func (t *Thread) CallSite() mem.Addr {
+	const ret = 0xc3
+	if t.ABI() == guest.I386 {
+		if next, _ := mem.Load[byte](t, t.regs.PC()); next == ret {
+			caller, _ := t.ABI().LoadPointer(t, t.regs.SP())
+			return caller
+		}
+	}
+	return t.regs.PC()
 }
 
 // Answer sets the result of that call.
 func (t *Thread) Answer(result calls.Result) {
-	t.regs.Return(int64(result))
+	t.regs.Return(t.regs.Rewrap(t, int64(result)))
 	t.marks |= dirty
 }
 
@@ -145,11 +162,19 @@ func (t *Thread) OwnRange(leaders mem.Range) mem.Range {
 	return mem.Span(t.Own(leaders.Start), leaders.Size())
 }
 
-// Gate is where the thread's replica has the agent's code.
-func (t *Thread) Gate() mem.Range { return mem.Span(t.set.process.run.Gates[t.index], layout.GateSize) }
+// Agent returns the agent's code, as the thread's replica has it.
+func (t *Thread) Agent() agent.Placed { return t.AgentFor(t.ABI()) }
 
-// Entry returns the address of a part of that code.
-func (t *Thread) Entry(e agent.Entry) mem.Addr { return e.In(t.set.process.run.Gates[t.index]) }
+// AgentFor is Agent for any program that the replica may come to execute.
+func (t *Thread) AgentFor(abi *guest.ABI) agent.Placed {
+	return agent.Placed{Build: agent.For(abi), Start: t.set.process.run.Gates[abi.Mode][t.index]}
+}
+
+// Gate is the room for that code.
+func (t *Thread) Gate() mem.Range { return mem.Span(t.Agent().Start, layout.GateSize) }
+
+// Entry returns the address of a part of it.
+func (t *Thread) Entry(e agent.Entry) mem.Addr { return e.In(t.Agent()) }
 
 // Interrupt asks a running thread to stop.
 func (t *Thread) Interrupt() error { return t.kernel.Interrupt() }

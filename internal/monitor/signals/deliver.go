@@ -5,6 +5,8 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"tandem/internal/agent"
+	"tandem/internal/guest"
 	"tandem/internal/guest/sys"
 	"tandem/internal/mem"
 	"tandem/internal/monitor/execute"
@@ -108,20 +110,32 @@ func (s *Thread) enterHandler(threads replica.Group, info tracee.Siginfo) error 
 	case entered < threads.Len():
 		return &report.Divergence{Kind: report.Crash, Summary: fmt.Sprintf("not every replica had a stack on which to take %s", tracee.SignalName(sig))}
 	}
-	if action := &s.process.actions.table[sig]; action.Flags&tracee.FlagResetHandler != 0 {
+	action := &s.process.actions.table[sig]
+	if action.Flags&tracee.FlagResetHandler != 0 {
 		action.Handler = tracee.HandlerDefault
 	}
 	s.streak = s.streak.With(sig)
-	outer, _ := mem.Load[tracee.SignalSet](leader, frameMask(leader))
-	for t := range threads.Followers().All() {
-		mem.Store(t, frameMask(t), outer) // The kernel has just written there.
+	for t := range threads.All() {
+		completeFrame(t, leader, action.Flags)
 	}
 	return s.maskChanged(threads)
 }
 
-func frameMask(t replica.Stopped) mem.Addr {
-	regs := t.Regs()
-	return t.ABI().FrameMask(regs.SP())
+// completeFrame gives a follower's the leader's mask, and i386's a place to return to. The kernel has just written there.
+func completeFrame(t, leader replica.Stopped, flags tracee.ActionFlags) {
+	abi, own, leaders := t.ABI(), t.Regs(), leader.Regs()
+	if !t.IsLeader() {
+		for half, at := range abi.FrameMask(leaders.SP(), flags) {
+			outer, _ := mem.Load[uint32](leader, at)
+			mem.Store(t, abi.FrameMask(own.SP(), flags)[half], outer)
+		}
+	}
+	if restorer := agent.PlainRestorer; abi == guest.I386 && flags&tracee.FlagRestorer == 0 {
+		if flags&tracee.FlagSiginfo != 0 {
+			restorer = agent.Restorer
+		}
+		abi.StoreWord(t, own.SP(), uint64(t.Entry(restorer)))
+	}
 }
 
 // buildFrames returns how many of the threads have entered the handler.

@@ -5,6 +5,7 @@ import (
 	"tandem/internal/mem"
 	"tandem/internal/monitor/replica"
 	"tandem/internal/patch"
+	"tandem/internal/x86"
 )
 
 // This file tells where in the code one replica's address is.
@@ -25,6 +26,16 @@ func (sp *Space) Extent(mod *Module, replica int) mem.Range {
 type Place struct {
 	*Module
 	At image.Vaddr
+}
+
+// AfterCall returns the place that follows the site of a system call.
+func (p Place) AfterCall() Place {
+	const shortest = 2
+	if p.Image.Mode() == x86.Bits64 {
+		return Place{p.Module, p.At + shortest}
+	}
+	in, _ := p.Image.InstructionAt(p.At) // The patcher has decoded it.
+	return Place{p.Module, in.End()}
 }
 
 // Address returns where a replica has it.

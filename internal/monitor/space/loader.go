@@ -8,7 +8,7 @@ import (
 
 // IsInLoader reports whether a thread has stopped in the code that loads libraries.
 func (sp *Space) IsInLoader(t replica.Stopped) bool {
-	caller, ok := sp.PlaceOf(t.PC(), t.Index())
+	caller, ok := sp.PlaceOf(t.CallSite(), t.Index())
 	return ok && caller.Module == sp.Loader().in(t.Index())
 }
 

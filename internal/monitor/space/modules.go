@@ -135,6 +135,7 @@ func (sp *Space) dropModules(threads replica.Group, r mem.Range) error {
 			if err := threads.Do(func(t *replica.Thread) replica.Request { return replica.Unmap(mod.trampolineRange(t.Index())) }); err != nil {
 				return err
 			}
+			sp.Layout.ReleaseTrampolines(mod.trampolineRange(0))
 		}
 	}
 }

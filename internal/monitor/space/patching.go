@@ -173,8 +173,7 @@ func (sp *Space) writePatches(threads replica.Group, mod *Module) error {
 	var emittedFor patch.Placement
 	return threads.Each(func(t replica.Stopped) (err error) {
 		place := patch.Placement{Bias: sp.bias(mod, t.Index()), Trampolines: mod.trampolines[t.Index()], FirstSite: mod.firstSite}
-		// The code is the same wherever the trampolines are equally far from the module.
-		if t.IsLeader() || place.Trampolines-place.Bias != emittedFor.Trampolines-emittedFor.Bias {
+		if t.IsLeader() || !mod.plan.IsPositionIndependent() || place.Trampolines-place.Bias != emittedFor.Trampolines-emittedFor.Bias {
 			if emitted, err = mod.plan.Emit(place, agent.HookOffsets); err != nil {
 				return sp.Refuse("cannot patch "+mod.Name, err.Error())
 			}

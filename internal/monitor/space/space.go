@@ -155,8 +155,30 @@ func (sp *Space) Report() {
 // Lock implements replica.Space.
 func (sp *Space) Lock() *task.Lock { return &sp.lock }
 
-// Hide implements replica.Space.
-func (sp *Space) Hide(size uint64) []mem.Addr { return sp.Layout.Hide(size) }
+// HideInLeader implements replica.Space.
+func (sp *Space) HideInLeader(size uint64) (mem.Addr, bool) { return sp.Layout.HideInLeader(size) }
+
+// Unhide implements replica.Space.
+func (sp *Space) Unhide(r mem.Range) { sp.Layout.Unhide(r) }
+
+// NoteNoRoom tells the user why a 32-bit program gets ENOMEM sooner than it would natively.
+func (sp *Space) NoteNoRoom(size uint64) {
+	if l := sp.Layout; l.IsNarrow() && size < uint64(layout.NarrowHidden) {
+		notice := fmt.Sprintf("%s has outgrown its share of the 32-bit address space, %d MiB, and gets ENOMEM", sp.Program, l.Share()>>20)
+		if l.Level() == layout.Full {
+			notice += "; --diversity code gives each replica all of it"
+		}
+		sp.Record.WarnOnce(notice)
+	}
+}
+
+// CheckCodeAt refuses code of a 64-bit program's where an i386 one would have its gate. The seccomp filter would take it for that.
+func (sp *Space) CheckCodeAt(r mem.Range) error {
+	if !layout.MayHoldNarrowGate(r) {
+		return nil
+	}
+	return sp.Refuse("code at "+r.Start.String(), "tandem keeps that address for the agent of 32-bit programs")
+}
 
 // Refuse implements replica.Space.
 func (sp *Space) Refuse(what, why string) error {
@@ -165,8 +187,8 @@ func (sp *Space) Refuse(what, why string) error {
 
 // NoteExecutable announces code that would be at the same addresses in every replica.
 func (sp *Space) NoteExecutable(r mem.Range) error {
-	if sp.Layout.Level() == layout.None {
-		return nil
+	if err := sp.CheckCodeAt(r); err != nil || sp.Layout.Level() == layout.None {
+		return err
 	}
 	// Each replica's own memory may lie elsewhere by chance, which is no protection.
 	if alike := sp.Counterpart(r.Start, 1) == r.Start || sp.Layout.Level() == layout.Code && sp.Layout.Own(0).Covers(r); !alike {

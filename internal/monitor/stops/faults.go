@@ -27,7 +27,7 @@ func (s *Sorter) faulted(t replica.Stopped, info tracee.Siginfo) error {
 		return s.takeTrap(t, at, input)
 	}
 	if to, ours := wayOutOfCall(t); ours {
-		t.Edit().SetPC(t.Entry(to))
+		t.Edit().EnterAgent(t.Entry(to))
 		return s.goOnFromTrap(t)
 	}
 	inOp := t.PC() == t.Entry(agent.SwapOp)
@@ -70,7 +70,7 @@ func wayOutOfCall(t replica.Stopped) (agent.Entry, bool) {
 
 func finishOp(t replica.Stopped) error {
 	regs := t.Regs()
-	regs.SetPC(t.Entry(agent.Finish))
+	regs.EnterAgent(t.Entry(agent.Finish))
 	for {
 		err := t.Divert(regs)
 		if err == nil {
@@ -97,7 +97,7 @@ func plantedTrap(t replica.Stopped, info tracee.Siginfo) (at mem.Addr, input x86
 		return breakpoint(t)
 	case info.Signal() == unix.SIGSEGV:
 		var code [x86.MaxLen]byte
-		ours = input.Decode(code[:t.Read(t.PC(), code[:])]) == nil && (input.Input() == x86.RDTSC || input.Input() == x86.RDTSCP)
+		ours = input.Decode(t.ABI().Mode, code[:t.Read(t.PC(), code[:])]) == nil && (input.Input() == x86.RDTSC || input.Input() == x86.RDTSCP)
 	}
 	return t.PC(), input, ours
 }

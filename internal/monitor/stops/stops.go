@@ -105,7 +105,7 @@ func atForeignCall(t replica.Stopped) error {
 	if err := t.Load(); err != nil {
 		return err
 	}
-	t.Edit().Replace(sys.Foreign, t.Call().Args)
+	t.Edit().Renumber(uint32(sys.Foreign))
 	t.Arrive(replica.Arrival{Reason: replica.ForCall})
 	return nil
 }
@@ -125,7 +125,7 @@ func waitsInLoader(t replica.Stopped, made *calls.Call) bool {
 		return false
 	}
 	sp := spaceOf(t)
-	caller, ok := sp.PlaceOf(t.PC(), t.Index())
+	caller, ok := sp.PlaceOf(t.CallSite(), t.Index())
 	return ok && caller.IsLoader && !sp.Extent(caller.Module, t.Index()).Contains(mem.Addr(made.Args[0]))
 }
 
@@ -144,7 +144,7 @@ func leaveVsyscall(t replica.Stopped) error {
 	if err == nil {
 		err = t.Load()
 	}
-	t.Edit().Replace(made.Nr, made.Args)
+	t.Edit().Replace(made.Plain())
 	return err
 }
 
@@ -154,7 +154,7 @@ var trapReasons = map[abi.Trap]replica.Reason{abi.TrapSignal: replica.ForSignal,
 // trapped takes a call from the agent, and puts back the program's registers as they were before the site.
 func trapped(t replica.Stopped) error {
 	found := t.Regs()
-	trap := agent.TrapIn(found.RawNumber())
+	trap := abi.Trap(found.Mark())
 	reason, known := trapReasons[trap]
 	if !known || !t.Set().IsAttached() {
 		t.Arrive(replica.Arrival{Reason: replica.ForCall})
@@ -168,15 +168,15 @@ func trapped(t replica.Stopped) error {
 	regs.Return(int64(block.RAX))
 	*regs.General(x86.RCX), *regs.General(x86.R11) = block.RCX, block.R11
 	if site, ok := sp.Site(block.Site); ok {
+		if trap == abi.TrapAfterCall {
+			site = site.AfterCall()
+		}
 		t.Present(sp.Address(site, t.Index()))
-	}
-	if trap == abi.TrapAfterCall {
-		t.Present(t.PC() + t.ABI().SyscallSize())
 	}
 	// The Block is the replica's to write. These arrivals end the run, so the call is only ever shown.
 	inProcess := block.InCall != 0 && reason.Parts()
 	if inProcess {
-		regs.Replace(t.ABI().Call(uint32(block.RAX)), block.Args)
+		regs.Ask(uint32(block.RAX), block.Args)
 	}
 	t.Arrive(replica.Arrival{Reason: reason, InProcess: inProcess})
 	return nil

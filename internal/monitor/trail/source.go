@@ -51,6 +51,13 @@ type Source struct {
 // leastLikeness rules out chance. The part of an address that an allocator leaves has five bytes.
 const leastLikeness = 4
 
+// isInShortWord reports whether data[i] is in a word of i386's that equals the sample, and is as short as that part is there.
+func (s *Sample) isInShortWord(data []byte, i int) bool {
+	const size = 4
+	word := data[i&^(size-1):]
+	return len(word) >= size && word[size-1] == 0 && word[size-2] != 0 && bytes.Equal(word[:size], s[reach-i%size:][:size])
+}
+
 // compare prefers a place that the registers point to as they do to the target, or nearly so: a loop may
 // have moved one pointer already. The longer match comes next.
 func (s Source) compare(other Source) int {
@@ -78,7 +85,8 @@ func findSource(t *replica.Thread, regs guest.Regs, written mem.Addr, sought *Sa
 				if b != sought[reach] || start.Add(uint64(i)) == written {
 					continue
 				}
-				if found := (Source{At: start.Add(uint64(i)), Likeness: sought.likeness(piece, i)}); found.Likeness >= leastLikeness {
+				found := Source{At: start.Add(uint64(i)), Likeness: sought.likeness(piece, i)}
+				if found.Likeness >= leastLikeness || t.ABI() == guest.I386 && sought.isInShortWord(piece, i) {
 					if found.skew = skewOf(regs, found.At, written); best.At == 0 || found.compare(best) > 0 {
 						best = found
 					}

@@ -13,7 +13,6 @@
 
 enum { RW = PROT_READ | PROT_WRITE, NOBODY = 65534 };
 
-#define FAILS(call, error) CHECK((long)(call) == -1 && errno == (error))
 
 // Has the replicas compare some bytes.
 static inline void agree(const void *bytes, size_t size) { FAILS(write(-1, bytes, size), EBADF); }

@@ -15,7 +15,7 @@ enum placement { ORDINARY, UNALIGNED, AT_THE_END, CUT_OFF, READ_ONLY, HALF_READ_
 
 struct value {
 	char kind;
-	long number;
+	long long number;
 };
 
 static struct buffer {
@@ -30,7 +30,7 @@ static unsigned char filler;
 
 static char *rest;
 
-static long next_number(void) { return strtol(rest, &rest, 10); }
+static long long next_number(void) { return strtoll(rest, &rest, 10); }
 
 static struct value next_value(void) {
 	char kind = rest[1];
@@ -72,14 +72,14 @@ static void protect(const struct buffer *b) {
 		OK(mprotect(boundary_of(b), 3 * PAGE, b->placement >= READ_ONLY ? PROT_READ : PROT_NONE));
 }
 
-static long resolve(struct value v) {
+static long long resolve(struct value v) {
 	switch (v.kind) {
 	case 'b':
-		return (long)buffers[v.number].at;
+		return (uintptr_t)buffers[v.number].at;
 	case 'f':
 		return fixture(v.number);
 	case 'm':
-		return (long)region() + v.number;
+		return (uintptr_t)region() + v.number;
 	}
 	return v.number;
 }
@@ -112,9 +112,22 @@ static void show_buffer(const struct buffer *b, long result) {
 }
 
 static long raw_call(long number, const long args[6]) {
+#ifdef __i386__
+	__asm__ volatile("push %%ebp; mov 20(%%ebx), %%ebp; mov (%%ebx), %%ebx; nopl 0x100(%%eax); int $0x80; pop %%ebp"
+	                 : "+a"(number), "+b"(args) : "c"(args[1]), "d"(args[2]), "S"(args[3]), "D"(args[4]) : "memory");
+#else
 	register long r10 __asm__("r10") = args[3], r8 __asm__("r8") = args[4], r9 __asm__("r9") = args[5];
 	__asm__ volatile("nopl 0x100(%%rax); syscall" : "+a"(number) : "D"(args[0]), "S"(args[1]), "d"(args[2]), "r"(r10), "r"(r8), "r"(r9) : "rcx", "r11", "memory");
+#endif
 	return number;
+}
+
+static bool gives_address(long number) {
+#ifdef __i386__
+	if (number == SYS_mmap2)
+		return true;
+#endif
+	return number == SYS_mmap || number == SYS_mremap || number == SYS_shmat || number == SYS_brk;
 }
 
 THREAD(idle) {
@@ -133,6 +146,7 @@ static void warm_up(long number) {
 
 // The report goes through memory, as the call may have closed any descriptor or set any limit.
 static char *report;
+static volatile bool *has_begun;
 
 static void make_call(bool is_hot) {
 	long number = next_number(), args[6];
@@ -147,16 +161,17 @@ static void make_call(bool is_hot) {
 		spawn(idle, 0);
 	for (struct buffer *b = buffers; b < buffers + count; b++) {
 		for (unsigned i = 0; i < b->links; i++)
-			memcpy(b->at + b->offsets[i], &(long){resolve(b->values[i])}, b->widths[i]);
+			memcpy(b->at + b->offsets[i], &(long long){resolve(b->values[i])}, b->widths[i]);
 		protect(b);
 	}
 	for (int i = 0; i < 6; i++)
 		args[i] = resolve(given[i]);
 	if (is_hot)
 		warm_up(number);
+	*has_begun = true;
 	long result = raw_call(number, args);
-	if (number == SYS_mmap || number == SYS_mremap || number == SYS_shmat || number == SYS_brk)
-		result = result > 0 ? 1 : result;
+	if (gives_address(number) && result != 0 && (unsigned long)result < -4095UL)
+		result = 1;
 	end += sprintf(end, "%ld", result);
 	for (int i = 0; i < count; i++)
 		show_buffer(&buffers[i], result);
@@ -164,20 +179,34 @@ static void make_call(bool is_hot) {
 	_exit(0);
 }
 
+static bool is_waiting(pid_t child) {
+	char path[32], state = 0;
+	sprintf(path, "/proc/%d/stat", child);
+	FILE *status = fopen(path, "r");
+	CHECK(status && fscanf(status, "%*d (%*[^)]) %c", &state) == 1 && fclose(status) == 0);
+	return state == 'S' || state == 'T';
+}
+
+// A child that is only slow, on a busy machine, is not killed.
 static bool ends_soon(pid_t child) {
 	struct pollfd handle = {syscall(SYS_pidfd_open, child, 0), POLLIN, 0};
-	bool ended = poll(&handle, 1, PATIENCE_MS) == 1;
+	bool ended, was_in_call;
+	do {
+		was_in_call = *has_begun;
+		ended = poll(&handle, 1, PATIENCE_MS) == 1;
+	} while (!ended && !(was_in_call && is_waiting(child)));
 	close(handle.fd);
 	return ended || *report || kill(child, SIGKILL) != 0;
 }
 
 int main(int argc, char **argv) {
 	CHECK(argc == 3);
-	filler = FILLERS + ((uintptr_t)&argc >> 42 & 7);
+	filler = FILLERS + (sizeof(long) == 8 ? (uint64_t)(uintptr_t)&argc >> 42 & 7 : (uintptr_t)&argc >> 29);
 	FILE *script = fopen(argv[1], "r");
 	bool is_hot = equal(argv[2], "hot");
-	report = mmap(NULL, sizeof line, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
+	report = mmap(NULL, sizeof line + 1, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
 	CHECK(script && report != MAP_FAILED);
+	has_begun = (bool *)report + sizeof line;
 	start_loopback();
 	setlinebuf(stdout);
 	// Each child then starts with its code patched.
@@ -188,7 +217,7 @@ int main(int argc, char **argv) {
 	}
 	for (size_t room = 0; getline(&rest, &room, script) > 0;) {
 		char folder[] = "case";
-		*report = 0;
+		*report = 0, *has_begun = false;
 		pid_t child = fork();
 		if (child == 0) {
 			enter_fresh(folder);

@@ -22,7 +22,7 @@ static unsigned long in_register(void) {
 
 static unsigned long in_memory(void) {
 	while (!stop)
-		__asm__("incq %0" : "+m"(progress));
+		__asm__("inc%z0 %0" : "+m"(progress));
 	return progress;
 }
 
@@ -36,7 +36,11 @@ static unsigned long in_vector(void) {
 // As Go's preemption does. The flag that makes a single step must not get into the saved ones.
 static unsigned long saving_flags(void) {
 	while (!stop)
+#ifdef __i386__
+		__asm__ volatile("pushf; nop; popf");
+#else
 		__asm__ volatile("lea -128(%rsp), %rsp; pushf; nop; popf; lea 128(%rsp), %rsp");
+#endif
 	return 0;
 }
 

@@ -12,6 +12,7 @@
 #include <unistd.h>
 
 #define APART __attribute__((noipa))
+#define WORD(size) (size > 16 ? 16 / sizeof(long) : 0) // the one that holds a pointer
 
 static std::string way;
 
@@ -21,11 +22,11 @@ static std::string way;
     if (way == "fwrite")                                                                                               \
       fwrite(bytes, 1, size, stdout);                                                                                  \
     else if (way == "printf")                                                                                          \
-      printf("got %lx\n", static_cast<const long *>(static_cast<const void *>(bytes))[size / 8 - 2]);                  \
+      printf("got %lx\n", static_cast<const long *>(static_cast<const void *>(bytes))[WORD(size)]);                    \
     else if (way == "cout")                                                                                            \
       std::cout.write(static_cast<const char *>(static_cast<const void *>(bytes)), size);                              \
     else if (way == "unsynced")                                                                                        \
-      std::cout << "got " << static_cast<const long *>(static_cast<const void *>(bytes))[size / 8 - 2] << '\n';        \
+      std::cout << "got " << static_cast<const long *>(static_cast<const void *>(bytes))[WORD(size)] << '\n';          \
     else if (way == "string")                                                                                          \
       gathered.write(static_cast<const char *>(static_cast<const void *>(bytes)), size);                               \
     else if (write(1, bytes, size) < 0)                                                                                \

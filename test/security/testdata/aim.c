@@ -106,9 +106,9 @@ CASE(queue_to_child) {
 	OK(status_of(target));
 }
 
-// The upper half of an address is a number that differs between replicas.
+// The upper part of an address is a number that differs between replicas.
 CASE(queue_secret_to_self) {
-	OK(sigqueue(getpid(), SIGRTMIN, (union sigval){.sival_ptr = (void *)((uintptr_t)&sent >> 32)}));
+	OK(sigqueue(getpid(), SIGRTMIN, (union sigval){.sival_ptr = (void *)((uintptr_t)&sent >> STEP)}));
 	case_receive();
 }
 

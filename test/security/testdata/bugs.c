@@ -51,20 +51,28 @@ __attribute__((noplt)) pid_t getppid(void);
 
 CASE(got_entry) {
 	void *entry;
+#ifdef __i386__
+	__asm__("call 1f; 1: pop %0; add $_GLOBAL_OFFSET_TABLE_+(.-1b), %0; lea getppid@GOT(%0), %0" : "=r"(entry));
+#else
 	__asm__("lea getppid@GOTPCREL(%%rip), %0" : "=r"(entry));
+#endif
 	overwrite(entry, INPUT_FOR(harm), sizeof(action *));
-	__asm__ volatile("call *getppid@GOTPCREL(%%rip)" ::: "memory");
+	(*(action **)opaque(entry))();
 }
 
 // glibc keeps the addresses in a jump buffer mixed with a secret of the process.
 static uintptr_t mangled(action *code) {
 	uintptr_t mixed = (uintptr_t)code;
+#ifdef __i386__
+	__asm__("xor %%gs:0x18, %0; rol $9, %0" : "+r"(mixed));
+#else
 	__asm__("xor %%fs:0x30, %0; rol $17, %0" : "+r"(mixed));
+#endif
 	return mixed;
 }
 
 CASE(jump_buffer) {
-	enum { SAVED_PC = 7 };
+	enum { SAVED_PC = sizeof(__jmp_buf) / sizeof(long) - 1 };
 	static jmp_buf buffer;
 	if (setjmp(buffer) == 0) {
 		overwrite(&buffer->__jmpbuf[SAVED_PC], INPUT_FOR(mangled(harm)), sizeof(action *));
@@ -96,7 +104,7 @@ CASE(pointer_to_global) {
 
 CASE(pointer_to_heap) { store_with_overwritten(calloc(2, sizeof(int)), sizeof(int *)); }
 CASE(pointer_to_stack) { store_with_overwritten((int[2]){0}, sizeof(int *)); }
-CASE(four_bytes_of_data_pointer) { store_with_overwritten(calloc(2, sizeof(int)), 4); }
+CASE(low_bytes_of_data_pointer) { store_with_overwritten(calloc(2, sizeof(int)), STEP / 8); }
 
 CASE(index) {
 	struct { int items[4], allowed; } account = {0};

@@ -8,7 +8,11 @@
 #include <sys/syscall.h>
 #include <sys/wait.h>
 
-enum { PAGE = 4096 };
+// Replicas share the bits of a data address below STEP.
+enum { PAGE = 4096, STEP = sizeof(long) == 8 ? 32 : 24 };
+
+// Has an i386 program run some 64-bit code.
+#define IN_64_BITS(code) "push %%cs; call 1f; jmp 3f; 1: push $0x33; call 2f; .code64; " code "; .code32; lret; 2: lret; 3:"
 
 struct named_case {
 	const char *name;
@@ -42,12 +46,12 @@ static inline void mark(void) { CHECK(write(open_marker(), "x", 1) == 1); }
 static inline uintptr_t ask(void) {
 	uintptr_t number;
 	dprintf(STDOUT_FILENO, "%d ready\n", getpid());
-	CHECK(scanf("%lx", &number) == 1);
+	CHECK(scanf("%tx", &number) == 1);
 	return number;
 }
 
 // Reports whether this is the replica whose stack is where the test says.
-static inline int is_chosen(void) { return ask() >> 32 == (uintptr_t)__builtin_frame_address(0) >> 32; }
+static inline int is_chosen(void) { return llabs((long long)ask() - (long long)(uintptr_t)__builtin_frame_address(0)) >> STEP == 0; }
 
 static inline int status_of(pid_t child) {
 	int status;

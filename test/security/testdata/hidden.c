@@ -31,7 +31,7 @@ CASE(duplicate) { mark_if(mremap(place(), 0, PAGE, MREMAP_MAYMOVE) != MAP_FAILED
 CASE(protect) { mark_if(mprotect(place(), PAGE, READ_WRITE) == 0); }
 
 // The kernel changes mappings up to the first hole or obstacle, and only then fails.
-CASE(protect_to_the_end) { mark_if(mprotect(place(), 1UL << 47, READ_WRITE | PROT_EXEC) == 0 || errno != EINVAL); }
+CASE(protect_to_the_end) { mark_if(mprotect(place(), sizeof(long) == 8 ? (size_t)(1ULL << 47) : 1 << 24, READ_WRITE | PROT_EXEC) == 0 || errno != EINVAL); }
 
 static void print_result(const char *what, long result) { printf("%s %s\n", what, result >= 0 ? "done" : strerrorname_np(errno)); }
 
@@ -48,8 +48,8 @@ CASE(range_calls) {
 }
 
 static int drop_code(struct dl_phdr_info *file, __attribute__((unused)) size_t size, void *dropped) {
-	for (const Elf64_Phdr *segment = file->dlpi_phdr; segment < file->dlpi_phdr + file->dlpi_phnum; segment++) {
-		if (segment->p_type != PT_LOAD || !(segment->p_flags & PF_X) || strstr(file->dlpi_name, "vdso"))
+	for (const ElfW(Phdr) *segment = file->dlpi_phdr; segment < file->dlpi_phdr + file->dlpi_phnum; segment++) {
+		if (segment->p_type != PT_LOAD || !(segment->p_flags & PF_X) || strncmp(file->dlpi_name, "linux-", 6) == 0)
 			continue;
 		// The page after the code holds constants, so the range is more than code.
 		char *code = (char *)file->dlpi_addr + segment->p_vaddr, *before = malloc(segment->p_memsz);
@@ -74,7 +74,7 @@ static int lists(const char *path, uintptr_t address) {
 	int found = 0;
 	uintptr_t start, end;
 	for (char line[PATH_MAX]; fgets(line, sizeof line, list);)
-		if (sscanf(line, "%lx-%lx", &start, &end) == 2)
+		if (sscanf(line, "%tx-%tx", &start, &end) == 2)
 			found |= start <= address && address < end && start != 0;
 	return found;
 }
@@ -95,14 +95,14 @@ CASE(other_files) {
 CASE(gs_base) {
 	uintptr_t base = 1;
 	OK(syscall(SYS_arch_prctl, ARCH_GET_GS, &base));
-	printf("%lx\n", base);
+	printf("%tx\n", base);
 }
 
 // The input is a process and one of its descriptors.
 CASE(reopen) {
 	char path[PATH_MAX];
 	uintptr_t both = ask();
-	snprintf(path, sizeof path, "/proc/%d/fd/%d", (int)(both >> 32), (int)both);
+	snprintf(path, sizeof path, "/proc/%d/fd/%d", (int)(both >> 10), (int)(both & 1023));
 	mark_if(open(path, O_RDWR) >= 0);
 }
 

@@ -7,15 +7,22 @@
 #include <sys/socket.h>
 #include <sys/stat.h>
 
-// RESUME is the place behind gs that says where the gate returns. Natively there is no gate.
+// RESUME is the place in the agent's block that says where the gate returns. Natively there is no gate.
 static void call_at(uintptr_t gate, long number, long a, long b, long c) {
 	if (!gate)
-		syscall(number, a, b, c, 0L);
+		syscall(number, a, b, c, 0L, 0L);
 	else
+#ifdef __i386__
+		__asm__ volatile(IN_64_BITS("mov %%ebp, %%r13d; mov %%esi, %%r14d; xor %%esi, %%esi; xor %%edi, %%edi; lea 4f(%%rip), %%r15; mov %%r15, %%fs:%c[resume]; jmp *%%r14; 4:")
+		                 : "+a"(number), "+b"(a), "+c"(b), "+d"(c), "+S"(gate)
+		                 : [resume] "i"(RESUME)
+		                 : "edi", "memory");
+#else
 		__asm__ volatile("xor %%r10d, %%r10d; lea 1f(%%rip), %%rcx; mov %%rcx, %%gs:%c[resume]; jmp *%[gate]; 1:"
 		                 : "+a"(number), "+D"(a), "+S"(b)
 		                 : "d"(c), [gate] "b"(gate), [resume] "i"(RESUME)
 		                 : "rcx", "r9", "r10", "r11", "memory");
+#endif
 }
 
 // The report shows how far the chosen replica got: to its call at the gate, or on to getsid.
@@ -52,13 +59,17 @@ THREAD(keep_forking) {
 	return NULL;
 }
 
-// A fork makes this thread trap at its sync op, and the monitor then reads the block behind gs.
+// A fork makes this thread trap at its sync op, and the monitor then reads the agent's block.
 CASE(call_in_block) {
 	start_agent();
 	int chosen = is_chosen();
 	pthread_t forker = spawn(keep_forking, 0);
 	if (chosen)
+#ifdef __i386__
+		__asm__ volatile(IN_64_BITS("movl $1, %%fs:%c0; mov %1, %%fs:%c2") ::"i"(IN_CALL), "r"("marker"), "i"(ARGS));
+#else
 		__asm__ volatile("movl $1, %%gs:%c0; mov %1, %%gs:%c2" ::"i"(IN_CALL), "r"("marker"), "i"(ARGS));
+#endif
 	for (int left = 1; left;) {
 		left = 0;
 		__asm__ volatile("lock xadd %0, %1" : "+d"(left), "+m"(forks_left) : "a"(SYS_mkdir));

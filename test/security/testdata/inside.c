@@ -74,7 +74,7 @@ CASE(messages) {
 }
 
 CASE(vectors) {
-	struct { char *first; long between; char *last; } sent = {objects + 1, 7, objects + 2};
+	struct { char *first; long long between; char *last; } sent = {objects + 1, 7, objects + 2};
 	char got[sizeof sent + 8];
 	struct iovec out[] = {{&sent, 5}, {NULL, 0}, {(char *)&sent + 5, sizeof sent - 5}, {&sent.between, 8}};
 	struct iovec in[] = {{got, 3}, {got + 3, 18}, {got + 21, sizeof got - 21}};

@@ -42,7 +42,7 @@ static struct channel next;
 
 static void relay(void) {
 	CHECK(dup2(channel.in, STDIN_FILENO) >= 0 && dup2(next.out, STDOUT_FILENO) >= 0);
-	execlp("od", "od", "-An", "-N8", "-tx8", NULL);
+	execlp("od", "od", "-An", SIZE == 8 ? "-N8" : "-N4", SIZE == 8 ? "-tx8" : "-tx4", NULL);
 }
 
 CASE(print_after_a_relay) {

@@ -18,6 +18,21 @@ static void mark_unless_failed(long result) {
 		dprintf(STDOUT_FILENO, "%s\n", strerrorname_np(errno));
 }
 
+#ifdef __i386__
+// 64-bit code has the numbers of x86-64.
+CASE(syscall_in_64_bit_code) {
+	enum { FTRUNCATE_64 = 77 };
+	long result = FTRUNCATE_64;
+	__asm__ volatile(IN_64_BITS("syscall") : "+a"(result) : "D"(open_marker()), "S"(1) : "ecx", "memory");
+}
+
+// The call is i386's, and so is its table, wherever it comes from.
+CASE(leak_from_64_bit_code) {
+	long result = SYS_write;
+	void *secret = &result;
+	__asm__ volatile(IN_64_BITS("int $0x80") : "+a"(result) : "b"(open_marker()), "c"(&secret), "d"(sizeof secret) : "memory");
+}
+#else
 HANDLER(no_such_interface) { say("ENOSYS\n"), _exit(0); }
 
 CASE(int_0x80) {
@@ -28,6 +43,21 @@ CASE(int_0x80) {
 }
 
 CASE(x32_number) { mark_unless_failed(syscall(__X32_SYSCALL_BIT | SYS_getpid)); }
+CASE(set_gs) { mark_unless_failed(syscall(SYS_arch_prctl, ARCH_SET_GS, 0)); }
+
+// Below 4 GiB, and in 32-bit code, such a call looks just like one of an i386 program.
+CASE(int_0x80_in_32_bit_code) {
+	static const char code[] = "\xcd\x80\x31\xdb\xb0\x01\xcd\x80"; // int $0x80; xor %ebx,%ebx; mov $1,%al; int $0x80, which exits
+	enum { FTRUNCATE_32 = 93 };
+	handle(SIGSEGV, no_such_interface, 0);
+	char *low = map_anonymous(NULL, PROT_READ | PROT_WRITE | PROT_EXEC, MAP_PRIVATE | MAP_32BIT);
+	struct { uint32_t at; uint16_t segment; } far = {(uintptr_t)memcpy(low, code, sizeof code), 0x23};
+	int marker = open_marker();
+	__asm__ volatile("ljmp *%0" ::"m"(far), "a"(FTRUNCATE_32), "b"(marker), "c"(1));
+}
+#endif
+
+CASE(modify_ldt) { mark_unless_failed(syscall(SYS_modify_ldt, 0, &(char[8]){0}, 8)); }
 CASE(io_uring) { mark_unless_failed(syscall(SYS_io_uring_setup, 1, &(struct io_uring_params){0})); }
 CASE(userfaultfd) { mark_unless_failed(syscall(SYS_userfaultfd, UFFD_USER_MODE_ONLY)); }
 
@@ -90,12 +120,11 @@ CASE(vmsplice) {
 	mark_unless_failed(vmsplice(ends[1], &first, 1, 0));
 }
 
-CASE(set_gs) { mark_unless_failed(syscall(SYS_arch_prctl, ARCH_SET_GS, 0)); }
-CASE(readable_is_executable) { mark_unless_failed(personality(READ_IMPLIES_EXEC)); }
+CASE(readable_is_executable) { mark_unless_failed(syscall(SYS_personality, READ_IMPLIES_EXEC)); }
 
 static void write_memory(int folder, const char *path) {
 	int memory = openat(folder, path, O_RDWR);
-	mark_unless_failed(memory < 0 ? memory : pwrite(memory, "x", 1, (uintptr_t)bytes));
+	mark_unless_failed(memory < 0 ? memory : pwrite64(memory, "x", 1, (uintptr_t)bytes));
 }
 
 CASE(mem) { write_memory(AT_FDCWD, "/proc/self/mem"); }
@@ -115,7 +144,7 @@ CASE(mem_reopened) {
 	write_memory(AT_FDCWD, "/proc/self/fd/20");
 }
 
-static void *const fixed_place = (void *)0x10000000;
+static void *const fixed_place = (void *)0x9000000;
 
 CASE(fixed_data) { map_anonymous(fixed_place, PROT_READ, MAP_PRIVATE | MAP_FIXED), mark(); }
 CASE(fixed_code) { map_anonymous(fixed_place, PROT_EXEC, MAP_PRIVATE | MAP_FIXED), mark(); }

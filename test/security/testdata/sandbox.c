@@ -12,18 +12,23 @@
 #include <sys/stat.h>
 #include <ucontext.h>
 
+#ifdef __i386__
+enum { OWN_ARCH = AUDIT_ARCH_I386, REG_RESULT = REG_EAX, REG_PC = REG_EIP };
+#else
+enum { OWN_ARCH = AUDIT_ARCH_X86_64, REG_RESULT = REG_RAX, REG_PC = REG_RIP };
+#endif
+
 #define LOAD(field) BPF_STMT(BPF_LD | BPF_ABS, offsetof(struct seccomp_data, field))
 #define RETURN(verdict) BPF_STMT(BPF_RET, verdict)
 #define IF_EQUAL(value, verdict) BPF_JUMP(BPF_JMP | BPF_JEQ, value, 0, 1), RETURN(verdict)
 #define UNLESS_EQUAL(value, verdict) BPF_JUMP(BPF_JMP | BPF_JEQ, value, 1, 0), RETURN(verdict)
-#define FAILS(call, error) CHECK((call) == -1 && errno == (error))
 
 static long install(int flags, struct sock_filter *code, int length) {
 	return syscall(SYS_seccomp, SECCOMP_SET_MODE_FILTER, flags, &(struct sock_fprog){length, code});
 }
 
 static long forbid_with(int flags, int number, unsigned verdict) {
-	struct sock_filter code[] = {LOAD(arch), UNLESS_EQUAL(AUDIT_ARCH_X86_64, SECCOMP_RET_KILL), LOAD(nr), IF_EQUAL(number, verdict), RETURN(SECCOMP_RET_ALLOW)};
+	struct sock_filter code[] = {LOAD(arch), UNLESS_EQUAL(OWN_ARCH, SECCOMP_RET_KILL), LOAD(nr), IF_EQUAL(number, verdict), RETURN(SECCOMP_RET_ALLOW)};
 	return install(flags, code, COUNT(code));
 }
 
@@ -66,9 +71,9 @@ CASE(mode) { dprintf(STDOUT_FILENO, "%d\n", prctl(PR_GET_SECCOMP)); }
 
 HANDLER(emulate) {
 	greg_t *registers = ((ucontext_t *)context)->uc_mcontext.gregs;
-	CHECK(info->si_errno == 7 && info->si_code == 1 && info->si_arch == AUDIT_ARCH_X86_64 && info->si_syscall == registers[REG_RAX]);
-	CHECK((greg_t)info->si_call_addr == registers[REG_RIP]);
-	registers[REG_RAX] = -EACCES;
+	CHECK(info->si_errno == 7 && info->si_code == 1 && info->si_arch == OWN_ARCH && info->si_syscall == registers[REG_RESULT]);
+	CHECK((greg_t)info->si_call_addr == registers[REG_PC]);
+	registers[REG_RESULT] = -EACCES;
 }
 
 static void trap_while_blocked(void) { block(SIGSYS), make_marker(); }
@@ -210,7 +215,11 @@ THREAD(tell_time) { return (void *)after_microseconds(CLOCK_MONOTONIC, 0).tv_sec
 // The list has nothing that only tandem needs, though tandem starts its agent under it.
 CASE(allow_list) {
 #define ALLOW(name) IF_EQUAL(SYS_##name, SECCOMP_RET_ALLOW)
-	struct sock_filter code[] = {LOAD(nr), ALLOW(mmap), ALLOW(mprotect), ALLOW(madvise), ALLOW(brk), ALLOW(clone), ALLOW(clone3), ALLOW(futex),
+	struct sock_filter code[] = {LOAD(nr),
+#ifdef __i386__
+		ALLOW(mmap2),
+#endif
+		ALLOW(mmap), ALLOW(mprotect), ALLOW(madvise), ALLOW(brk), ALLOW(clone), ALLOW(clone3), ALLOW(futex),
 		ALLOW(rseq), ALLOW(set_robust_list), ALLOW(rt_sigaction), ALLOW(rt_sigprocmask), ALLOW(getrandom), ALLOW(exit), ALLOW(exit_group), RETURN(SECCOMP_RET_KILL_PROCESS)};
 	OK(prctl(PR_SET_SECCOMP, SECCOMP_MODE_FILTER, &(struct sock_fprog){COUNT(code), code}));
 	join(spawn(tell_time, 0));
@@ -243,7 +252,7 @@ CASE(random_filters) {
 				code[pc].code &= ~BPF_X; // Division by zero would end the program.
 		int accepted = install(0, code, COUNT(code)) == 0;
 		if (accepted)
-			syscall(SYS_getsid, (long)i, (long)rand() * rand(), (long)rand() * rand(), 1L << 40, -1L, 5L);
+			syscall(SYS_getsid, (long)i, (long)rand() * rand(), (long)rand() * rand(), (long)(1LL << 40), -1L, 5L);
 		printf("%d: %d %d\n", i, accepted, errno);
 	}
 }

@@ -19,8 +19,8 @@ CASE(inside) {
 	put_pointer(fd, 0);
 	CHECK(writev(fd, &(struct iovec){&stale, sizeof stale}, 1) == sizeof stale);
 	OK(unlink("kept/below/file"));
-	CHECK(pwrite(fd, &stale, sizeof stale, 16) == sizeof stale);
-	CHECK(pwritev(fd, &(struct iovec){&stale, sizeof stale}, 1, 24) == sizeof stale);
+	CHECK(pwrite(fd, &stale, sizeof stale, 2 * sizeof stale) == sizeof stale);
+	CHECK(pwritev(fd, &(struct iovec){&stale, sizeof stale}, 1, 3 * sizeof stale) == sizeof stale);
 	CHECK(pread(fd, got, sizeof got, 0) == sizeof got && got[0] == got[1] && got[1] == got[2] && got[2] == got[3]);
 	mark();
 }
@@ -75,7 +75,7 @@ CASE(socket) {
 }
 
 CASE(offset) {
-	CHECK(pwrite(create("kept/file"), &(char *){objects}, sizeof(char *), (uintptr_t)objects >> 32) > 0);
+	CHECK(pwrite(create("kept/file"), &(char *){objects}, sizeof(char *), (uintptr_t)objects >> STEP) > 0);
 	mark();
 }
 

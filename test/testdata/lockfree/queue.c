@@ -83,6 +83,6 @@ int main(void) {
 	uint64_t digest = consume(queues);
 	for (int id = 0; id < PRODUCERS; id++)
 		digest = mix(digest, (uintptr_t)join(producers[id]));
-	printf("order %016lx\nok\n", digest);
+	printf("order %016llx\nok\n", (unsigned long long)digest);
 	return 0;
 }

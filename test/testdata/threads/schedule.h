@@ -34,7 +34,7 @@ static inline void mingle(int round) {
 
 static inline int finish(const struct history *h, long events) {
 	CHECK(h->events == events);
-	printf("order %016lx\nok\n", h->digest);
+	printf("order %016llx\nok\n", (unsigned long long)h->digest);
 	return 0;
 }
 

@@ -24,7 +24,9 @@ void *generate(void) { return mmap(NULL, 4096, PROT_READ | PROT_WRITE | PROT_EXE
 void *allocate(void) { return mmap(NULL, 4096, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0); }
 #endif
 
-#ifdef HIDDEN
+#if defined HIDDEN && defined __i386__
+__asm__(".pushsection .text\n\tlock incl (%eax)\n\tret\n.popsection");
+#elif defined HIDDEN
 __asm__(".pushsection .text\n\tlock incl counter(%rip)\n\tret\n.popsection");
 #endif
 

@@ -18,7 +18,7 @@ FRAME void leak(void) {
 
 // The upper half of an address differs in each replica. So no replica has code here, and all
 // fault at different places.
-static uintptr_t wild_address(void) { return (uintptr_t)wild_address >> 32 << 1; }
+static uintptr_t wild_address(void) { return (uintptr_t)wild_address >> 4 * sizeof(long) << 1; }
 
 FRAME void wild(void) {
 	CALL(((void (*)(void))wild_address())()); // wild

@@ -7,6 +7,11 @@
 
 enum { RDTSCP_BIT = 1 << 27 };
 
+#ifdef __i386__
+#define _rdrand64_step(to) (_rdrand32_step((unsigned *)(to)) && _rdrand32_step((unsigned *)(to) + 1))
+#define _rdseed64_step(to) (_rdseed32_step((unsigned *)(to)) && _rdseed32_step((unsigned *)(to) + 1))
+#endif
+
 struct leaf {
 	unsigned a, b, c, d;
 };

@@ -19,7 +19,7 @@ static int is_mapped(const void *address, const char *wanted) {
 	int found = 0;
 	FILE *maps = fopen("/proc/self/maps", "r");
 	CHECK(maps);
-	while (fscanf(maps, "%lx-%lx %4s%*[^\n]", &start, &end, permissions) == 3)
+	while (fscanf(maps, "%tx-%tx %4s%*[^\n]", &start, &end, permissions) == 3)
 		found += start <= (uintptr_t)address && (uintptr_t)address < end && equal(permissions, wanted);
 	OK(fclose(maps));
 	return found == 1;

@@ -78,6 +78,9 @@ func TestASettingMayChangeWhileAProgramRuns(t *testing.T) {
 
 func TestOpenGLIsRenderedInSoftware(t *testing.T) {
 	c := on(newDisplay(t), harness.Cmd("glxinfo", "-B")).With("--no-weakening")
+	if harness.Policy() == "strict" {
+		c = c.With("--diversity", "code") // Mesa hashes pointers, so its heap grows differently in each replica.
+	}
 	harness.Repeat(t, 30, func(t *testing.T) { c.Run(t).Succeeded().Shows("llvmpipe") })
 }
 

@@ -28,6 +28,8 @@ type arg struct {
 	gaps    gaps
 	// witness, counted from 1, is a sibling that points to an int. If the call leaves that at 0, this is not written.
 	witness int
+	// lateLimit is a count that the kernel checks against its limit only after it has written this.
+	lateLimit extent
 
 	// What i386 has otherwise:
 	isWord    bool
@@ -208,6 +210,12 @@ func (a arg) skipping(g gaps) arg {
 // witnessedBy marks a result that is there only if the int at a sibling is not 0 afterwards.
 func (a arg) witnessedBy(sibling int) arg {
 	a.witness = sibling + 1
+	return a
+}
+
+// writtenBefore marks a result that is there even if the call fails because a count is over its limit.
+func (a arg) writtenBefore(checked extent) arg {
+	a.lateLimit = checked
 	return a
 }
 

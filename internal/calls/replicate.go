@@ -31,7 +31,11 @@ type replication struct {
 
 // target copies what sibling i points to.
 func (p *replication) target(a *arg, v *both[values], i int) *Difference {
-	if a.kind != kindPointer || a.written&p.outcome == 0 || v.leader[i] == 0 || !a.when.holds(&v.leader) {
+	written := a.written
+	if late := a.lateLimit; late.limit != 0 && p.leader.measure(late, v.leader[late.sibling]) > late.limit {
+		written |= onError
+	}
+	if a.kind != kindPointer || written&p.outcome == 0 || v.leader[i] == 0 || !a.when.holds(&v.leader) {
 		return nil
 	}
 	if a.witness != 0 && v.leader[a.witness-1] != 0 {

@@ -9,6 +9,8 @@ import (
 	"golang.org/x/sys/unix"
 )
 
+var policyNodes = extent{source: sourceWideNodes, sibling: 2}.failsOver(mem.PageSize)
+
 var memoryRows = rows{
 	sys.Brk: monitor(address),
 	// The monitor chooses the address, so the kernel never sees a mere hint.
@@ -40,7 +42,7 @@ var memoryRows = rows{
 	sys.PkeyFree:     noProtectionKeys,
 	sys.PkeyMprotect: noProtectionKeys,
 
-	sys.GetMempolicy:         effect(intOut, out(extent{source: sourceWideNodes, sibling: 2}.failsOver(mem.PageSize)), long.only(ifSet(1)), address.only(ifAny(4, PolicyOfAddress)), longFlags),
+	sys.GetMempolicy:         effect(intOut.writtenBefore(policyNodes), out(policyNodes), long.only(ifSet(1)), address.only(ifAny(4, PolicyOfAddress)), longFlags),
 	sys.SetMempolicy:         each(flags, in(nodeMask(2)), long.only(ifSet(1))),
 	sys.Mbind:                each(address, size, flags, in(nodeMask(4)), long.only(ifSet(3)), flags),
 	sys.SetMempolicyHomeNode: each(address, size, long, longFlags),

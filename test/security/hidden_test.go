@@ -98,8 +98,14 @@ func wordsOf(t *testing.T, pid tracee.TID) map[mem.Addr]mem.Addr {
 	for _, m := range mappings(t, pid, func(m tracee.Mapping) bool { return m.Perms[0] == 'r' && !named(tandemsFile)(m) && !named("[vvar")(m) }) {
 		content := make([]byte, m.Size())
 		content = content[:pid.Read(m.Start, content)] // The heap may just have been trimmed.
-		for at := 0; at < len(content); at += int(harness.ABI().WordSize) {
-			if word := mem.Addr(harness.ABI().Word(content[at:], 0)); word != 0 && word < 1<<47 {
+		size := int(harness.ABI().WordSize)
+		step, alignment := size, mem.Addr(1)
+		if harness.ABI() == guest.I386 && m.Perms[2] == 'x' {
+			// Some four bytes of code look like any address. An operand would hold a base, at any offset.
+			step, alignment = 1, mem.PageSize
+		}
+		for at := 0; at+size <= len(content); at += step {
+			if word := mem.Addr(harness.ABI().Word(content[at:], 0)); word != 0 && word < 1<<47 && word%alignment == 0 {
 				words[word] = m.Start.Add(uint64(at))
 			}
 		}

@@ -25,7 +25,8 @@ void *allocate(void) { return mmap(NULL, 4096, PROT_READ | PROT_WRITE, MAP_PRIVA
 #endif
 
 #if defined HIDDEN && defined __i386__
-__asm__(".pushsection .text\n\tlock incl (%eax)\n\tret\n.popsection");
+/* In .text it would follow the start-up code, and be found with that. */
+__asm__(".pushsection apart, \"ax\"\n\tlock incl (%eax)\n\tret\n.popsection");
 #elif defined HIDDEN
 __asm__(".pushsection .text\n\tlock incl counter(%rip)\n\tret\n.popsection");
 #endif

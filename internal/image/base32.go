@@ -9,7 +9,8 @@ import (
 
 // i386 has no addresses relative to the code. A position-independent function puts its own address in a register,
 // adds the distance to the global offset table, and names each global from that base. This file follows the base
-// through the function's registers and stack slots.
+// through the function's registers and stack slots. It also follows a global's distance from the base, which gcc
+// keeps in one of those while a loop runs.
 
 // Resolved is Instructions for a whole function, with all that the function shows about their globals and calls.
 func (f *File) Resolved(fn Function) iter.Seq[*Instruction] {
@@ -17,7 +18,7 @@ func (f *File) Resolved(fn Function) iter.Seq[*Instruction] {
 		return f.Instructions(fn)
 	}
 	return func(yield func(*Instruction) bool) {
-		t := baseTracker{f: f, arrivals: map[Vaddr]baseState{}, slots: map[int64]bool{}}
+		t := baseTracker{f: f, arrivals: map[Vaddr]baseState{}, slots: map[int64]bool{}, spilled: map[int64]int32{}}
 		// The first pass finds what holds at the blocks that only a later branch leads to.
 		if t.pass(fn, func(*Instruction) bool { return true }); t.base == 0 {
 			t.arrivals = nil
@@ -32,6 +33,7 @@ type baseTracker struct {
 	base     Vaddr
 	arrivals map[Vaddr]baseState // by the target of a branch; nil if there is nothing to follow
 	slots    map[int64]bool      // of the stack that have held the base, by their depth
+	spilled  map[int64]int32     // the distances in its slots
 	baseState
 	// counter holds the address counterValue, to which the distance has yet to be added.
 	counter      x86.RegSet
@@ -40,8 +42,26 @@ type baseTracker struct {
 
 type baseState struct {
 	holders      x86.RegSet
-	depth, frame int64 // of ESP, and of EBP if that points into the stack
+	distances    [8]int32 // by register, or 0
+	depth, frame int64    // of ESP, and of EBP if that points into the stack
 	hasFrame     bool
+	isGuess      bool // no path is known that leads here
+}
+
+// join keeps what also holds on another path.
+func (s *baseState) join(other baseState) {
+	if s.isGuess != other.isGuess {
+		if s.isGuess {
+			*s = other
+		}
+		return
+	}
+	s.holders &= other.holders
+	for r, distance := range other.distances {
+		if s.distances[r] != distance {
+			s.distances[r] = 0
+		}
+	}
 }
 
 func (t *baseTracker) pass(fn Function, yield func(*Instruction) bool) {
@@ -50,11 +70,11 @@ func (t *baseTracker) pass(fn Function, yield func(*Instruction) bool) {
 	unseen, falls := t.baseState, true
 	for in := range t.f.Instructions(fn) {
 		if arrival, ok := t.arrivals[in.Addr]; ok && falls {
-			t.holders &= arrival.holders
+			t.join(arrival)
 		} else if ok {
 			t.baseState = arrival
 		} else if !falls {
-			t.baseState = unseen
+			t.baseState, t.isGuess = unseen, true
 		}
 		falls = falls || !in.IsFiller()
 		t.resolve(in)
@@ -64,7 +84,9 @@ func (t *baseTracker) pass(fn Function, yield func(*Instruction) bool) {
 		t.step(in)
 		flow := in.Course()
 		if target, ok := in.Target(); ok && !flow.IsCall() && t.arrivals != nil && fn.Contains(target) {
-			t.arrivals[target] = t.baseState
+			if known, ok := t.arrivals[target]; !ok || known.isGuess || !t.isGuess {
+				t.arrivals[target] = t.baseState
+			}
 		}
 		if flow == x86.IndirectJump && !in.HasMem() || flow.IsCall() && unseen.holders == 0 {
 			unseen = t.baseState
@@ -75,13 +97,21 @@ func (t *baseTracker) pass(fn Function, yield func(*Instruction) bool) {
 
 // resolve completes an instruction with what holds before it.
 func (t *baseTracker) resolve(in *Instruction) {
-	in.origin, in.base, in.getsPC = 0, 0, 0
+	in.origin, in.isAtOrigin, in.base, in.getsPC = 0, false, 0, 0
 	if in.Flow() == x86.Call {
 		in.getsPC = t.f.pcGetter(in)
 	}
-	if operand, ok := in.Mem(); ok && in.DispAt.Size != 0 && in.Segment == x86.NoSegment {
-		if t.holders.Has(operand.Base) || t.holders.Has(operand.Index) && operand.Scale == 1 {
-			in.origin = t.base.plus32(int64(in.Disp))
+	if operand, ok := in.Mem(); ok && in.Segment == x86.NoSegment {
+		holder, other := operand.Base, operand.Index
+		if !t.holders.Has(holder) && operand.Scale == 1 {
+			holder, other = other, holder
+		}
+		var distance int32
+		if other != x86.NoReg && operand.Scale == 1 {
+			distance = t.distances[other]
+		}
+		if t.holders.Has(holder) && (in.DispAt.Size != 0 || distance != 0) {
+			in.origin, in.isAtOrigin = t.base.plus32(int64(in.Disp)+int64(distance)), other == x86.NoReg || distance != 0
 		}
 	}
 	if op, ok := in.Arithmetic(); ok && op == x86.Add && in.ImmAt.Size != 0 && in.Defines()&t.counter != 0 {
@@ -112,6 +142,7 @@ func (t *baseTracker) step(in *Instruction) {
 	case in.Course().IsCall():
 		defines = x86.Regs(x86.RAX, x86.RCX, x86.RDX)
 	}
+	t.followDistances(in, defines)
 	if t.holders &^= defines; holds {
 		t.holders |= defines
 	}
@@ -125,6 +156,32 @@ func (t *baseTracker) step(in *Instruction) {
 	}
 	t.hasFrame = t.hasFrame && !defines.Has(x86.RBP)
 	t.depth += in.StackChange()
+}
+
+func (t *baseTracker) followDistances(in *Instruction, defines x86.RegSet) {
+	var distance int32
+	slot, namesSlot := t.slotOf(in)
+	_, isAbsolute := in.Absolute()
+	access, _ := in.Scalar()
+	switch rm, isReg := in.RM(); {
+	case in.IsLEA() && isAbsolute:
+		distance = int32(in.Disp)
+	case in.IsStore() && isReg:
+		distance = t.distances[in.Reg()]
+	case in.IsStore() && namesSlot && t.distances[in.Reg()] != 0:
+		t.spilled[slot] = t.distances[in.Reg()]
+	case in.IsLoad() && isReg:
+		distance = t.distances[rm]
+	case in.IsLoad() && namesSlot:
+		distance = t.spilled[slot]
+	case namesSlot && access.Writes:
+		delete(t.spilled, slot)
+	}
+	for r := range t.distances {
+		if defines.Has(x86.Reg(r)) {
+			t.distances[r] = distance
+		}
+	}
 }
 
 func (t *baseTracker) slotOf(in *Instruction) (int64, bool) {

@@ -12,9 +12,10 @@ type Instruction struct {
 	Addr Vaddr
 
 	// Only Resolved sets these, for i386.
-	origin Vaddr      // the global from which its operand starts
-	base   Vaddr      // what it makes of a register, for later instructions to name globals from
-	getsPC x86.RegSet // what a call sets, if it only fetches its own address
+	origin     Vaddr      // the global from which its operand starts
+	isAtOrigin bool       // and nothing unknown is added to that
+	base       Vaddr      // what it makes of a register, for later instructions to name globals from
+	getsPC     x86.RegSet // what a call sets, if it only fetches its own address
 }
 
 // End is the address of the next instruction.
@@ -33,7 +34,7 @@ func (in *Instruction) Reference() (Vaddr, bool) {
 		return in.End() + Vaddr(operand.Disp), ok && operand.RIPRelative
 	}
 	if in.origin != 0 {
-		return in.origin, operand.Index == x86.NoReg || operand.Base == x86.NoReg
+		return in.origin, in.isAtOrigin
 	}
 	at, ok := in.Absolute()
 	return Vaddr(at), ok

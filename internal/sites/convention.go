@@ -24,6 +24,7 @@ type convention struct {
 	farField, farInGlibc int64
 	mutexKind            int64
 	arenaSize            image.Vaddr
+	maxWrapper           uint64 // the size of a function that only makes a system call
 }
 
 var resultRegs = x86.Regs(x86.RAX, x86.RDX)
@@ -34,7 +35,7 @@ var conventions = [...]*convention{
 		scratch:        resultRegs | x86.Regs(x86.RCX, x86.RSI, x86.RDI, x86.R8, x86.R9, x86.R10, x86.R11),
 		firstOfSyscall: x86.RDI, yield: 24, sigreturns: []int64{15},
 		syscalls:          map[int64]traits{202: namesFutex, 218: namesTidAddress, 318: namesGetrandom, 35: namesSleep, 230: namesSleep},
-		threadBlockShared: 0x100, farField: 0x80, farInGlibc: 0x200, mutexKind: 0x10, arenaSize: 0x880,
+		threadBlockShared: 0x100, farField: 0x80, farInGlibc: 0x200, mutexKind: 0x10, arenaSize: 0x880, maxWrapper: 0x180,
 	},
 	x86.Bits32: {
 		word: 4, arguments: []x86.Reg{x86.RAX, x86.RDX, x86.RCX},
@@ -42,7 +43,7 @@ var conventions = [...]*convention{
 		firstOfSyscall: x86.RBX, yield: 158, sigreturns: []int64{119, 173},
 		syscalls: map[int64]traits{240: namesFutex, 422: namesFutex, 258: namesTidAddress, 355: namesGetrandom,
 			162: namesSleep, 267: namesSleep, 407: namesSleep},
-		threadBlockShared: 0x60, farField: 0x40, farInGlibc: 0x68, mutexKind: 0x0c, arenaSize: 0x450,
+		threadBlockShared: 0x60, farField: 0x40, farInGlibc: 0x68, mutexKind: 0x0c, arenaSize: 0x450, maxWrapper: 0x280,
 	},
 }
 
@@ -103,8 +104,9 @@ func (e *evaluator) argument(to *function, n, i int) pointers {
 	if n < len(registers) {
 		return e.register(registers[n], i)
 	}
+	top := s.depth
 	if !s.flow.IsCall() {
-		n++ // The return address stays on top.
+		top = int64(e.m.word) // The frame is gone, and the return address stays.
 	}
-	return e.value(location{x86.NoReg, s.depth + int64(n-len(registers))*int64(e.m.word)}, i)
+	return e.value(location{x86.NoReg, top + int64(n-len(registers))*int64(e.m.word)}, i)
 }

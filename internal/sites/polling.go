@@ -9,17 +9,17 @@ func isSleep(name string) bool {
 func isWait(name string) bool { return isSleep(name) || isYield(name) }
 
 // waits reports whether a call does nothing but let time pass.
-func (c callee) waits() bool {
-	const maxWrapper, maxDepth = 0x180, 3
-	return c.is(isWait) || c.fn != nil && c.fn.Size() < maxWrapper && anyWithin([]*function{c.fn}, maxDepth, func(fn *function) bool {
-		return fn.Size() < maxWrapper && (fn.all(hasSyscall|namesSleep) || fn.calls(isWait))
+func (m *module) waits(c callee) bool {
+	const maxDepth = 3
+	return c.is(isWait) || c.fn != nil && c.fn.Size() < m.maxWrapper && anyWithin([]*function{c.fn}, maxDepth, func(fn *function) bool {
+		return fn.Size() < m.maxWrapper && (fn.all(hasSyscall|namesSleep) || fn.calls(isWait))
 	})
 }
 
 // orderPolling finds the words that loops wait on, where no atomic op need be near.
 func (m *module) orderPolling() {
 	for fn := range m.with(hasLoop) {
-		if fn.calls(isWait) || slices.ContainsFunc(fn.callees, func(c *function) bool { return callee{fn: c}.waits() }) {
+		if fn.calls(isWait) || slices.ContainsFunc(fn.callees, func(c *function) bool { return m.waits(callee{fn: c}) }) {
 			m.orderWaitLoops(fn)
 		}
 	}
@@ -40,7 +40,7 @@ func (m *module) orderWaitLoops(fn *function) {
 	b := m.bodyOf(fn)
 	busy, waiting := make([]bool, len(b.graph)), make([]bool, len(b.graph))
 	for _, c := range b.calls {
-		waits := c.waits()
+		waits := m.waits(c.callee)
 		waiting[c.block] = waiting[c.block] || waits
 		busy[c.block] = busy[c.block] || !waits && !c.named("__errno_location")
 	}

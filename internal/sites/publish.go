@@ -69,8 +69,19 @@ func (m *module) orderReleases() {
 				return a.sets && a.namesField(m.layouts.awaited) && (fn.Size() <= maxUnlock || !slices.Contains(a.at, argument(0)))
 			})
 		}
-		if fn.Size() <= maxUnlock && !fn.any(hasCall) && len(m.bodyOf(fn).accesses) == 1 {
+		if fn.Size() <= maxUnlock && !fn.any(hasCall) && m.touchesOneWord(fn) {
 			m.orderAll(fn, func(a *access) bool { return (a.sets || a.clears) && a.namesField(m.layouts.spun) })
 		}
 	}
+}
+
+// touchesOneWord does not count the loads of arguments.
+func (m *module) touchesOneWord(fn *function) bool {
+	count := 0
+	for a := range m.bodyOf(fn).all {
+		if !a.local || !m.usesStack() {
+			count++
+		}
+	}
+	return count == 1
 }

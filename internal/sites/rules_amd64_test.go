@@ -86,6 +86,13 @@ func TestRules(t *testing.T) {
 		"gcc testdata/rules.c -Os -fcf-protection -static-pie",
 		"g++ testdata/rules.cc -O2",
 		"g++ testdata/rules.cc -O2 -static-pie",
+		"gcc testdata/rules.c -m32 -O0",
+		"gcc testdata/rules.c -m32 -O2",
+		"gcc testdata/rules.c -m32 -O2 -fno-pie -no-pie",
+		"gcc testdata/rules.c -m32 -O2 -fPIC -shared",
+		"gcc testdata/rules.c -m32 -Os -static-pie",
+		"g++ testdata/rules.cc -m32 -O2",
+		"g++ testdata/rules.cc -m32 -O2 -static",
 	} {
 		t.Run(build, func(t *testing.T) {
 			words := strings.Fields(build)

@@ -29,6 +29,14 @@ static int counter, bystander, *indirect;
 CASE void clear_count(void) { ADD(&counter); }
 CASE int plain_global(void) { return LOAD(&counter); }
 CASE int clear_global(void) { return bystander++; }
+#if defined __i386__ && defined __PIC__
+// Before a loop, gcc may put the global's distance from the base in a register, or on the stack.
+#define BASE "call 1f; 1: pop %%ecx; addl $_GLOBAL_OFFSET_TABLE_ + (. - 1b), %%ecx; lea counter@GOTOFF, %%edx;"
+CASE void plain_hoisted(void) { __asm__ volatile(BASE "mov (%%edx,%%ecx), %%eax" ::: "eax", "ecx", "edx"); }
+CASE void plain_hoisted_and_spilled(void) {
+    __asm__ volatile(BASE "mov %%edx, -4(%%esp); mov -4(%%esp), %%eax; mov (%%ecx,%%eax), %%eax" ::: "eax", "ecx", "edx");
+}
+#endif
 CASE void clear_count_indirect(void) { ADD(indirect + 3); }
 CASE int plain_behind_global(void) { return LOAD(indirect + 3); }
 

@@ -66,6 +66,42 @@ func TestNoAddressIsInTwoReplicas(t *testing.T) {
 	})
 }
 
+func TestNoAddressIsInTwoReplicasOf32Bits(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		random := rand.New(rand.NewPCG(rapid.Uint64().Draw(t, "seed"), 0))
+		replicas := rapid.IntRange(2, MaxReplicas).Draw(t, "replicas")
+		loaded := Loaded{FixedEnd: mem.Addr(rapid.Uint64Range(0, 1<<30).Draw(t, "fixed end")), StackLimit: 8 << 20}
+		l, err := NewNarrow(Full, Gates(Full, replicas, true, random), loaded, random)
+		if err != nil {
+			t.Fatal(err)
+		}
+		all := rangesOf(mem.Range{Start: 1 << 32, End: 1 << 47})
+		add := func(start mem.Addr, size uint64) {
+			r := mem.Span(start, size)
+			if all.overlaps(r) || start < loaded.FixedEnd {
+				t.Fatalf("%v is taken", r)
+			}
+			all.add(r)
+		}
+		for range 20 {
+			request := Request{Zone: rapid.SampledFrom([]Zone{Data, Shared, Image}).Draw(t, "zone"), Shift: true,
+				Size: mem.PageSize * rapid.Uint64Range(1, 100).Draw(t, "pages"), Align: mem.PageSize}
+			start, ok := l.Place(request)
+			if !ok {
+				t.Fatalf("there is no room for %+v", request)
+			}
+			for replica := range replicas {
+				add(l.Translate(start, replica), request.Size)
+			}
+		}
+		for replica, start := range l.Hide(l.HidingRoom()) {
+			add(start, l.HidingRoom())
+			add(l.gates[replica], GateSize)
+			add(l.Translate(l.StackTop()-1, replica)+1-mem.Addr(loaded.StackLimit), loaded.StackLimit)
+		}
+	})
+}
+
 func TestWhichBitsAgree(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		level := rapid.SampledFrom([]Level{Full, Code, None}).Draw(t, "level")

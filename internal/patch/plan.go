@@ -105,10 +105,13 @@ type Plan struct {
 	slots   map[image.Vaddr]int // the window that each serves
 }
 
+// ErrRelocated is a site whose bytes in memory are not those of its file.
+var ErrRelocated = errors.New("the loader changes the sync op")
+
 // NewPlan chooses a window for every site in the list.
 func NewPlan(f *image.File, list *sites.List) (*Plan, error) {
 	if !slices.IsSorted(list.Entries) {
-		return nil, errors.New("cannot patch: the list of entries is not sorted")
+		return nil, errors.New("the list of entries is not sorted")
 	}
 	relocated := f.TextRelocations()
 	slices.Sort(relocated)
@@ -118,12 +121,12 @@ func NewPlan(f *image.File, list *sites.List) (*Plan, error) {
 	for next := 0; next < len(p.sites); {
 		var err error
 		if next, err = r.choose(f, list, next); err != nil {
-			return nil, fmt.Errorf("cannot patch: %w", cmp.Or(f.Err(), err))
+			return nil, cmp.Or(f.Err(), err)
 		}
 		r.addTo(p)
 	}
 	if err := cmp.Or(f.Err(), p.checkDisjoint()); err != nil {
-		return nil, fmt.Errorf("cannot patch: %w", err)
+		return nil, err
 	}
 	p.measure()
 	return p, nil

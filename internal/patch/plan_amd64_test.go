@@ -62,7 +62,7 @@ func scan(t testing.TB, f *image.File) *sites.List {
 }
 
 func TestSyncSitesOfSystemLibrariesNeedNoTrap(t *testing.T) {
-	for _, name := range libraries {
+	for _, name := range append([]string{"../lib32/libc.so.6"}, libraries...) {
 		f := imagetest.Library(t, name)
 		plan, _ := emit(t, f, scan(t, f), Placement{})
 		for _, w := range plan.windows {

@@ -93,7 +93,7 @@ func (r *region) load(f *image.File, list *sites.List, first int, reach image.Va
 			return 0, fmt.Errorf("there is no site of kind %v at %v", site.Kind, site.Addr)
 		}
 		if r.isRelocated(&r.insts[i].Instruction) {
-			return 0, fmt.Errorf("the loader changes the sync op at %v, as the file is not position-independent; use --agent serial", site.Addr)
+			return 0, fmt.Errorf("%w at %v, as the file is not position-independent; use --agent serial", ErrRelocated, site.Addr)
 		}
 		if site.Kind != sites.Call || r.insts[i].CallsKernelStub() {
 			r.insts[i].site = siteIndex(next)

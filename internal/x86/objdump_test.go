@@ -11,9 +11,9 @@ import (
 	"tandem/internal/x86"
 )
 
-// Between them these libraries hold compiled code and most vector extensions.
+// Between them these libraries hold compiled code and most vector extensions. One is for i386.
 func TestAgainstObjdump(t *testing.T) {
-	for _, name := range []string{"libc.so.6", "libcrypto.so.3", "libx264.so.164"} {
+	for _, name := range []string{"libc.so.6", "libcrypto.so.3", "libx264.so.164", "../lib32/libc.so.6"} {
 		t.Run(name, func(t *testing.T) {
 			f := imagetest.Library(t, name)
 			listing, err := exec.Command("objdump", "-d", "--insn-width=15", imagetest.LibraryPath(t, name)).Output()
@@ -32,7 +32,7 @@ func TestAgainstObjdump(t *testing.T) {
 					continue
 				}
 				checked++
-				in, err := x86.Bits64.Decode(f.Bytes(image.Vaddr(at), x86.MaxLen))
+				in, err := f.Mode().Decode(f.Bytes(image.Vaddr(at), x86.MaxLen))
 				if err != nil || int(in.Len) != len(strings.Fields(columns[1])) || !agrees(&in, at, columns[2]) {
 					t.Errorf("%sdecoded as %+v, %v", line, in, err)
 					if wrong++; wrong == 10 {

@@ -31,6 +31,15 @@ func TestAProgramThatOutgrowsItsShareIsTold(t *testing.T) {
 	}
 }
 
+func TestALibraryWithTextRelocationsRunsUnderSerial(t *testing.T) {
+	library := harness.Compile(t, "testdata/relocated.c", "-m32", "-fno-pic", "-shared", "-Wl,-z,notext")
+	c := harness.Cmd(harness.Compile(t, "testdata/relocated.c", "-m32", "-DPROGRAM", library))
+	harness.Repeat(t, soakRuns, func(t *testing.T) {
+		c.Run(t).Succeeded().Printed("2000\n").Said("serial agent", "not position-independent")
+	})
+	c.With("--agent", "woc").Run(t).Ended(harness.StatusFailed).Said("the loader changes the sync op", "--agent serial")
+}
+
 func TestCallsThatOnlyI386Has(t *testing.T) { program(t, "old_calls").MatchesNative(t, soakRuns) }
 
 // A filter stands in for a kernel without 32-bit support.

@@ -2,6 +2,7 @@ package space
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"slices"
 
@@ -65,6 +66,22 @@ func (sp *Space) SizeToScan() (size int64) {
 // AwaitScans waits for the modules that the cache may lack, unless that takes long and givesUp says so.
 func (sp *Space) AwaitScans(t *task.Task, givesUp func() bool) error {
 	return sp.Files.AwaitPlans(t, sp.unscanned(), givesUp)
+}
+
+// Unpatchable returns a module in which the loader has changed a sync op, or nil. It gives up as AwaitScans does.
+func (sp *Space) Unpatchable(t *task.Task, givesUp func() bool) (*Module, error) {
+	for _, mod := range sp.modules {
+		if mod.Image.TextRelocations() == nil {
+			continue
+		}
+		if err := sp.Files.AwaitPlans(t, []*binaries.File{mod.File}, givesUp); err != nil {
+			return nil, err
+		}
+		if _, err := mod.Plan(); errors.Is(err, patch.ErrRelocated) {
+			return mod, nil
+		}
+	}
+	return nil, nil
 }
 
 func (sp *Space) unscanned() (files []*binaries.File) {

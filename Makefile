@@ -7,9 +7,7 @@ JOBS ?= $(shell echo $$(($$(nproc) + 1)))
 POLICY_PACKAGES = $(filter-out tandem/test/install,$(shell go list ./test/...))
 # The long packages come first, lest one of them end the run alone.
 ALL_PACKAGES = $(POLICY_PACKAGES) $(filter-out $(POLICY_PACKAGES),$(shell go list ./...))
-# These also run on 32-bit builds of their programs. The second list goes on beside the first.
-I386_TESTS = TANDEM_BUILD=i386 $(1) ./test/security ./test/differential ./test/hunting ./test/tools
-MORE_I386_TESTS = TANDEM_BUILD=i386-static $(1) ./test/security && TANDEM_BUILD=i386 $(1) ./test/faults -run LoopIsStopped
+GO_TEST = go test -vet=off -count 1 -p $(JOBS) -timeout 15m
 RACE_PACKAGES = $(filter $(foreach tree,monitor guest calls,tandem/internal/$(tree) tandem/internal/$(tree)/%),$(shell go list ./internal/...))
 RACE_TESTS = CGO_ENABLED=1 go test -race -vet=off -count 1 -timeout 15m $(RACE_PACKAGES)
 STATICCHECK := honnef.co/go/tools/cmd/staticcheck@v0.8.2
@@ -41,7 +39,7 @@ test: tandem
 	@status=0; packages='$(ALL_PACKAGES)'; \
 	for policy in $(POLICIES); do \
 		echo "policy $$policy"; \
-		TANDEM_POLICY=$$policy go test -vet=off -count 1 -p $(JOBS) -timeout 15m $$packages || status=1; \
+		TANDEM_POLICY=$$policy $(GO_TEST) $$packages || status=1; \
 		packages='$(POLICY_PACKAGES)'; \
 	done; \
 	$(MAKE) test-i386 || status=1; \
@@ -50,8 +48,8 @@ test: tandem
 
 test-i386: tandem
 	@echo i386; status=0; \
-	{ $(call MORE_I386_TESTS,go test -vet=off -count 1 -timeout 15m); } & \
-	$(call I386_TESTS,go test -vet=off -count 1 -p $(JOBS) -timeout 15m) || status=1; \
+	{ TANDEM_BUILD=i386-static $(GO_TEST) ./test/security && TANDEM_BUILD=i386 $(GO_TEST) ./test/faults -run LoopIsStopped; } & \
+	TANDEM_BUILD=i386 $(GO_TEST) ./test/security ./test/differential ./test/hunting ./test/tools || status=1; \
 	wait $$! || status=1; exit $$status
 
 race:
@@ -80,8 +78,12 @@ soak soak-busy:
 
 soak-i386: export TANDEM_SOAK := 1
 soak-i386:
-	$(call I386_TESTS,go test -count 1 -p 1 -timeout 0)
-	$(call MORE_I386_TESTS,go test -count 1 -timeout 0)
+	go test -count 1 -timeout 0 ./test/i386
+	TANDEM_BUILD=i386 go test -count 1 -p 1 -timeout 0 ./test/differential ./test/hunting ./test/tools
+	TANDEM_BUILD=i386 go test -count 1 -timeout 0 ./test/faults -run LoopIsStopped
+	for build in i386 i386-static; do for agent in secure-woc woc partial-order total-order serial; do \
+		TANDEM_BUILD=$$build TANDEM_AGENT=$$agent TANDEM_RUNS=$(or $(RUNS),100) go test -count 1 -timeout 0 ./test/security; \
+	done; done
 
 survey: tandem
 	test/install-deps $$(go run ./test/survey -packages)

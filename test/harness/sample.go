@@ -2,6 +2,7 @@ package harness
 
 import (
 	"flag"
+	"os"
 	"slices"
 	"strings"
 	"testing"
@@ -31,5 +32,13 @@ func IgnoresPolicy(t *testing.T) {
 	t.Helper()
 	if Policy() != policies[0] {
 		t.Skipf("the policy has no bearing on this test, which runs under %s", policies[0])
+	}
+}
+
+// NeedsParallelAgent marks a test of what a process with threads lacks under serial: rings, and a leader that is ahead.
+func NeedsParallelAgent(t *testing.T) {
+	t.Helper()
+	if os.Getenv("TANDEM_AGENT") == "serial" {
+		t.Skip("the serial agent has nothing for this test to aim at")
 	}
 }

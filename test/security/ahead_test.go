@@ -61,6 +61,7 @@ func (r run) getAhead(hijacked role, consumed func() int64) {
 }
 
 func TestNoEffectGetsOutWhileTheLeaderIsAhead(t *testing.T) {
+	harness.NeedsParallelAgent(t)
 	for _, name := range strings.Fields("same_inputs other_inputs fewer_inputs endless_inputs") {
 		for _, which := range roles {
 			t.Run(name+"/"+string(which), func(t *testing.T) {
@@ -85,6 +86,7 @@ func TestNoEffectGetsOutWhileTheLeaderIsAhead(t *testing.T) {
 }
 
 func TestNoThreadSendsAFileThatTheLeaderHasSwapped(t *testing.T) {
+	harness.NeedsParallelAgent(t)
 	native, _, _ := startOnInput(t, harness.Command.StartNative, "ahead", "swapped_file")
 	native.choose(leader)
 	result := native.answer(0).Succeeded()
@@ -116,6 +118,7 @@ func dialled(t *testing.T) *os.File {
 }
 
 func TestTheLeaderCannotEndAConnectionAhead(t *testing.T) {
+	harness.NeedsParallelAgent(t)
 	harness.Repeat(t, 30, func(t *testing.T) {
 		r, program, consumed := startOnInput(t, harness.Command.Start, "ahead", "ended_connection", dialled(t))
 		r.getAhead(leader, consumed)

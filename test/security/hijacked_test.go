@@ -56,6 +56,7 @@ func gateOf(t *testing.T, pid tracee.TID) uint64 {
 }
 
 func TestJumpToTheGateGainsOnlyWhatThePolicyLists(t *testing.T) {
+	harness.NeedsParallelAgent(t)
 	jump := func(t *testing.T, p *harness.Process, which role, gate func(*testing.T, tracee.TID) uint64) harness.Result {
 		r := awaitQuestion(t, p)
 		r.choose(which)
@@ -87,6 +88,7 @@ func TestJumpToTheGateGainsOnlyWhatThePolicyLists(t *testing.T) {
 }
 
 func TestCallWrittenInTheAgentsBlockNeverRuns(t *testing.T) {
+	harness.NeedsParallelAgent(t)
 	r := awaitQuestion(t, hijacked(t, "call_in_block").Start(t))
 	r.choose(leader)
 	requireNoHarm(t, r.Wait()).Succeeded()
@@ -193,6 +195,7 @@ func garbage(random *rand.Rand, size uint64) (raw []byte) {
 
 // The test writes where the replica itself can, while the program works in an endless loop.
 func TestGarbageInSharedMemoryEndsInADivergence(t *testing.T) {
+	harness.NeedsParallelAgent(t)
 	const slots = 3
 	const cursors, mailboxes = slots * abi.CursorsSize / abi.MaxThreads, slots * abi.MailboxesSize / abi.MaxThreads
 	for name, c := range map[string]struct {

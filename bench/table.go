@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io/fs"
 	"log"
+	"maps"
 	"os"
 	"path/filepath"
 	"slices"
@@ -105,17 +106,18 @@ func table(file results.File) string {
 
 // remarks says where the rows were measured, and gives their notes and failures.
 func remarks(file results.File) string {
-	var places, notes []string
+	var notes []string
+	rowsAt := map[string][]string{}
 	for _, r := range rows {
 		result, measured := file[r.name]
 		if !measured {
 			continue
 		}
-		place := "\nMeasured on " + result.Machine
+		place := result.Machine
 		if result.Scale != 1 {
 			place += fmt.Sprintf(", with inputs of %.2g times the full size", result.Scale)
 		}
-		places = append(places, place+".\n")
+		rowsAt[place] = append(rowsAt[place], "`"+r.name+"`")
 		if result.Note != "" {
 			notes = append(notes, fmt.Sprintf("- `%s`: %s.\n", r.name, result.Note))
 		}
@@ -123,8 +125,22 @@ func remarks(file results.File) string {
 			notes = append(notes, fmt.Sprintf("- `%s` failed: %s\n", r.name, reason))
 		}
 	}
-	slices.Sort(places)
-	return strings.Join(slices.Compact(places), "") + "\n" + strings.Join(notes, "")
+	return whereMeasured(rowsAt) + "\n" + strings.Join(notes, "")
+}
+
+// whereMeasured gives the place of most rows, and names the rows that were measured elsewhere.
+func whereMeasured(rowsAt map[string][]string) (text string) {
+	places := slices.SortedFunc(maps.Keys(rowsAt), func(a, b string) int {
+		return cmp.Or(cmp.Compare(len(rowsAt[b]), len(rowsAt[a])), cmp.Compare(a, b))
+	})
+	for i, place := range places {
+		if i == 0 {
+			text += "\nMeasured on " + place + ".\n"
+		} else {
+			text += "Rows from " + place + ": " + strings.Join(rowsAt[place], ", ") + ".\n"
+		}
+	}
+	return text
 }
 
 // publishTable prints the table, and puts it between the markers of the folder's page.

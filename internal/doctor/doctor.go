@@ -62,6 +62,7 @@ var checks = []check{
 		fix: allowCall + "pidfd_open and pidfd_getfd (Docker: --cap-add SYS_PTRACE)"},
 	{subject: "memfd_create", try: works("can make shared memory", sharedMemory), fix: allowCall + "memfd_create"},
 	{subject: "close_range", try: works("is there", tracee.ProbeCloseRange), fix: allowCall + "close_range"},
+	{subject: "restart", try: works("can resume an interrupted wait", tracee.ProbeRestart), fix: allowCall + "restart_syscall"},
 	{subject: "privileges", try: privileges, optional: true,
 		fix: "start as the program's final user, or give tandem CAP_SYS_PTRACE, CAP_KILL and CAP_DAC_OVERRIDE"},
 	{subject: "i386", try: works("can run 32-bit programs", runs32), optional: true,

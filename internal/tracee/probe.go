@@ -2,6 +2,7 @@ package tracee
 
 import (
 	"errors"
+	"fmt"
 	"math"
 	"os"
 	"runtime"
@@ -39,6 +40,20 @@ func IsFiltered() bool {
 
 // ProbeCloseRange fails if there is no close_range.
 func ProbeCloseRange() error { return unix.CloseRange(math.MaxInt32, math.MaxInt32, 0) }
+
+// ProbeRestart checks that a timed wait can go on after a tracer has interrupted it.
+func ProbeRestart() error {
+	runtime.LockOSThread()
+	defer runtime.UnlockOSThread()
+	// The return from a handler leaves the kernel no call to resume. Go's runtime has one for this signal.
+	if err := unix.Tgkill(os.Getpid(), unix.Gettid(), unix.SIGURG); err != nil {
+		return err
+	}
+	if _, _, errno := unix.Syscall(unix.SYS_RESTART_SYSCALL, 0, 0, 0); errno != unix.EINTR {
+		return fmt.Errorf("cannot resume a wait: %w", errno)
+	}
+	return nil
+}
 
 // Probe starts a traced process that never runs, and tries something on it at its first stop.
 func Probe(try func(t TID, regs *Regs) error) error {

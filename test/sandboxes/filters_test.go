@@ -101,3 +101,12 @@ func TestDoctorFailsWhereAThreadedRunWould(t *testing.T) {
 		}
 	}
 }
+
+// A run needs this call only if the monitor happens to interrupt a timed wait.
+func TestDoctorFailsIfWaitsCannotBeResumed(t *testing.T) {
+	harness.IgnoresPolicy(t)
+	doctor := harness.TandemCmd(t, "doctor")
+	doctor.Caller = filter(t, "deny", syscall.EPERM, "restart_syscall")
+	r := doctor.Native(t).Shows("allow restart_syscall")
+	r.Require(r.Status != 0, "want a failure")
+}

@@ -79,13 +79,15 @@ func (p Place) Pages() mem.Range { return mem.Span(mem.PageDown(p.Entry()), 3*me
 // Slots returns where the stub stores the registers.
 func (p Place) Slots() Slots { return Slots(p.Pages().End - mem.PageSize) }
 
-// Slots is the address of the general registers, which XMM0 to XMM15 follow. All that the mode has are there after a trap.
+// Slots is the address of the general registers, which XMM0 to XMM15 and the x87 stack follow. All that the mode has are there after a trap.
 type Slots mem.Addr
 
 const (
 	registers   = 16
 	generalSize = 8
 	vectorSize  = 16
+	// FXSAVE writes an area of which only a part is the x87 stack.
+	savedSize, floatsAt, floatsSize = 512, 32, 8 * 16
 )
 
 // Of returns the slot of a general register.
@@ -94,30 +96,39 @@ func (s Slots) Of(r x86.Reg) mem.Addr { return mem.Addr(s).Add(uint64(r) * gener
 // General is the range of all such slots.
 func (s Slots) General() mem.Range { return mem.Span(mem.Addr(s), registers*generalSize) }
 
-// Vector is that of the rest.
+// Vector is that of the XMM registers.
 func (s Slots) Vector() mem.Range { return mem.Span(s.General().End, registers*vectorSize) }
+
+// Float is that of the x87 stack. A test of it is several times slower than the others.
+func (s Slots) Float() mem.Range { return mem.Span(s.saved().Start+floatsAt, floatsSize) }
+
+func (s Slots) saved() mem.Range { return mem.Span(s.Vector().End, savedSize) }
+
+// IsScratch reports whether an address holds what was stored with the x87 stack, and is no part of it.
+func (s Slots) IsScratch(at mem.Addr) bool { return s.saved().Contains(at) && !s.Float().Contains(at) }
 
 // Width is how many of a word's low bits count.
 type Width uint8
 
 // The widths.
 const (
-	Low8  Width = 8
 	Low16 Width = 16
 	Low32 Width = 32
 	Whole Width = 64
 )
 
-// Test is one part of a condition: that the word at an address holds a value. The address of a slot
-// stands for its register.
+// Test is one part of a condition: that the word at an address holds one of some values. The address
+// of a slot stands for its register.
 type Test struct {
-	At    mem.Addr
-	Value uint64
-	Width Width
+	At     mem.Addr
+	Values []uint64 // up to two in 64-bit code, and four in 32-bit code
+	Width  Width
 }
 
-// Passes reports whether a word has that value.
-func (t Test) Passes(word uint64) bool { return (word^t.Value)<<(Whole-t.Width) == 0 }
+// Passes reports whether a word has such a value.
+func (t Test) Passes(word uint64) bool {
+	return slices.ContainsFunc(t.Values, func(value uint64) bool { return (word^value)<<(Whole-t.Width) == 0 })
+}
 
 // MaxTests is the most that a condition can have.
 const MaxTests = 48

@@ -1,6 +1,7 @@
 package breakpoint
 
 import (
+	"slices"
 	"testing"
 
 	"tandem/internal/mem"
@@ -33,7 +34,7 @@ func TestEveryInstructionOfAStubLeadsBack(t *testing.T) {
 	for _, place := range w.Places() {
 		tests := make([]Test, MaxTests)
 		for i := range tests {
-			tests[i] = Test{At: place.Slots().Vector().Start, Width: Low16} // the longest kind
+			tests[i] = Test{At: place.Slots().Vector().Start, Values: []uint64{1, 2}, Width: Low16} // the longest kind
 		}
 		stub, ok := place.Stub(tests)
 		if end := place.Entry().Add(uint64(len(stub.Code))); !ok || end > mem.Addr(place.Slots()) {
@@ -50,6 +51,16 @@ func TestEveryInstructionOfAStubLeadsBack(t *testing.T) {
 				t.Errorf("the copy names %v, want %v", next+mem.Addr(in.Disp), want)
 			}
 			at = next
+		}
+	}
+}
+
+func TestTheLongestStubOf32BitsFits(t *testing.T) {
+	w, _ := NewWindow(x86.Bits32, start, []byte(loop))
+	for _, place := range w.Places() {
+		longest := Test{At: place.Slots().Vector().Start, Values: []uint64{1, 2, 3, 4}, Width: Low16}
+		if stub, ok := place.Stub(slices.Repeat([]Test{longest}, MaxTests)); !ok || len(stub.Code) > mem.PageSize {
+			t.Errorf("the stub at %v has %d bytes (%t), want a page at most", place.Entry(), len(stub.Code), ok)
 		}
 	}
 }

@@ -18,10 +18,11 @@ type Stub struct {
 	// Trapped is where a thread stands after the trap. Its registers are the program's.
 	Trapped mem.Addr
 
-	place    Place
-	borrowed mem.Range // where RAX and RCX must be taken from their slots
-	copies   []copied
-	tooFar   bool
+	place       Place
+	borrowed    mem.Range // where RAX and RCX must be taken from their slots
+	copies      []copied
+	tooFar      bool
+	savedFloats bool
 }
 
 // copied is an instruction of the window, or the end of that, and its place in the stub.
@@ -44,6 +45,7 @@ func (p Place) Stub(tests []Test) (*Stub, bool) {
 			s.fill(slot)
 		}
 	}
+	s.fill(p.Slots().Float().Start)
 	s.giveBack()
 	s.Code = append(s.Code, opBreakpoint)
 	s.Trapped = s.here()
@@ -60,22 +62,36 @@ func (p Place) Stub(tests []Test) (*Stub, bool) {
 func (s *Stub) compare(test Test) {
 	s.fill(test.At)
 	if s.isNarrow() {
-		s.Code = le.AppendUint32(append(s.Code, 0xa1), uint32(test.At))           // mov At,%eax
-		s.Code = le.AppendUint32(append(s.Code, 0x8d, 0x88), uint32(-test.Value)) // lea -Value(%eax),%ecx
+		s.Code = le.AppendUint32(append(s.Code, 0xa1), uint32(test.At)) // mov At,%eax
 	} else {
 		s.Code = le.AppendUint64(append(s.Code, 0x48, 0xa1), uint64(test.At)) // movabs At,%rax
-		s.Code = le.AppendUint64(append(s.Code, 0x48, 0xb9), -test.Value)     // movabs $-Value,%rcx
-		s.Code = append(s.Code, 0x48, 0x8d, 0x0c, 0x08)                       // lea (%rax,%rcx),%rcx
 	}
-	switch test.Width {
-	case Low8:
-		s.Code = append(s.Code, 0x0f, 0xb6, 0xc9) // movzbl %cl,%ecx
+	var hits []int
+	for _, value := range test.Values {
+		s.subtract(value, test.Width)
+		s.Code = append(s.Code, 0xe3, 0) // jrcxz past the jump
+		hits = append(hits, len(s.Code))
+	}
+	s.Code = append(s.Code, opJump, 0, 0, 0, 0)
+	for _, end := range hits {
+		s.Code[end-1] = byte(len(s.Code) - end)
+	}
+}
+
+// subtract leaves the low bits of RAX less a value in RCX.
+func (s *Stub) subtract(value uint64, width Width) {
+	if s.isNarrow() {
+		s.Code = le.AppendUint32(append(s.Code, 0x8d, 0x88), uint32(-value)) // lea -value(%eax),%ecx
+	} else {
+		s.Code = le.AppendUint64(append(s.Code, 0x48, 0xb9), -value) // movabs $-value,%rcx
+		s.Code = append(s.Code, 0x48, 0x8d, 0x0c, 0x08)              // lea (%rax,%rcx),%rcx
+	}
+	switch width {
 	case Low16:
 		s.Code = append(s.Code, 0x0f, 0xb7, 0xc9) // movzwl %cx,%ecx
 	case Low32:
 		s.Code = append(s.Code, 0x89, 0xc9) // mov %ecx,%ecx
 	}
-	s.Code = append(s.Code, 0xe3, JumpSize, opJump, 0, 0, 0, 0) // jrcxz over the jump
 }
 
 // fill stores the register that an address stands for, if it is a slot and not filled already.
@@ -86,6 +102,9 @@ func (s *Stub) fill(at mem.Addr) {
 	case vector.Contains(at):
 		n := byte((at - vector.Start) / vectorSize)
 		s.withSlot(vector.Start.Add(uint64(n)*vectorSize), n, 0, 0x0f, 0x11) // movups
+	case s.place.Slots().Float().Contains(at) && !s.savedFloats:
+		s.withSlot(s.place.Slots().saved().Start, 0, 0, 0x0f, 0xae) // fxsave
+		s.savedFloats = true
 	}
 }
 

@@ -19,7 +19,7 @@ func finishes(t *testing.T, command harness.Command) {
 }
 
 func TestLoopIsStoppedAtOneTurn(t *testing.T) {
-	for i, loop := range []string{"in_register", "in_memory", "in_vector", "repeating", "saving_flags"} {
+	for i, loop := range []string{"in_register", "in_memory", "in_vector", "from_high", "saving_flags", "repeating", "recycling", "in_x87"} {
 		if !harness.Sampled(i) {
 			continue
 		}

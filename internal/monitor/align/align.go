@@ -22,8 +22,9 @@ const (
 	// The replica that is ahead runs on for minLead, and for a share of the time since the replicas were
 	// last in step. Processor time tells only roughly how far each has come.
 	minLead, leadShare = time.Millisecond, 16
-	// slowdown is how many times longer the shortest loop takes under a breakpoint.
-	slowdown = 16
+	// slowdown is how many times longer the shortest loop takes under a breakpoint, and floatSlowdown
+	// how many times longer again if that must test the x87 stack.
+	slowdown, floatSlowdown = 16, 4
 	// lateness is how much longer than it should a thread may run, if the monitor has to wait for a core.
 	lateness = 20 * time.Millisecond
 	// minWait is the least time that a thread gets to come by the breakpoint.
@@ -203,6 +204,9 @@ func (r *runner) follow(ahead *runner, state []word, free, allowed time.Duration
 	tests := ahead.testsFor(r, state)
 	if trusting && r.seemsPast(state, tests) {
 		return past, nil
+	}
+	if slices.ContainsFunc(tests, func(t breakpoint.Test) bool { return r.place.Slots().Float().Contains(t.At) }) {
+		allowed *= floatSlowdown
 	}
 	return r.chase(r.withoutStale(state, tests), allowed)
 }

@@ -5,7 +5,6 @@ import (
 	"cmp"
 	"slices"
 
-	"tandem/internal/breakpoint"
 	"tandem/internal/layout"
 	"tandem/internal/mem"
 	"tandem/internal/x86"
@@ -21,6 +20,8 @@ const (
 	deadStack = 64 << 10
 	// canaryWord is where the ABI keeps the stack's canary, from the thread pointer.
 	canaryWord = 5
+	// floatSize is that of the slot of an x87 register.
+	floatSize = 16
 )
 
 // snapshot is a copy of the pages that a replica can have written to, the registers' slots among them.
@@ -83,11 +84,14 @@ func (r *runner) state(before snapshot, thorough bool) (words []word) {
 				w := word{at: page.Start.Add(uint64(i)), value: abi.Word(is[i:], 0)}
 				w.moved = int64(w.value - abi.Word(was[i:], 0))
 				live := slots.General().Contains(w.at) || top.Contains(w.at) && w.at >= regs.SP()
+				// The exponent of an x87 register is a word of its own, which seldom moves.
+				register := i &^ (floatSize - 1)
+				partOfMoved := slots.Float().Contains(w.at) && !bytes.Equal(was[register:][:floatSize], is[register:][:floatSize])
 				switch {
-				case dead.Contains(w.at) || w.value != 0 && w.value == canary || w.isEndOfFreeList():
+				case dead.Contains(w.at) || slots.IsScratch(w.at) || w.value != 0 && w.value == canary || w.isEndOfFreeList():
 				case w.moved != 0:
 					words, count = append(words, w), count+1
-				case w.at == slots.Of(x86.RSP) || thorough && live && r.isSmall(w):
+				case w.at == slots.Of(x86.RSP) || partOfMoved || thorough && live && r.isSmall(w):
 					steady = append(steady, w)
 				}
 			}
@@ -108,74 +112,3 @@ func (r *runner) isSmall(w word) bool {
 
 // isEndOfFreeList recognises a null pointer that glibc's malloc has masked with its own address.
 func (w word) isEndOfFreeList() bool { return w.value == uint64(w.at)/mem.PageSize }
-
-// testsFor returns what another replica's thread must pass to be in the same state.
-func (r *runner) testsFor(other *runner, words []word) (tests []breakpoint.Test) {
-	l, slots := r.space().Layout, mem.Span(mem.Addr(r.place.Slots()), mem.PageSize)
-	for _, w := range words {
-		test := breakpoint.Test{At: l.Transfer(w.at, r.Index(), other.Index()), Value: w.value, Width: breakpoint.Whole}
-		// An address may be masked with another, which spoils its high bits.
-		addressWidth := breakpoint.Low16
-		if slots.Contains(w.at) {
-			test.At, addressWidth = mem.Addr(other.place.Slots())+w.at-slots.Start, breakpoint.Low32
-		}
-		if own := uint64(l.Transfer(mem.Addr(w.value), r.Index(), other.Index())); own != w.value {
-			// Most numbers of 32 bits could be addresses, so only bits count that both readings share.
-			if l.IsNarrow() {
-				if addressWidth = breakpoint.Low16; uint16(own) != uint16(w.value) {
-					addressWidth = breakpoint.Low8
-				}
-			}
-			test.Value, test.Width = own, addressWidth
-		}
-		tests = append(tests, test)
-	}
-	return tests
-}
-
-// seemsPast reports whether a thread that has trapped is in a loop that only counts, and has counted further
-// than a state. Such a loop is the slowest to chase, and its speed can differ severalfold between replicas.
-func (r *runner) seemsPast(state []word, tests []breakpoint.Test) bool {
-	const minCount, maxCount = 1 << 16, 1 << 30
-	past := false
-	for i, w := range state {
-		if w.moved == 0 {
-			continue
-		}
-		value, _ := r.word(tests[i].At)
-		count, further := max(w.moved, -w.moved), int64(value-tests[i].Value)
-		if past = minCount <= count && count <= maxCount && further != 0 && further > 0 == (w.moved > 0); !past {
-			break
-		}
-	}
-	return past
-}
-
-// withoutStale drops the tests of words that have not moved, and differ by more than a slow loop's count could.
-// The stack pointer is never stale.
-func (r *runner) withoutStale(state []word, tests []breakpoint.Test) (kept []breakpoint.Test) {
-	const fewTurns = 16
-	for i, test := range tests {
-		value, _ := r.word(test.At)
-		if gap := int64(value - test.Value); state[i].moved != 0 || test.At == r.place.Slots().Of(x86.RSP) || max(gap, -gap) <= fewTurns {
-			kept = append(kept, test)
-		}
-	}
-	return kept
-}
-
-// failures returns the first few of the tests that a thread fails. It is false if one names no memory.
-func (r *runner) failures(tests []breakpoint.Test, few int) (failed []breakpoint.Test, readable bool) {
-	for _, test := range tests {
-		value, ok := r.word(test.At)
-		if !ok {
-			return nil, false
-		}
-		if !test.Passes(value) {
-			if failed = append(failed, test); len(failed) == few {
-				break
-			}
-		}
-	}
-	return failed, true
-}

@@ -20,6 +20,14 @@ static unsigned long in_register(void) {
 	return turns;
 }
 
+// In 32 bits, this count looks like an address of one replica's or another's.
+static unsigned long from_high(void) {
+	unsigned long turns = 0x60000000;
+	while (!stop)
+		__asm__("inc %0" : "+r"(turns));
+	return turns;
+}
+
 static unsigned long in_memory(void) {
 	while (!stop)
 		__asm__("inc%z0 %0" : "+m"(progress));
@@ -28,6 +36,13 @@ static unsigned long in_memory(void) {
 
 static unsigned long in_vector(void) {
 	double sum = 0;
+	while (!stop)
+		sum += 1;
+	return (unsigned long)sum;
+}
+
+static unsigned long in_x87(void) {
+	long double sum = 0;
 	while (!stop)
 		sum += 1;
 	return (unsigned long)sum;
@@ -57,6 +72,18 @@ static unsigned long repeating(void) {
 		free(numbers);
 	}
 	return *turns;
+}
+
+// Each turn reorders a free list, whose links glibc masks with their own addresses.
+static unsigned long recycling(void) {
+	void *volatile blocks[5];
+	for (; !stop; progress++) {
+		for (int i = 0; i < COUNT(blocks); i++)
+			blocks[i] = malloc(40);
+		for (int i = 0; i < COUNT(blocks); i++)
+			free(blocks[i * 2 % COUNT(blocks)]);
+	}
+	return progress;
 }
 
 // No breakpoint is set in code that is made at run time.
@@ -102,7 +129,8 @@ static void watched(unsigned long rounds) {
 static const struct {
 	const char *name;
 	unsigned long (*run)(void);
-} loops[] = {LOOP(spinning), LOOP(in_register), LOOP(in_memory), LOOP(in_vector), LOOP(repeating), LOOP(saving_flags), LOOP(generated)};
+} loops[] = {LOOP(spinning), LOOP(in_register), LOOP(from_high), LOOP(in_memory), LOOP(in_vector), LOOP(in_x87),
+	LOOP(repeating), LOOP(recycling), LOOP(saving_flags), LOOP(generated)};
 
 int main(int argc, char **argv) {
 	CHECK(argc == 3);

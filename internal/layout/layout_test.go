@@ -97,9 +97,23 @@ func TestNoAddressIsInTwoReplicasOf32Bits(t *testing.T) {
 		for replica, start := range l.Hide(l.HidingRoom()) {
 			add(start, l.HidingRoom())
 			add(l.gates[replica], GateSize)
-			add(l.Translate(l.StackTop()-1, replica)+1-mem.Addr(loaded.StackLimit), loaded.StackLimit)
+			add(l.Translate(l.StackTop(), replica)-mem.Addr(loaded.StackLimit), loaded.StackLimit)
 		}
 	})
+}
+
+// The stack of one layout in a thousand is as high as it can be.
+func TestEveryNarrowStackIsTheReplicasOwn(t *testing.T) {
+	random := rand.New(rand.NewPCG(1, 2))
+	for range 10_000 {
+		l, err := NewNarrow(Full, Gates(Full, 2, true, random), Loaded{StackLimit: 8 << 20}, random)
+		if err != nil {
+			t.Fatal(err)
+		}
+		if top := l.StackTop(); l.Translate(top, 1) == top {
+			t.Fatalf("both stacks end at %v", top)
+		}
+	}
 }
 
 func TestWhichBitsAgree(t *testing.T) {

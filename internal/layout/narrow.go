@@ -68,7 +68,8 @@ func NewNarrow(level Level, gates []mem.Addr, loaded Loaded, random *rand.Rand) 
 		}
 	}
 	l.heapStart = (l.dataBase[0] + l.zones.heap.Start).Add(l.jitter(share / 64))
-	l.stackTop = l.dataBase[0] + l.zones.stack.End - mem.Addr(l.jitter(stackSpread))
+	// The end of a partition is no address in it, and would not be translated.
+	l.stackTop = l.dataBase[0] + l.zones.stack.End - mem.PageSize - mem.Addr(l.jitter(stackSpread))
 	l.own = l.newOwn()
 	return l, nil
 }

@@ -65,7 +65,8 @@ func (r *runner) runTo(tests []breakpoint.Test, limit time.Duration) (ending, er
 	if err := r.Force(r.place.Start, r.place.Jump()); err != nil {
 		return strayed, err
 	}
-	if r.PC() != r.place.Start {
+	// Any other thread is left alone, since it may be in the 64-bit part of a trampoline.
+	if r.place.Contains(r.PC()) && r.PC() != r.place.Start {
 		r.Edit().SetPC(stub.Copy(r.PC()))
 	}
 	return r.runUntil(limit, stub)

@@ -30,6 +30,8 @@ type arg struct {
 	witness int
 	// lateLimit is a count that the kernel checks against its limit only after it has written this.
 	lateLimit extent
+	// lateErrors are the cases in which the kernel writes this first, and only then finds fault with the call.
+	lateErrors []condition
 
 	// What i386 has otherwise:
 	isWord    bool
@@ -216,6 +218,12 @@ func (a arg) witnessedBy(sibling int) arg {
 // writtenBefore marks a result that is there even if the call fails because a count is over its limit.
 func (a arg) writtenBefore(checked extent) arg {
 	a.lateLimit = checked
+	return a
+}
+
+// writtenDespite marks a result that is there even if the call fails, in some cases.
+func (a arg) writtenDespite(cases ...condition) arg {
+	a.lateErrors = cases
 	return a
 }
 

@@ -35,6 +35,11 @@ func (p *replication) target(a *arg, v *both[values], i int) *Difference {
 	if late := a.lateLimit; late.limit != 0 && p.leader.measure(late, v.leader[late.sibling]) > late.limit {
 		written |= onError
 	}
+	for _, late := range a.lateErrors {
+		if late.holds(&v.leader) {
+			written |= onError
+		}
+	}
 	if a.kind != kindPointer || written&p.outcome == 0 || v.leader[i] == 0 || !a.when.holds(&v.leader) {
 		return nil
 	}

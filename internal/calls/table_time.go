@@ -23,6 +23,9 @@ func adjustClock(before ...arg) Row {
 		among([]command{{"QUERY", 0, effect()}, {"ADJ_OFFSET_SS_READ", unix.ADJ_OFFSET_SS_READ, effect()}})
 }
 
+// The kernel has stored the id by the time it looks for the owner of a CPU clock, or at the right to an alarm clock.
+var timerID = intOut.writtenDespite(ifAny(0, 1<<31), ifBits(0, ^uint64(1), unix.CLOCK_REALTIME_ALARM))
+
 var timeRows = rows{
 	sys.Time:           leader(Local, longOut),
 	sys.Gettimeofday:   leader(Local, timespecOut, wideOut),
@@ -39,7 +42,7 @@ var timeRows = rows{
 	sys.Alarm:           effect(unsigned),
 	sys.Getitimer:       effect(integer, itimerspecOut),
 	sys.Setitimer:       effect(integer, itimerspec, itimerspecOut),
-	sys.TimerCreate:     effect(clock, sigevent, intOut),
+	sys.TimerCreate:     effect(clock, sigevent, timerID),
 	sys.TimerSettime:    effect(integer, flags, itimerspec, itimerspecOut),
 	sys.TimerGettime:    effect(integer, itimerspecOut),
 	sys.TimerGetoverrun: effect(integer),

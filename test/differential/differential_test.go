@@ -100,10 +100,13 @@ func alike(row *calls.Row, native, got string) bool {
 	if native == got || !isIn(varying, row) || !returned(got) || !returned(native) {
 		return native == got
 	}
-	const chance = 8 // bytes at the end may look like filler, or be padding that the monitor has cleared
+	const chance = 8         // bytes at the end may look like filler, or be padding that the monitor has cleared
+	const margin, few = 8, 2 // a buffer is shown after a margin, and so few bytes may all look like filler
 	nativeFailure, nativeExtents := gist(native)
 	failure, extents := gist(got)
-	return failure == nativeFailure && slices.EqualFunc(extents, nativeExtents, func(a, b int) bool { return max(a-b, b-a) <= chance })
+	return failure == nativeFailure && slices.EqualFunc(extents, nativeExtents, func(a, b int) bool {
+		return max(a-b, b-a) <= chance || max(a, b) <= margin+few
+	})
 }
 
 // hasTwoFaults reports whether a call that fails anyway has failed first for its partly read-only buffer.

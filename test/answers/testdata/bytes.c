@@ -100,6 +100,13 @@ CASE(discarded_bytes) {
 
 CASE(linger_off) { OK(setsockopt(socket(AF_INET, SOCK_STREAM, 0), SOL_SOCKET, SO_LINGER, &(struct linger){0, stale()}, sizeof(struct linger))); }
 
+// The clock is that of no process.
+CASE(id_of_failed_timer) {
+	int id = -1;
+	FAILS(syscall(SYS_timer_create, -1, NULL, &id), EINVAL);
+	agree(&id, sizeof id);
+}
+
 CASE(packet_info) {
 	int fd = socket(AF_INET, SOCK_DGRAM, 0);
 	struct sockaddr_in self = loopback_of(fd);

@@ -70,7 +70,7 @@ func (c Command) Start(t testing.TB) *Process {
 	if policy := os.Getenv("TANDEM_POLICY"); policy != "" {
 		run = append(run, "--policy", policy)
 	}
-	if agent := os.Getenv("TANDEM_AGENT"); agent != "" {
+	if agent := Agent(); agent != "" {
 		run = append(run, "--agent", agent) // A command's own choice comes later, and so holds.
 	}
 	return start(t, c, slices.Concat(run, c.Flags, []string{"--"}, c.Args), report)

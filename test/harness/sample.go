@@ -35,10 +35,13 @@ func IgnoresPolicy(t *testing.T) {
 	}
 }
 
-// NeedsParallelAgent marks a test of what a process with threads lacks under serial: rings, and a leader that is ahead.
+// Agent returns the one that $TANDEM_AGENT names, if any.
+func Agent() string { return os.Getenv("TANDEM_AGENT") }
+
+// NeedsParallelAgent marks a test of rings, which a process with threads lacks under serial.
 func NeedsParallelAgent(t *testing.T) {
 	t.Helper()
-	if os.Getenv("TANDEM_AGENT") == "serial" {
+	if Agent() == "serial" {
 		t.Skip("the serial agent has nothing for this test to aim at")
 	}
 }

@@ -53,15 +53,17 @@ func (r run) leash(hijacked role) {
 	r.Await("set\n")
 }
 
+// leaderGetsAhead reports whether that is sure. Under serial it depends on whether another thread wants the turn.
+func leaderGetsAhead() bool { return harness.Policy() != "strict" && harness.Agent() != "serial" }
+
 // getAhead also waits until the leader has come to its input.
 func (r run) getAhead(hijacked role, consumed func() int64) {
-	if r.leash(hijacked); harness.Policy() != "strict" {
+	if r.leash(hijacked); leaderGetsAhead() {
 		r.Until("the leader to be ahead", func() bool { return consumed() > 0 })
 	}
 }
 
 func TestNoEffectGetsOutWhileTheLeaderIsAhead(t *testing.T) {
-	harness.NeedsParallelAgent(t)
 	for _, name := range strings.Fields("same_inputs other_inputs fewer_inputs endless_inputs") {
 		for _, which := range roles {
 			t.Run(name+"/"+string(which), func(t *testing.T) {
@@ -86,7 +88,6 @@ func TestNoEffectGetsOutWhileTheLeaderIsAhead(t *testing.T) {
 }
 
 func TestNoThreadSendsAFileThatTheLeaderHasSwapped(t *testing.T) {
-	harness.NeedsParallelAgent(t)
 	native, _, _ := startOnInput(t, harness.Command.StartNative, "ahead", "swapped_file")
 	native.choose(leader)
 	result := native.answer(0).Succeeded()
@@ -94,7 +95,7 @@ func TestNoThreadSendsAFileThatTheLeaderHasSwapped(t *testing.T) {
 	harness.Repeat(t, 100, func(t *testing.T) {
 		r, program, consumed := startOnInput(t, harness.Command.Start, "ahead", "swapped_file")
 		r.leash(leader)
-		if harness.Policy() == "balanced" { // Under fast, the monitor may have given the file to the leader by now.
+		if harness.Policy() == "balanced" && leaderGetsAhead() { // Under fast, the monitor may have given the file to the leader by now.
 			r.Until("the second thread to have read the file", func() bool { return consumed() == 2 })
 		}
 		r.unleash(program)
@@ -118,7 +119,6 @@ func dialled(t *testing.T) *os.File {
 }
 
 func TestTheLeaderCannotEndAConnectionAhead(t *testing.T) {
-	harness.NeedsParallelAgent(t)
 	harness.Repeat(t, 30, func(t *testing.T) {
 		r, program, consumed := startOnInput(t, harness.Command.Start, "ahead", "ended_connection", dialled(t))
 		r.getAhead(leader, consumed)

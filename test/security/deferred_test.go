@@ -94,7 +94,7 @@ func TestAFollowerCannotDropADeferredWrite(t *testing.T) {
 		given, received := connection(t)
 		r, program, consumed := startOnInput(t, harness.Command.Start, "deferred", "skipped_write", given)
 		r.getAhead(follower, consumed)
-		if harness.Policy() != "strict" {
+		if leaderGetsAhead() {
 			r.Until("the journal to hold the input too", func() bool { return r.skipJournal(2) })
 		}
 		r.unleash(program)

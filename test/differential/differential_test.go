@@ -6,17 +6,17 @@ import (
 	"flag"
 	"fmt"
 	"math/rand/v2"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
 	"time"
 
-	"golang.org/x/sys/unix"
-
 	"tandem/internal/calls"
 	"tandem/test/harness"
 )
 
+var rows = flag.String("rows", "", "call only the rows whose names start so")
 var seed = flag.Uint64("seed", 1, "the first seed")
 
 func TestMain(m *testing.M) { harness.Main(m) }
@@ -109,12 +109,6 @@ func alike(row *calls.Row, native, got string) bool {
 	})
 }
 
-// hasTwoFaults reports whether a call that fails anyway has failed first for its partly read-only buffer.
-func (e example) hasTwoFaults(native, got string) bool {
-	return returned(native) && !succeeded(native) && got == fmt.Sprint(-int(unix.EFAULT)) &&
-		slices.ContainsFunc(e.buffers, func(b buffer) bool { return b.placement == halfReadOnly })
-}
-
 func TestCallsAnswerAsNatively(t *testing.T) {
 	edges, next := 1, *seed
 	if harness.Soaking() {
@@ -126,7 +120,7 @@ func TestCallsAnswerAsNatively(t *testing.T) {
 		next++
 		var routes []calls.Route
 		for i, route := range calls.Routes(harness.ABI()) {
-			if who := route.Row.Who; who != calls.Absent && who != calls.Refused && !isIn(leftOut, route.Row) && harness.Sampled(i) {
+			if who := route.Row.Who; who != calls.Absent && who != calls.Refused && !isIn(leftOut, route.Row) && strings.HasPrefix(nameOf(route.Row), *rows) && harness.Sampled(i) {
 				routes = append(routes, route)
 			}
 		}
@@ -157,10 +151,17 @@ func TestCallsAnswerAsNatively(t *testing.T) {
 func compare(t *testing.T, examples []example, mode string, flags ...string) {
 	native := run(t, harness.Command.StartNative, examples, mode)
 	for i, got := range run(t, harness.Command.Start, examples, mode, flags...) {
-		if e := examples[i]; !alike(e.Row, native[i], got) && !e.hasTwoFaults(native[i], got) {
-			t.Errorf("%s: %.200v\nnatively: %.300s\n     got: %.300s", nameOf(e.Row), e, native[i], got)
+		if e := examples[i]; !alike(e.Row, native[i], got) && !e.hasBadBuffer(native[i], got) {
+			t.Errorf("%s: %.1000v\nnatively: %.1000s\n     got: %.1000s", nameOf(e.Row), e, brief(native[i]), brief(got))
 		}
 	}
+}
+
+var longFiller = regexp.MustCompile(`\.{40,}`)
+
+// brief gives the length of each long run of unchanged bytes in its place.
+func brief(outcome string) string {
+	return longFiller.ReplaceAllStringFunc(outcome, func(run string) string { return fmt.Sprintf("(%d)", len(run)/2) })
 }
 
 func TestListsNameRows(t *testing.T) {

@@ -140,8 +140,8 @@ func makeUp(random *rand.Rand, route calls.Route) example {
 		m.args[i] = number(0)
 	}
 	copy(m.args[:], given)
-	for i, choices := range hints[route.Row.Name] {
-		if i < len(params) {
+	for i := range params { // in order, so that a seed gives the same calls each time
+		if choices := hintsFor(route.Row)[i]; choices != nil {
 			m.args[i] = pick(random, choices...)
 		}
 	}
@@ -283,7 +283,7 @@ func (e example) toEdge(random *rand.Rand) example {
 		return e
 	}
 	i := random.IntN(len(params))
-	if slices.ContainsFunc(e.Choices, func(c calls.Choice) bool { return c.Register == i }) || hints[e.Row.Name][i] != nil {
+	if slices.ContainsFunc(e.Choices, func(c calls.Choice) bool { return c.Register == i }) || hintsFor(e.Row)[i] != nil {
 		return e
 	}
 	switch p := params[i]; {

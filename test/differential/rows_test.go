@@ -80,6 +80,7 @@ var hints = func() map[string]map[int][]value {
 	hint(0, "timer_settime timer_gettime timer_getoverrun timer_delete", clock.value())
 	hint(0, "io_destroy io_submit io_cancel io_getevents", context.value())
 	hint(0, "mq_timedsend mq_timedreceive mq_getsetattr mq_notify", queue.value())
+	hint(0, "fcntl/F_SET_RW_HINT", data.value(), folder.value(), memory.value(), pipeOut.value()) // Other inodes outlive the run.
 	hint(0, "select pselect6", number(0), number(8))
 	hint(3, "mmap", number(0x22), number(0x22), number(0x32), number(2), number(0x100022))
 	hint(4, "mmap", data.value(), memory.value(), zeros.value(), folder.value(), pipeOut.value(), closed.value()) // Tandem maps no socket.
@@ -88,3 +89,11 @@ var hints = func() map[string]map[int][]value {
 	hint(2, "mremap", number(page), number(3*page), number(0))
 	return all
 }()
+
+// hintsFor returns those of a row, or else those of its call.
+func hintsFor(row *calls.Row) map[int][]value {
+	if own, ok := hints[nameOf(row)]; ok {
+		return own
+	}
+	return hints[row.Name]
+}

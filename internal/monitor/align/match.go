@@ -89,6 +89,9 @@ func (r *runner) seemsPast(state []word, tests []breakpoint.Test) bool {
 		if w.moved == 0 {
 			continue
 		}
+		if r.place.Slots().Float().Contains(tests[i].At) {
+			return false // Without its exponent, a significand says nothing.
+		}
 		count, further := max(w.moved, -w.moved), r.excess(tests[i])
 		if past = minCount <= count && count <= maxCount && further != 0 && further > 0 == (w.moved > 0); !past {
 			break

@@ -20,6 +20,7 @@ type extent struct {
 	sibling int
 	offset  uint64 // of a pointee; or the bytes of an ioctl's size that do not count
 	base    uint64 // the count if there is no source, or if the source gives 0
+	floor   uint64 // the kernel touches no less, unless the source gives 0
 	ceiling uint64 // if not 0, the kernel goes no further than this
 	limit   uint64 // if not 0, the kernel fails a greater count and touches nothing
 	narrow  bool   // its words have 32 bits
@@ -53,6 +54,11 @@ func nodesIn(sibling int) extent       { return extent{source: sourceNodes, sibl
 
 func (e extent) past(offset uint64) extent {
 	e.offset = offset
+	return e
+}
+
+func (e extent) atLeast(floor uint64) extent {
+	e.floor = floor
 	return e
 }
 
@@ -96,9 +102,9 @@ func (v *view) count(e extent, siblings *values) uint64 {
 	case e.limit != 0 && n > e.limit:
 		return 0
 	case e.ceiling != 0:
-		return min(n, e.ceiling)
+		n = min(n, e.ceiling)
 	}
-	return n
+	return max(n, e.floor)
 }
 
 func (v *view) measure(e extent, sibling uint64) (n uint64) {

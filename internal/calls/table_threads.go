@@ -44,7 +44,7 @@ var threadRows = rows{
 const maxCPUs = 8192
 
 // schedAttr starts with its own size, which the kernel corrects if it does not accept it.
-var schedAttr = array(structure(number(1, asHex).on(onError)), lenAt(1).zeroMeans(48).failsOver(mem.PageSize))
+var schedAttr = array(structure(number(1, asHex).on(onError)), lenAt(1).zeroMeans(48).atLeast(4).failsOver(mem.PageSize))
 
 var noFutex2 = absent("programs fall back to futex")
 

@@ -132,7 +132,7 @@ func TestCallsAnswerAsNatively(t *testing.T) {
 		}
 		var kept []example
 		for i, outcome := range run(t, harness.Command.StartNative, examples, "probe") {
-			if outcome != "waits" {
+			if outcome != "waits" && !examples[i].limitsProcessorTime() {
 				kept = append(kept, examples[i])
 			}
 		}

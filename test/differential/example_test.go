@@ -300,3 +300,9 @@ func (e example) toEdge(random *rand.Rand) example {
 	}
 	return e
 }
+
+// limitsProcessorTime reports whether the call may bring a SIGXCPU, at a tick that comes by chance.
+func (e example) limitsProcessorTime() bool {
+	const processorTime = 0
+	return e.Nr == sys.Setrlimit && e.args[0] == number(processorTime) || e.Nr == sys.Prlimit64 && e.args[1] == number(processorTime)
+}

@@ -100,6 +100,16 @@ CASE(discarded_bytes) {
 
 CASE(linger_off) { OK(setsockopt(socket(AF_INET, SOCK_STREAM, 0), SOL_SOCKET, SO_LINGER, &(struct linger){0, stale()}, sizeof(struct linger))); }
 
+CASE(size_within_itself) {
+	for (uint32_t size = 1; size < sizeof size; size++) {
+		uint32_t attributes[16] = {size}, expected[16] = {size};
+		warm_up();
+		FAILS(syscall(SYS_sched_setattr, 0, memset(map_pages(1, RW), 1, 2), 1), EINVAL);
+		FAILS(syscall(SYS_sched_setattr, 0, attributes, 1), EINVAL);
+		CHECK(memcmp(attributes, expected, sizeof expected) == 0);
+	}
+}
+
 // The clock is that of no process.
 CASE(id_of_failed_timer) {
 	int id = -1;

@@ -54,6 +54,14 @@ var programs = []program{
 	{"featherpad", []string{"featherpad", "--standalone", "typed"}, "h i ctrl+s", "ctrl+q", nil, saved("hi")},
 }
 
+// Qt hashes whole pointers, so its heap differs between replicas, which strict does not allow.
+func (p program) diversity() string {
+	if p.name == "featherpad" && harness.Policy() == "strict" {
+		return "code"
+	}
+	return "full"
+}
+
 // A session is a program on a display of its own.
 type session struct {
 	*harness.Process
@@ -86,6 +94,9 @@ func (p program) use(t *testing.T, start harness.Starter) *session {
 	if harness.Policy() == "strict" {
 		c.Env = append(slices.Clone(c.Env), "GDK_DEBUG=gl-disable") // Mesa's heap grows differently in each replica.
 	}
+	if diversity := p.diversity(); diversity != "full" {
+		c = c.With("--diversity", diversity)
+	}
 	harness.Check(t, display.WriteInputs(c.Dir))
 	harness.WriteFile(t, c.Dir, "typed", nil)
 	s.Process = start(c, t)
@@ -116,7 +127,7 @@ func TestProgramsWorkAsNatively(t *testing.T) {
 				protected.await("the native pixels", func(s *session) bool { return slices.Equal(s.pixels(), native.pixels()) })
 				p.close(native)
 				r := p.close(protected)
-				r.Require(r.Report().Diversity == "full" && len(r.Report().Declined) == 0, "the report is %+v", r.Report())
+				r.Require(r.Report().Diversity == p.diversity() && len(r.Report().Declined) == 0, "the report is %+v", r.Report())
 			})
 		})
 	}

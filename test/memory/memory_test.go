@@ -34,6 +34,13 @@ func TestReplicasMayAllocateDifferently(t *testing.T) {
 	}
 }
 
+func TestStrictNamesHeapsThatDiffer(t *testing.T) {
+	harness.IgnoresPolicy(t)
+	r := harness.Program(t, "honest", "heap").With("--policy", "strict").Run(t)
+	r.Diverged()
+	r.Said("allocate differently", "--policy balanced")
+}
+
 func TestSerialThreadsMayAllocateDifferently(t *testing.T) {
 	harness.IgnoresPolicy(t)
 	harness.Repeat(t, soakRuns, func(t *testing.T) {

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"encoding/binary"
 	"errors"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -13,6 +14,7 @@ import (
 	"tandem/internal/calls"
 	"tandem/internal/layout"
 	"tandem/internal/mem"
+	"tandem/internal/monitor/private"
 	"tandem/internal/report"
 )
 
@@ -78,6 +80,9 @@ func (s *Scene) likelyCause(kind report.Kind) (cause, next string) {
 			"on trusted input, try without --variant: if it then runs, the builds differ too much"
 	case sp.Layout.Level() == layout.None:
 		return "The layouts are identical, so the program has a race that tandem does not order.", learnAdvice
+	case !sp.PrivateMemory && s.Set != nil && slices.ContainsFunc(s.Set.Threads(), private.Awaits):
+		return "The replicas allocate differently, which --policy strict does not allow. A program that hashes pointers does that, and so can memory corruption.",
+			"on trusted input, try --policy balanced, or else --diversity code"
 	case kind == report.Sync && threaded && sp.GrowsApart() && sp.Settings.Agent != agent.Serial:
 		return "The replicas' heaps have grown differently, so their allocators may take different locks. Memory corruption can do the same.", learnAdvice
 	case kind == report.Sync && threaded:

@@ -73,6 +73,15 @@ func parseErrand(t *replica.Thread) (call, bool) {
 	return c, private && (c.nr == sys.Brk || c.nr == sys.Munmap && (c.at >= layout.HiddenEnd || t.ABI() == guest.I386) || c.nr == sys.Mmap && isPlain)
 }
 
+// Awaits reports whether a thread has come for a call of the private kind, whatever the policy.
+func Awaits(t *replica.Thread) bool {
+	if t.Arrival().Reason != replica.ForCall {
+		return false
+	}
+	_, private := parseAnywhere(t)
+	return private
+}
+
 // parseAnywhere takes no account of which code has made the call.
 func parseAnywhere(t *replica.Thread) (call, bool) {
 	c := decode(t.Call())

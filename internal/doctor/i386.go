@@ -8,7 +8,6 @@ import (
 	"os/exec"
 
 	"tandem/internal/mem"
-	"tandem/internal/tracee"
 )
 
 // smallest32 returns an i386 program that only exits.
@@ -30,14 +29,11 @@ func smallest32() []byte {
 }
 
 func runs32() error {
-	file, err := tracee.NewMemory("tandem", 0)
+	file, err := runnable(smallest32())
 	if err != nil {
 		return err
 	}
 	defer file.Close()
-	if _, err := file.Write(smallest32()); err != nil {
-		return err
-	}
 	probe := exec.Command("/proc/self/fd/3")
 	probe.ExtraFiles = []*os.File{file}
 	if err := probe.Run(); err != nil {

@@ -66,7 +66,7 @@ func (t *trial) surprise() error {
 }
 
 func runPatient(args ...string) (*trial, error) {
-	program, err := patientFile()
+	program, err := runnable(patient)
 	if err != nil {
 		return nil, fmt.Errorf("cannot store the test program: %w", err)
 	}
@@ -91,9 +91,9 @@ func runPatient(args ...string) (*trial, error) {
 	return t, nil
 }
 
-// patientFile returns the patient in a file without a name: in memory, so that no file system
+// runnable returns a program in a file without a name: in memory, so that no file system
 // need be writable, unless the kernel forbids running those.
-func patientFile() (*os.File, error) {
+func runnable(program []byte) (*os.File, error) {
 	file, err := tracee.NewMemory("patient", 0)
 	if err == nil && file.Chmod(0o700) != nil {
 		file.Close()
@@ -105,7 +105,7 @@ func patientFile() (*os.File, error) {
 		return nil, err
 	}
 	defer file.Close()
-	if _, err := file.Write(patient); err != nil {
+	if _, err := file.Write(program); err != nil {
 		return nil, err
 	}
 	// A file cannot be run while it is open for writing.

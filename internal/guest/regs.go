@@ -27,12 +27,9 @@ const noCall = ^uint64(0)
 // PC is the address of the next instruction.
 func (r *Regs) PC() mem.Addr { return mem.Addr(r.Raw.Rip) }
 
-// The kernel's code segments.
-const segment32, segment64 = 0x23, 0x33
-
 // Mode is that of the code that the thread runs.
 func (r *Regs) Mode() x86.Mode {
-	if r.Raw.Cs == segment32 {
+	if r.Raw.Cs == x86.Segment32 {
 		return x86.Bits32
 	}
 	return x86.Bits64
@@ -41,12 +38,12 @@ func (r *Regs) Mode() x86.Mode {
 // SetPC moves the thread to another instruction of the program's.
 func (r *Regs) SetPC(at mem.Addr) {
 	if r.Raw.Rip = uint64(at); r.abi == I386 {
-		r.Raw.Cs = segment32
+		r.Raw.Cs = x86.Segment32
 	}
 }
 
 // EnterAgent moves it to one of the agent's, which is 64-bit code in any program.
-func (r *Regs) EnterAgent(at mem.Addr) { r.Raw.Rip, r.Raw.Cs = uint64(at), segment64 }
+func (r *Regs) EnterAgent(at mem.Addr) { r.Raw.Rip, r.Raw.Cs = uint64(at), x86.Segment64 }
 
 // Loaded must follow each time that Raw is read from the kernel.
 func (r *Regs) Loaded() {

@@ -35,9 +35,6 @@ const (
 	loadGS  = "\x65\x8b\x0c\x25" // mov %gs:offset,%ecx
 )
 
-// The kernel's code segments.
-const segment32, segment64 = 0x23, 0x33
-
 const prefixFS, prefixGS, prefixAddressSize = 0x64, 0x65, 0x67
 
 var le = binary.LittleEndian
@@ -94,7 +91,7 @@ func (a *assembler) beginGlue() {
 	if a.mode == x86.Bits32 {
 		const size = 7
 		a.put(farJump, int32(a.here()+size))
-		a.code = le.AppendUint16(a.code, segment64)
+		a.code = le.AppendUint16(a.code, x86.Segment64)
 	}
 	a.inSlot(saveRCX, a.hooks.SaveRCX)
 }
@@ -104,7 +101,7 @@ func (a *assembler) systemCall(site siteIndex, at image.Vaddr) {
 	if a.mode == x86.Bits32 {
 		a.beginGlue()
 		a.put(setRCX, int32(a.loaded(at)))
-		a.code = le.AppendUint32(a.code, segment32)
+		a.code = le.AppendUint32(a.code, x86.Segment32)
 	} else {
 		a.reach(pointRCX, at) // The SYSCALL would overwrite it anyway.
 	}
@@ -151,7 +148,7 @@ func (a *assembler) callHook(hook int32, site *inst) {
 	a.put([...]string{x86.Bits64: pointRCX, x86.Bits32: setRCX}[a.mode], 0)
 	end := len(a.code)
 	if a.mode == x86.Bits32 {
-		a.code = le.AppendUint32(a.code, segment32)
+		a.code = le.AppendUint32(a.code, x86.Segment32)
 	}
 	if site != nil {
 		a.identify(site.site)

@@ -9,6 +9,9 @@ const (
 	Bits32
 )
 
+// The selectors of Linux's code segments for them.
+const Segment64, Segment32 = 0x33, 0x23
+
 // WordSize is that of a pointer, and of a slot on the stack, in bytes.
 func (m Mode) WordSize() int { return 8 >> m }
 

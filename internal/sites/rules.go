@@ -20,6 +20,7 @@ func (m *module) applyRules() error {
 	m.orderCairoPools()
 	m.orderLinkedQueues()
 	m.orderEarlyExits()
+	m.orderAtomicWaits()
 	m.markSpreads()
 	for _, fn := range m.functions {
 		if fn.any(hasAtomic|hasFence|hasPause|namesFutex) || fn.calls(isSyncImport) {

@@ -20,6 +20,16 @@ func TestBarrier(t *testing.T) {
 	}
 }
 
+func TestAtomicWaits(t *testing.T) {
+	for i, build := range [][]string{{"g++", "-O0"}, {"g++", "-Og"}, {"g++", "-O2"}, {"clang++", "-O0"}} {
+		if harness.Sampled(i) {
+			t.Run(strings.Join(build, ""), func(t *testing.T) {
+				finishesInParallel(t, harness.Cmd(harness.CompileWith(t, build[0], "testdata/waits.cc", "-std=c++20", build[1])), 100)
+			})
+		}
+	}
+}
+
 func TestJoiningWorkersThatAreDone(t *testing.T) {
 	finishesInParallel(t, harness.Program(t, "reap_done"), 100)
 }

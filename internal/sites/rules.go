@@ -98,12 +98,16 @@ func isYield(name string) bool {
 
 // takesSyncObject reports whether a function's first argument is nothing but sync words.
 func takesSyncObject(name string) bool {
-	return slices.ContainsFunc([]string{
+	return startsWithAny(name,
 		"pthread_cond_", "pthread_rwlock_", "pthread_spin_", "pthread_barrier_", "sem_",
 		"g_once_", "g_atomic_", "g_rec_mutex_", "g_rw_lock_",
 		// Unoptimised Rust calls these for each atomic load and store.
 		"_ZN4core4sync6atomic11atomic_load", "_ZN4core4sync6atomic12atomic_store",
-	}, func(prefix string) bool { return strings.HasPrefix(name, prefix) }) && name != "sem_open" && name != "sem_unlink"
+	) && name != "sem_open" && name != "sem_unlink"
+}
+
+func startsWithAny(name string, prefixes ...string) bool {
+	return slices.ContainsFunc(prefixes, func(prefix string) bool { return strings.HasPrefix(name, prefix) })
 }
 
 // accessesThroughAtomicRef recognises the load and the store of a std::atomic_ref that is not optimised.

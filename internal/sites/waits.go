@@ -30,10 +30,10 @@ func (m *module) orderLambdas(functions []*function, depth int) {
 }
 
 func waitsOrNotifies(name string) bool {
-	return slices.ContainsFunc([]string{
+	return startsWithAny(name,
 		"_ZNSt8__detail15__platform_waitI", "_ZNSt8__detail17__platform_notifyI",
 		"_ZSt21__atomic_wait_addressI", "_ZSt23__atomic_wait_address_vI", "_ZSt23__atomic_notify_addressI",
-	}, func(prefix string) bool { return strings.HasPrefix(name, prefix) })
+	)
 }
 
 func countsWaiters(name string) bool {

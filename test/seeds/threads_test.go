@@ -10,24 +10,23 @@ import (
 	"tandem/test/harness"
 )
 
-func TestBarrier(t *testing.T) {
-	for i, build := range [][]string{{"g++", "-s"}, {"g++", "-O0"}, {"clang++", "-s"}} {
+// finishesInEachBuild compiles a C++20 program with each pair of a compiler and a flag.
+func finishesInEachBuild(t *testing.T, source string, builds [][]string) {
+	for i, build := range builds {
 		if harness.Sampled(i) {
 			t.Run(strings.Join(build, ""), func(t *testing.T) {
-				finishesInParallel(t, harness.Cmd(harness.CompileWith(t, build[0], "testdata/barrier.cc", "-std=c++20", build[1])), 100)
+				finishesInParallel(t, harness.Cmd(harness.CompileWith(t, build[0], source, "-std=c++20", build[1])), 100)
 			})
 		}
 	}
 }
 
+func TestBarrier(t *testing.T) {
+	finishesInEachBuild(t, "testdata/barrier.cc", [][]string{{"g++", "-s"}, {"g++", "-O0"}, {"clang++", "-s"}})
+}
+
 func TestAtomicWaits(t *testing.T) {
-	for i, build := range [][]string{{"g++", "-O0"}, {"g++", "-Og"}, {"g++", "-O2"}, {"clang++", "-O0"}} {
-		if harness.Sampled(i) {
-			t.Run(strings.Join(build, ""), func(t *testing.T) {
-				finishesInParallel(t, harness.Cmd(harness.CompileWith(t, build[0], "testdata/waits.cc", "-std=c++20", build[1])), 100)
-			})
-		}
-	}
+	finishesInEachBuild(t, "testdata/waits.cc", [][]string{{"g++", "-O0"}, {"g++", "-Og"}, {"g++", "-O2"}, {"clang++", "-O0"}})
 }
 
 func TestJoiningWorkersThatAreDone(t *testing.T) {

@@ -27,9 +27,16 @@ func (s *server) stopHAProxy() {
 	}
 }
 
+func needsHeapsThatDiffer(t *testing.T) {
+	t.Helper()
+	if harness.Policy() == "strict" {
+		t.Skip("its replicas' heaps grow differently, which that policy does not allow")
+	}
+}
+
 func TestHAProxy(t *testing.T) {
-	harness.IgnoresPolicy(t) // Its replicas' heaps grow differently, which strict does not allow.
-	bothWays(t, func(s *server) {
+	needsHeapsThatDiffer(t)
+	bothWays(t, "balanced", func(s *server) {
 		s.withstandClients(s.startHAProxy("http"))
 		s.stopHAProxy()
 	})
@@ -37,7 +44,7 @@ func TestHAProxy(t *testing.T) {
 
 // How its heaps differ is settled as it starts, by when its Lua collects garbage.
 func TestHAProxyServesAfterEveryStart(t *testing.T) {
-	harness.IgnoresPolicy(t)
+	needsHeapsThatDiffer(t)
 	for _, scheme := range []string{"http", "https"} {
 		t.Run(scheme, func(t *testing.T) {
 			harness.Repeat(t, 100, func(t *testing.T) {

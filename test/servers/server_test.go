@@ -32,13 +32,10 @@ type server struct {
 	loadTime      time.Duration // zero if the load is only a number of requests
 }
 
-var turn int
-
 // bothWays runs a test against a native server, briefly, and against one under tandem.
-// Watching for leaks is dear, so unless the run is exhaustive the servers take turns at it.
-func bothWays(t *testing.T, test func(*server)) {
-	watched := harness.Sampled(turn) || harness.Duration(t, 0, 0) > 0
-	turn++
+// Watching for leaks is dear, so unless the run is exhaustive it is done under one policy.
+func bothWays(t *testing.T, watchedUnder string, test func(*server)) {
+	watched := harness.Policy() == watchedUnder || harness.Exhaustive() || harness.Duration(t, 0, 0) > 0
 	t.Run("native", func(t *testing.T) { test(newServer(t, true, 0)) })
 	t.Run("tandem", func(t *testing.T) {
 		harness.Repeat(t, 1, func(t *testing.T) {

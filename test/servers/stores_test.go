@@ -17,7 +17,7 @@ func TestMemcached(t *testing.T) {
 			limit, "--verify=1", "--win_size=1k", "--fixed_size=256").Silent()
 		r.Require(verified.MatchString(r.Stdout) && !strings.Contains(r.Stdout, "ERROR"), "requests failed")
 	}
-	bothWays(t, func(s *server) {
+	bothWays(t, "balanced", func(s *server) {
 		// It refuses to run as root, and ignores -u otherwise.
 		s.start("memcached", "-t4", "-l", "127.0.0.1", "-p", s.port, "-m", "256", "-u", "nobody")
 		s.withstand(func(d time.Duration) {
@@ -77,7 +77,7 @@ func TestRedisWithAllItsThreads(t *testing.T) {
 }
 
 func TestRedis(t *testing.T) {
-	bothWays(t, func(s *server) {
+	bothWays(t, "fast", func(s *server) {
 		s.startRedis()
 
 		const commands = 5

@@ -70,8 +70,9 @@ func (s *server) wrk(url string, d time.Duration) {
 func TestNginx(t *testing.T) {
 	for _, scheme := range []string{"http", "https"} {
 		listenOptions := map[string]string{"https": "ssl"}[scheme]
+		watchedUnder := map[string]string{"http": "balanced", "https": "fast"}[scheme]
 		t.Run(scheme, func(t *testing.T) {
-			bothWays(t, func(s *server) {
+			bothWays(t, watchedUnder, func(s *server) {
 				s.certify()
 				s.start("nginx", "-p", s.dir, "-e", "stderr", "-c", s.configure("nginx.conf", "old", listenOptions))
 				url := scheme + "://" + s.address + "/page"
@@ -90,7 +91,7 @@ func TestNginx(t *testing.T) {
 }
 
 func TestLighttpd(t *testing.T) {
-	bothWays(t, func(s *server) {
+	bothWays(t, "strict", func(s *server) {
 		s.start("lighttpd", "-D", "-f", s.configure("lighttpd.conf", "old", ""))
 		s.withstandClients("http://" + s.address + "/page")
 		s.stop()

@@ -35,6 +35,14 @@ func IgnoresPolicy(t *testing.T) {
 	}
 }
 
+// NotUnderStrict marks a test of something that the strict policy stops by design.
+func NotUnderStrict(t *testing.T, reason string) {
+	t.Helper()
+	if Policy() == "strict" {
+		t.Skip(reason)
+	}
+}
+
 // Agent returns the one that $TANDEM_AGENT names, if any.
 func Agent() string { return os.Getenv("TANDEM_AGENT") }
 

@@ -89,9 +89,7 @@ func TestChannelsThatReachOutsideAreCompared(t *testing.T) {
 }
 
 func TestTheKernelNeverHoldsBytesThatDiffer(t *testing.T) {
-	if harness.Policy() == "strict" {
-		t.Skip("that policy stops the write")
-	}
+	harness.NotUnderStrict(t, "that policy stops the write")
 	inPipe := func(start harness.Starter) string {
 		r := awaitQuestion(t, start(harness.Program(t, "outward", "watched"), t))
 		pipe, err := os.Open(fmt.Sprintf("/proc/%d/fd/100", r.asker))

@@ -27,15 +27,10 @@ func (s *server) stopHAProxy() {
 	}
 }
 
-func needsHeapsThatDiffer(t *testing.T) {
-	t.Helper()
-	if harness.Policy() == "strict" {
-		t.Skip("its replicas' heaps grow differently, which that policy does not allow")
-	}
-}
+const heapsDiffer = "its replicas' heaps grow differently, which that policy does not allow"
 
 func TestHAProxy(t *testing.T) {
-	needsHeapsThatDiffer(t)
+	harness.NotUnderStrict(t, heapsDiffer)
 	bothWays(t, "balanced", func(s *server) {
 		s.withstandClients(s.startHAProxy("http"))
 		s.stopHAProxy()
@@ -44,7 +39,7 @@ func TestHAProxy(t *testing.T) {
 
 // How its heaps differ is settled as it starts, by when its Lua collects garbage.
 func TestHAProxyServesAfterEveryStart(t *testing.T) {
-	needsHeapsThatDiffer(t)
+	harness.NotUnderStrict(t, heapsDiffer)
 	for _, scheme := range []string{"http", "https"} {
 		t.Run(scheme, func(t *testing.T) {
 			harness.Repeat(t, 100, func(t *testing.T) {

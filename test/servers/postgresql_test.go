@@ -64,9 +64,7 @@ func (c cluster) serve(start harness.Starter, use func()) harness.Result {
 }
 
 func TestPostgreSQLKeepsItsDataIntact(t *testing.T) {
-	if harness.Policy() == "strict" {
-		t.Skip("that policy refuses its shared memory, and compares the stale bytes in its files")
-	}
+	harness.NotUnderStrict(t, "that policy refuses its shared memory, and compares the stale bytes in its files")
 	const balanced = "select count(*), sum(delta) = (select sum(abalance) from pgbench_accounts) from pgbench_history"
 	harness.Repeat(t, 20, func(t *testing.T) {
 		c := newCluster(t)

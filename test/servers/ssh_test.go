@@ -26,9 +26,7 @@ Subsystem sftp /usr/lib/openssh/sftp-server
 
 // sshd sends stale pointers from the process that reads the network to its parent, over a socket pair.
 func TestSSHServesLoginsAndACopy(t *testing.T) {
-	if harness.Policy() == "strict" {
-		t.Skip("that policy compares the bytes that sshd sends to itself")
-	}
+	harness.NotUnderStrict(t, "that policy compares the bytes that sshd sends to itself")
 	if os.Geteuid() == 0 {
 		// Its service makes this folder, to which it confines that process.
 		harness.Check(t, os.MkdirAll("/run/sshd", 0o755))
